@@ -1,0 +1,60 @@
+/* The change of current as an arc on one phase would explain it. */
+#include <complex.h>
+#include <string.h>
+
+#include "internal.h"
+
+typedef float complex phasor;
+
+static phasor at(const float *set, int channel, int order)
+{
+    phasor value;
+    memcpy(&value, set + 2 * (channel * HIFLOC_HARMONICS + order), sizeof value);
+    return value;
+}
+
+static void put(float out[2], phasor value)
+{
+    memcpy(out, &value, sizeof value);
+}
+
+/* The factor that brings a phase's voltage to angle 0. */
+static phasor to_crest(const float *set, int phase)
+{
+    const phasor voltage = at(set, phase, 1);
+    return conjf(voltage) / (cabsf(voltage) + 1e-20f);
+}
+
+hifloc_status hifloc_split(const float *healthy, const float *faulted, int phase,
+                           hifloc_modes *modes)
+{
+    float change[HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2];
+    if (!modes || phase < 0 || phase > 2 ||
+        hifloc_change(healthy, faulted, 1, 1, change) != HIFLOC_OK)
+        return HIFLOC_BAD_ARGUMENT;
+    const int next = (phase + 1) % 3, last = (phase + 2) % 3;
+    const phasor step = to_crest(faulted, phase);
+    phasor turn = 1.0f;
+    for (int h = 0; h < HIFLOC_MODE_ORDERS; h++, turn *= step) {
+        const phasor ground = 0.5f * (at(change, 3 + next, h) + at(change, 3 + last, h)) * turn;
+        put(modes->aerial[h], at(change, 3 + phase, h) * turn - ground);
+        put(modes->ground[h], ground);
+        put(modes->cross[h], at(change, 3 + next, h) * turn - ground);
+        put(modes->voltage[h], at(faulted, phase, h) * turn);
+        put(modes->before[h], at(healthy, 3 + phase, h) * turn);
+    }
+
+    /* At the fundamental, what all phases did alike on their own voltages is load. */
+    const phasor one = at(change, 3 + next, 1) * to_crest(faulted, next);
+    const phasor other = at(change, 3 + last, 1) * to_crest(faulted, last);
+    const phasor alike = 0.5f * (one + other);
+    const int is_alike = cabsf(one - other) < 0.6f * cabsf(alike);
+    put(modes->aerial[1], at(change, 3 + phase, 1) * step - (is_alike ? alike : 0.0f));
+
+    modes->load_a = 0.0f;
+    for (int c = 3; c < HIFLOC_CHANNELS; c++)
+        if (cabsf(at(healthy, c, 1)) > modes->load_a)
+            modes->load_a = cabsf(at(healthy, c, 1));
+    modes->voltage_ratio = cabsf(at(faulted, phase, 1)) / (cabsf(at(healthy, phase, 1)) + 1e-20f);
+    return HIFLOC_OK;
+}

@@ -1,0 +1,141 @@
+/* Frames to cycles. Each cycle is cut into equal bins, each the exact mean of the line
+ * through the samples, so a cycle need not be a whole number of samples. */
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "internal.h"
+
+static const double FIRST_GUESS_HZ = 55.0;
+/* Beyond any real measurement, and small enough that sums cannot overflow. */
+static const float LARGEST_SAMPLE = 1e9f;
+
+static void begin_cycle(hifloc_stream *stream, double start_frame)
+{
+    stream->start_frame = start_frame;
+    stream->next_edge = start_frame + stream->period_frames / HIFLOC_BINS;
+    stream->bin = 0;
+    stream->range.not_finite = 0;
+    for (int c = 0; c < HIFLOC_CHANNELS; c++) {
+        stream->range.low[c] = FLT_MAX;
+        stream->range.high[c] = -FLT_MAX;
+    }
+}
+
+hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_cycle *ring,
+                                 size_t ring_length)
+{
+    if (!stream || !ring || ring_length <= HIFLOC_LOOK_BACK ||
+        !(rate_hz >= HIFLOC_MIN_RATE_HZ && rate_hz <= HIFLOC_MAX_RATE_HZ))
+        return HIFLOC_BAD_ARGUMENT;
+    memset(stream, 0, sizeof *stream);
+    memset(ring, 0, ring_length * sizeof *ring);
+    stream->ring = ring;
+    stream->ring_length = ring_length;
+    stream->rate_hz = rate_hz;
+    stream->period_frames = rate_hz / FIRST_GUESS_HZ;
+    for (int k = 0; k < HIFLOC_BINS; k++)
+        stream->cosine[k] = (float)cos(2.0 * HIFLOC_PI * k / HIFLOC_BINS);
+    for (int c = 0; c < HIFLOC_CHANNELS; c++)
+        stream->range.quantum[c] = FLT_MAX;
+    begin_cycle(stream, 0.0);
+    return HIFLOC_OK;
+}
+
+hifloc_status hifloc_stream_skip(hifloc_stream *stream, uint64_t count)
+{
+    if (!stream)
+        return HIFLOC_BAD_ARGUMENT;
+    stream->frames += count;
+    stream->have_frame = 0;
+    stream->have_voltage = 0;
+    memset(stream->partial, 0, sizeof stream->partial);
+    begin_cycle(stream, (double)stream->frames);
+    return HIFLOC_OK;
+}
+
+/* Returns whether the caller should look at the cycle. */
+static int finish_cycle(hifloc_stream *stream)
+{
+    hifloc_cycle *cycle = &stream->ring[stream->cycles % stream->ring_length];
+    cycle->start_frame = stream->start_frame;
+    cycle->period_frames = stream->period_frames;
+    cycle->flags = 0;
+    hifloc_spectrum(stream, cycle);
+    hifloc_track(stream, cycle);
+    hifloc_align(cycle);
+    hifloc_screen(stream, cycle);
+    stream->cycles++;
+    begin_cycle(stream, cycle->start_frame + cycle->period_frames);
+    return (cycle->flags & ~HIFLOC_ROTATION_ACB) || cycle->not_finite || cycle->clipped ||
+           cycle->stuck || stream->cycles >= stream->wake_at;
+}
+
+/* Copy a frame, with any unusable sample replaced by the one before, and note its range. */
+static void admit(hifloc_stream *stream, const float *frame, float *clean)
+{
+    hifloc_range *range = &stream->range;
+    for (int c = 0; c < HIFLOC_CHANNELS; c++) {
+        float x = frame[c];
+        if (!(fabsf(x) <= LARGEST_SAMPLE)) {
+            x = stream->previous[c];
+            range->not_finite |= (uint8_t)(1u << c);
+        }
+        const float step = fabsf(x - stream->previous[c]);
+        if (step < range->quantum[c] && step > 0.0f)
+            range->quantum[c] = step;
+        if (x >= range->high[c]) {
+            range->frames_high[c] = x > range->high[c] ? 1.0f : range->frames_high[c] + 1.0f;
+            range->high[c] = x;
+        }
+        if (x <= range->low[c]) {
+            range->frames_low[c] = x < range->low[c] ? 1.0f : range->frames_low[c] + 1.0f;
+            range->low[c] = x;
+        }
+        clean[c] = x;
+    }
+}
+
+/* Add the line from the previous frame to this one into the bins that it crosses. */
+static int integrate(hifloc_stream *stream, const float *frame)
+{
+    const double now = (double)stream->frames;
+    int wake = 0;
+    while (stream->next_edge <= now) {
+        const float t = (float)(stream->next_edge - (now - 1.0));
+        for (int c = 0; c < HIFLOC_CHANNELS; c++) {
+            const float from = stream->previous[c];
+            const float area = t * (from + 0.5f * t * (frame[c] - from));
+            stream->bins[stream->bin][c] = stream->partial[c] + area;
+            stream->partial[c] = -area;
+        }
+        if (++stream->bin == HIFLOC_BINS)
+            wake = finish_cycle(stream);
+        else
+            stream->next_edge =
+                stream->start_frame + stream->period_frames * (stream->bin + 1) / HIFLOC_BINS;
+    }
+    for (int c = 0; c < HIFLOC_CHANNELS; c++)
+        stream->partial[c] += 0.5f * (stream->previous[c] + frame[c]);
+    return wake;
+}
+
+hifloc_status hifloc_stream_push(hifloc_stream *stream, const float *frames, size_t count,
+                                 size_t *consumed)
+{
+    if (!stream || !stream->ring || !consumed || (!frames && count))
+        return HIFLOC_BAD_ARGUMENT;
+    int wake = 0;
+    size_t n = 0;
+    for (; n < count && !wake; n++) {
+        float frame[HIFLOC_CHANNELS];
+        admit(stream, frames + n * HIFLOC_CHANNELS, frame);
+        if (stream->have_frame)
+            wake = integrate(stream, frame);
+        memcpy(stream->previous, frame, sizeof frame);
+        stream->have_frame = 1;
+        stream->frames++;
+    }
+    *consumed = n;
+    return wake ? HIFLOC_WAKE : HIFLOC_OK;
+}

@@ -1,0 +1,134 @@
+/* The kernel through its header alone. Runs under the sanitizers, and on ARM under qemu. */
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "hifloc.h"
+
+#define PI 3.14159265358979323846
+#define CHECK(condition) check((condition), #condition, __LINE__)
+
+static int passed, failed;
+
+static void check(int holds, const char *text, int line)
+{
+    *(holds ? &passed : &failed) += 1;
+    if (!holds)
+        printf("line %d: %s\n", line, text);
+}
+
+static double random_unit(void)
+{
+    static uint32_t state = 1;
+    state = state * 1664525u + 1013904223u;
+    return (state >> 8) / 16777216.0;
+}
+
+static void fits_recover_their_own_kind(int degree)
+{
+    enum { POINTS = 166 };
+    const double breakpoints[4] = {-3, -1, 1, 3};
+    double x[POINTS], found[6];
+    float y[POINTS], pinv[7 * POINTS], nodes[7];
+    const size_t count = 3 * (size_t)degree + 1;
+    for (int p = 0; p < POINTS; p++) {
+        x[p] = 6 * random_unit() - 3;
+        y[p] = (float)(2 * x[p] + 5 * fmax(x[p] - 1, 0) + (degree - 1) * x[p] * x[p]);
+    }
+    CHECK(hifloc_fit_prepare(x, POINTS, breakpoints, 3, degree, pinv, count * POINTS) == HIFLOC_OK);
+    CHECK(hifloc_fit_solve(pinv, count, POINTS, y, 1, nodes) == HIFLOC_OK);
+    CHECK(hifloc_fit_coefficients(nodes, 1, breakpoints, 3, degree, found) == HIFLOC_OK);
+    CHECK(fabs(found[degree - 1] - 2) < 1e-4 && fabs(found[3 * degree - 1] - 7) < 1e-4);
+    CHECK(degree == 1 || fabs(found[2] - 1) < 1e-4);
+    y[9] = NAN;
+    CHECK(hifloc_fit_solve(pinv, count, POINTS, y, 1, nodes) == HIFLOC_NOT_FINITE);
+}
+
+static void bad_fits_have_names(void)
+{
+    const double x[4] = {0.5, 0.5, 2.5, 2.5}, rising[4] = {0, 1, 2, 3}, flat[3] = {0, 1, 1};
+    const double halves[3] = {0, 1.5, 3};
+    float pinv[16];
+    CHECK(hifloc_fit_prepare(x, 4, rising, 3, 1, pinv, 16) == HIFLOC_EMPTY_SEGMENT);
+    CHECK(hifloc_fit_prepare(x, 4, halves, 2, 1, pinv, 16) == HIFLOC_SINGULAR);
+    CHECK(hifloc_fit_prepare(x, 4, flat, 2, 1, pinv, 16) == HIFLOC_BAD_BREAKPOINTS);
+    CHECK(hifloc_fit_prepare(x, 4, rising, 3, 1, pinv, 15) == HIFLOC_BAD_ARGUMENT);
+    CHECK(hifloc_fit_prepare(x, 4, rising, 3, 3, pinv, 16) == HIFLOC_BAD_ARGUMENT);
+    CHECK(hifloc_fit_prepare(NULL, 4, rising, 3, 1, pinv, 16) == HIFLOC_BAD_ARGUMENT);
+}
+
+static void a_branch_is_resampled(void)
+{
+    float current[3] = {0, 2, 1}, out[3];
+    const float voltage[3] = {0, 10, 30};
+    const double grid[3] = {-1, 1.5, 3};
+    CHECK(hifloc_branch_resample(current, voltage, 3, grid, 3, out) == HIFLOC_OK);
+    CHECK(out[0] == -15 && out[1] == 20 && out[2] == 45);
+}
+
+enum { FRAMES = 12000, RING = 64 };
+static float frames[FRAMES][HIFLOC_CHANNELS];
+static hifloc_cycle ring[RING], other_ring[RING];
+static hifloc_stream stream;
+
+static void run(hifloc_cycle *into, double rate_hz, size_t block)
+{
+    CHECK(hifloc_stream_init(&stream, rate_hz, into, RING) == HIFLOC_OK);
+    for (size_t at = 0, taken = 0; at < FRAMES; at += taken)
+        if (hifloc_stream_push(&stream, frames[at], block < FRAMES - at ? block : FRAMES - at,
+                               &taken) < 0)
+            break;
+}
+
+static void the_stream_locks(double frequency_hz)
+{
+    const double rate_hz = 20000;
+    for (int n = 0; n < FRAMES; n++) {
+        for (int phase = 0; phase < 3; phase++) {
+            const double angle = 2 * PI * (frequency_hz * n / rate_hz - phase / 3.0) + 1;
+            const int is_faulted = phase == 1 && n > FRAMES / 2;
+            frames[n][phase] = (float)(3400 * cos(angle));
+            frames[n][3 + phase] =
+                (float)(200 * cos(angle - 0.4) + is_faulted * (30 * cos(angle) + 5 * cos(3 * angle)));
+        }
+    }
+    run(other_ring, rate_hz, 7);
+    run(ring, rate_hz, FRAMES);
+    CHECK(memcmp(ring, other_ring, sizeof ring) == 0);
+    const hifloc_cycle *healthy = &ring[12], *faulted = &ring[stream.cycles - 1];
+    CHECK(fabs(rate_hz / faulted->period_frames - frequency_hz) < 1e-3);
+    CHECK(faulted->flags == 0 && fabsf(faulted->phasor[0][1][0] - 3400) < 0.1f);
+
+    hifloc_modes modes;
+    CHECK(hifloc_split(healthy->phasor[0][0], faulted->phasor[0][0], 1, &modes) == HIFLOC_OK);
+    CHECK(fabsf(modes.aerial[1][0] - 30) < 0.02f && fabsf(modes.aerial[3][0] - 5) < 0.02f);
+    CHECK(hifloc_split(healthy->phasor[0][0], faulted->phasor[0][0], 3, &modes) < 0);
+}
+
+static void garbage_is_survived(void)
+{
+    const float odd[6] = {NAN, INFINITY, -3e38f, 0, 1e-42f, 1e9f};
+    for (int n = 0; n < FRAMES; n++)
+        for (int c = 0; c < HIFLOC_CHANNELS; c++)
+            frames[n][c] = odd[(int)(6 * random_unit())];
+    run(ring, HIFLOC_MIN_RATE_HZ, 1000);
+    int is_finite = 1;
+    for (int k = 0; k < RING; k++)
+        for (int h = 0; h < HIFLOC_HARMONICS; h++)
+            is_finite &= isfinite(ring[k].phasor[3][h][0]) != 0;
+    CHECK(is_finite && ring[0].not_finite == 63);
+    CHECK(hifloc_stream_init(&stream, NAN, ring, RING) == HIFLOC_BAD_ARGUMENT);
+}
+
+int main(void)
+{
+    fits_recover_their_own_kind(1);
+    fits_recover_their_own_kind(2);
+    bad_fits_have_names();
+    a_branch_is_resampled();
+    the_stream_locks(49.3);
+    the_stream_locks(60.7);
+    garbage_is_survived();
+    printf("kernel: %d passed, %d failed\n", passed, failed);
+    return failed != 0;
+}
