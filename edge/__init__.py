@@ -1,0 +1,1 @@
+"""All that runs on the device. Private: the public names are in `hifloc`."""

@@ -1,0 +1,17 @@
+"""Events are plain dictionaries, ready for JSON. docs/events.md lists their fields."""
+
+from typing import Any
+
+Event = dict[str, Any]
+
+
+def event(name: str, time_s: float, **fields: Any) -> Event:
+    return {"event": name, "time_s": round(time_s, 4), **fields}
+
+
+def last_located(events: list[Event]) -> Event | None:
+    """The final word on the first incident."""
+    located = [each for each in events if each["event"] in ("alarm", "update")]
+    return next(
+        (each for each in reversed(located) if each["incident"] == located[0]["incident"]), None
+    )

@@ -1,0 +1,71 @@
+import os
+
+# Before numpy loads: the tests already run two at a time.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import BUSES, DATA, atp
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"no test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip(f"the public recordings and feeders are not in {DATA}; set HIFLOC_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def manifest(data, tmp_path_factory):
+    path = tmp_path_factory.mktemp("manifest") / "atp.csv"
+    path.write_text("file,bus\n" + "".join(f"{atp(bus)},{bus}\n" for bus in BUSES))
+    return path
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    from hifloc import load_model
+
+    return load_model()
+
+
+@pytest.fixture(scope="session")
+def feeder():
+    from hifloc.train.feeder import Feeder
+
+    return Feeder.load()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process: (status, standard output, standard error)."""
+    from hifloc.cli.main import main
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

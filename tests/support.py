@@ -1,0 +1,120 @@
+"""Paths, and a waveform maker that shares no code with the simulator."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from hifloc import Monitor
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("HIFLOC_DATA", ROOT.parent / "shared" / "data"))
+BUSES = {"7": "B5", "64": "B34", "82": "B45"}
+PEAK_V = 3397.0
+
+
+def atp(bus):
+    return DATA / "oedi-hif" / f"IEEE123_PV_L1C1{BUSES[bus]}HIF.csv"
+
+
+def atp_columns(bus):
+    """time, va, vb, vc, the fault's current, ia, ib, ic"""
+    return np.loadtxt(atp(bus), delimiter=",", skiprows=3)
+
+
+def atp_frames(bus):
+    return atp_columns(bus)[:, [1, 2, 3, 5, 6, 7]]
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def named(events, name):
+    return [event for event in events if event["event"] == name]
+
+
+def watch(frames, rate_hz, model=None, **settings):
+    monitor = Monitor(rate_hz, model, **settings)
+    return monitor.process(frames) + monitor.finish()
+
+
+class Signal:
+    """A stiff three-phase supply and a lagging load, to which things can be added."""
+
+    def __init__(
+        self,
+        duration_s,
+        rate_hz=7680,
+        frequency_hz=60.0,
+        drift_hz_per_s=0.0,
+        rotation=1,
+        start_s=0.0,
+    ):
+        self.rate_hz = rate_hz
+        self.t = start_s + np.arange(round(duration_s * rate_hz)) / rate_hz
+        turns = frequency_hz * self.t + drift_hz_per_s * self.t**2 / 2
+        self.angle = 2 * np.pi * (turns[:, None] - rotation * np.arange(3) / 3) + 0.7
+        self.v = PEAK_V * np.cos(self.angle)
+        self.i = np.array([310, 260, 290]) * np.cos(self.angle - 0.4)
+        self.i += 4 * np.cos(3 * self.angle + 2) + 6 * np.cos(5 * self.angle + 1)
+
+    def between(self, start_s, stop_s=np.inf):
+        return (self.t >= start_s) & (self.t < stop_s)
+
+    def arc(self, level, phase=0, strike_v=900.0, ohm=60.0):
+        v = self.v[:, phase]
+        self.i[:, phase] += (
+            level * (np.maximum(v - strike_v, 0) + np.minimum(v + 0.95 * strike_v, 0)) / ohm
+        )
+        return self
+
+    def load(self, level, amperes, phases=(0,), lag_rad=0.45):
+        for phase in phases:
+            self.i[:, phase] += level * amperes * np.cos(self.angle[:, phase] - lag_rad)
+        return self
+
+    def frames(self, seed=0, noise=1.0):
+        clean = np.hstack([self.v, self.i])
+        return clean + noise * np.repeat([3.4, 0.5], 3) * np.random.default_rng(
+            seed
+        ).standard_normal(clean.shape)
+
+    def events(self, **settings):
+        return watch(self.frames(), self.rate_hz, **settings)
+
+
+def faulted(duration_s=0.7, onset_s=0.3, phase=0, **options):
+    signal = Signal(duration_s, **options)
+    return signal.arc(signal.between(onset_s), phase)
+
+
+def write_plain_csv(path, frames, rate_hz):
+    rows = np.column_stack([np.arange(len(frames)) / rate_hz, frames])
+    np.savetxt(path, rows, "%.9g", ",", header="time,va,vb,vc,ia,ib,ic", comments="")
+    return path
+
+
+SITE = """
+version = 1
+name = "north"
+[source]
+kind = "raw"
+path = "adc"
+format = "float32"
+rate_hz = 7680
+[channels]
+va = { input = 0 }
+vb = { input = 1 }
+vc = { input = 2 }
+ia = { input = 3 }
+ib = { input = 4 }
+ic = { input = 5 }
+"""
+
+
+def incident(phase=0):
+    """Two seconds that hold one alarm and its clearing, and that join up with the next two."""
+    signal = Signal(2)
+    return signal.arc(signal.between(0.4, 0.7), phase).frames()
