@@ -1,0 +1,1 @@
+"""Recording formats and replay. Private: the public names are in `hifloc`."""
