@@ -1,0 +1,96 @@
+"""Joins reading, training and export, none of which imports another."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+# First, because it says clearly when the extra that the others need is missing.
+from hifloc.train.recipe import Recipe  # isort: skip
+
+from hifloc.edge.arrays import PHASES
+from hifloc.edge.errors import HiflocError, RecordingError
+from hifloc.edge.model import Model
+from hifloc.edge.monitor import KeepingMonitor
+from hifloc.export.model_file import export_model
+from hifloc.hil.manifest import Labelled, read_manifest
+from hifloc.hil.replay import open_for_replay, play
+from hifloc.train.feeder import Feeder
+from hifloc.train.from_feeder import fit_feeder, score_held_out
+from hifloc.train.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
+from hifloc.train.parallel import Workers
+
+
+def train_from_feeder(
+    master: str | Path | None = None,
+    recipe: Recipe | None = None,
+    *,
+    head: str | None = None,
+    faults: int | None = None,
+    jobs: int = -1,
+    dask: str | None = None,
+    progress: bool = False,
+) -> Model:
+    """Train on an OpenDSS model, or without one on the bundled IEEE 123-node feeder.
+
+    `head` is the measuring point, and `faults` the number to simulate. `jobs` is the number of
+    processes, and `dask` the address of a cluster to simulate on.
+    """
+    recipe, workers = recipe or Recipe(), Workers(jobs, dask, progress)
+    feeder = Feeder.load(None if master is None else Path(master), head)
+    trained = fit_feeder(feeder, head, recipe, faults, workers)
+    # The test is of the exported model, whose card then records the result.
+    held_out = score_held_out(
+        export_model(trained.card, trained.experts, trained.probes), feeder, recipe, workers
+    )
+    card = replace(trained.card, training=trained.card.training | {"held_out": held_out})
+    return export_model(card, trained.experts, trained.probes)
+
+
+def train_from_recordings(
+    manifest: str | Path,
+    recipe: Recipe | None = None,
+    *,
+    noise: tuple[float, float] = PAPER_NOISE,
+    channels: str | None = None,
+    rate_hz: float | None = None,
+) -> Model:
+    """Train on the recordings that a CSV lists in its columns file, bus and optionally phase.
+
+    `noise` is added to training copies: the share of each sample of voltage and of current.
+    """
+    entries = read_manifest(Path(manifest))
+    if len(entries) > MOST_RECORDINGS:
+        raise RecordingError(f"{manifest}: lists over {MOST_RECORDINGS:,} recordings; list fewer")
+    if len(noise) != 2 or not all(0 <= share <= 0.2 for share in noise):
+        raise HiflocError("give the noise as two shares of 0 to 0.2, for voltage and current")
+    examples = [example_of(entry, channels, rate_hz) for entry in entries]
+    trained = fit_recordings(examples, recipe or Recipe(), noise, Path(manifest).name)
+    return export_model(trained.card, trained.experts, trained.probes)
+
+
+def example_of(
+    entry: Labelled, channels: str | None = None, rate_hz: float | None = None
+) -> Example:
+    recording = open_for_replay(entry.path, channels, rate_hz)
+    monitor = KeepingMonitor(recording.rate_hz)
+    events = list(play(recording, monitor))
+    track = next((track for track in monitor.kept if entry.phase in (None, track.phase)), None)
+    if track is None:
+        where = "" if entry.phase is None else f" on phase {PHASES[entry.phase]}"
+        seen = ", ".join(
+            dict.fromkeys(f"{e['event']} ({e.get('kind') or e['phase']})" for e in events)
+        )
+        raise RecordingError(
+            f"{entry.path}: no arc was found{where} (events: {seen or 'none'}). A recording needs "
+            "0.3 s of healthy signal and then 0.3 s of arc; check it with `hifloc replay`"
+        )
+    frequency_hz = track.burning_cycles / track.burning_s
+    return Example(
+        str(entry.path),
+        entry.bus,
+        track.phase,
+        frequency_hz,
+        track.healthy,
+        np.array(track.evidence),
+    )

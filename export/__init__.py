@@ -1,0 +1,1 @@
+"""A fitted SVM to a checked ONNX model file. Private."""

@@ -1,0 +1,46 @@
+"""Makes the model file, and refuses one on which onnxruntime and scikit-learn disagree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import onnx
+
+from hifloc.edge.arrays import Floats
+from hifloc.edge.errors import ModelError
+from hifloc.edge.model import METADATA_KEY, UNSEALED, Card, Model, seal
+from hifloc.export.graph import Fitted, build_graph
+
+# ONNX computes in float32. This is of the scores' range, and never more than a tenth of the
+# temperature, which moves a probability by a tenth of itself.
+_TOLERANCE = 2e-3
+
+
+def export_model(card: Card, experts: Sequence[Fitted], probes: Sequence[Floats]) -> Model:
+    """`probes` are features on which to check each expert."""
+    graph = build_graph(experts, card.features.width)
+    onnx.helper.set_model_props(
+        graph, {METADATA_KEY: card.to_json(), "checksum": UNSEALED.decode()}
+    )
+    onnx.checker.check_model(graph)
+    model = Model(seal(graph.SerializeToString()), "the exported model")
+    for index, (fitted, features) in enumerate(zip(experts, probes, strict=True)):
+        scores, novelty = model.run(index, features)
+        expected = fitted.scores(features)
+        allowed = min(_TOLERANCE * np.abs(expected).max(), 0.1 * card.experts[index].temperature)
+        gap = np.abs(scores - expected).max()
+        # Where no class beats all others, votes and margins may rightly differ.
+        runner_up, best = np.sort(expected)[:, -2:].T
+        clear = (best - runner_up > 2 * allowed) & ((best > allowed) | (not fitted.rivals))
+        same_bus = fitted.pipeline.classes_[scores.argmax(axis=1)] == fitted.pipeline.predict(
+            features
+        )
+        if not (
+            gap <= allowed
+            and same_bus[clear].all()
+            and np.allclose(novelty, fitted.novelty(features), 1e-2, 1e-3)
+        ):
+            raise ModelError(
+                f"onnxruntime disagrees with scikit-learn (scores differ by up to {gap:.3g}), so "
+                "no model was written; try another kernel, or upgrade skl2onnx and onnxruntime"
+            )
+    return model
