@@ -1,0 +1,1 @@
+"""The device service: sources, outputs and the loop between them. Private."""

@@ -1,0 +1,135 @@
+"""Sources of frames: bytes from a file descriptor, to primary volts and amperes."""
+
+import os
+import select
+import stat
+import termios
+import tty
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from hifloc.edge.arrays import Floats, Integers
+from hifloc.edge.errors import HiflocError
+from hifloc.edge.service.site import RAW_FORMATS, Channel, RawSource
+
+Run = tuple[int, Floats]  # frames lost before it, and unbroken frames
+_RAW_READ_BYTES = 1 << 20
+
+
+class SourceEnded(Exception):
+    """No more bytes come from this opening of the source."""
+
+
+def set_up_serial(descriptor: int, baud: int | None) -> None:
+    """If it is a serial port, make it pass every byte as it is."""
+    if not os.isatty(descriptor):
+        return
+    speed = getattr(termios, f"B{baud}", None)
+    if baud and speed is None:
+        raise HiflocError(f"Linux has no baud rate of {baud}; use a standard one, such as 3000000")
+    try:
+        tty.setraw(descriptor, termios.TCSANOW)
+        modes = termios.tcgetattr(descriptor)
+        modes[4:6] = [speed] * 2 if speed else modes[4:6]
+        termios.tcsetattr(descriptor, termios.TCSANOW, modes)
+    except termios.error as error:
+        raise OSError(*error.args) from None
+
+
+class Source(ABC):
+    is_live = True  # one that ends is to be opened again
+    reopens_when_silent = False
+
+    def __init__(self, label: str, channels: Sequence[Channel]) -> None:
+        self.label = label
+        self.overruns = 0
+        self.left_over = b""  # the start of a frame
+        self._gains = np.array([channel.gain * channel.ratio for channel in channels], np.float32)
+        self._offsets = np.array([channel.offset for channel in channels], np.float32)
+        self._is_primary = bool((self._gains == 1).all() and not self._offsets.any())
+        self._descriptor: int | None = None
+        self._frame_bytes = self._read_bytes = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self._descriptor is not None
+
+    @abstractmethod
+    def open(self) -> None:
+        """Raises OSError if it is not there, and HiflocError if it is not as configured."""
+
+    @abstractmethod
+    def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
+        """Readings [frame, channel], and how many frames were lost before each."""
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+        self._descriptor = None
+
+    def read(self, timeout_s: float) -> list[Run]:
+        assert self._descriptor is not None
+        if not select.select([self._descriptor], [], [], timeout_s)[0]:
+            return []
+        try:
+            fresh = os.read(self._descriptor, self._read_bytes)
+        except BlockingIOError:
+            return []
+        if not fresh:
+            raise SourceEnded("its input ended")
+        data = self.left_over + fresh if self.left_over else fresh
+        whole = len(data) - len(data) % self._frame_bytes
+        self.left_over = data[whole:]
+        if not whole:
+            return []
+        frames, lost = self._decode(memoryview(data)[:whole])
+        if not self._is_primary:
+            with np.errstate(all="ignore"):  # the loop reports samples that are not finite
+                frames = (frames - self._offsets) * self._gains
+        if lost is None or not lost.any():
+            return [(0, frames)]
+        starts = np.union1d([0], np.flatnonzero(lost))
+        return list(zip(lost[starts].tolist(), np.split(frames, starts[1:]), strict=True))
+
+
+class Raw(Source):
+    """Interleaved little-endian frames from a device file, a pipe, a file or standard input."""
+
+    def __init__(self, settings: RawSource, channels: Sequence[Channel]) -> None:
+        super().__init__(str(settings.path or "standard input"), channels)
+        self._settings = settings
+        self._sample = np.dtype(RAW_FORMATS[settings.format])
+        self._inputs = [channel.input for channel in channels]
+        self._frame_bytes, self._read_bytes = (
+            settings.width * self._sample.itemsize,
+            _RAW_READ_BYTES,
+        )
+        self._last_count: int | None = None
+
+    def open(self) -> None:
+        path = self._settings.path
+        self.left_over, self._last_count = b"", None
+        if path and path.is_dir():
+            raise HiflocError(f"{path}: is a folder; set source.path to a device, a pipe or a file")
+        self._descriptor = (
+            os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY) if path else os.dup(0)
+        )
+        self.is_live = bool(path) and not stat.S_ISREG(os.fstat(self._descriptor).st_mode)
+        if path:
+            set_up_serial(self._descriptor, self._settings.baud)
+
+    def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
+        rows = np.frombuffer(data, self._sample).reshape(-1, self._settings.width)
+        is_in_order = self._inputs == list(range(self._settings.width))
+        readings = (rows if is_in_order else rows[:, self._inputs]).astype(np.float32, copy=False)
+        if self._settings.counter is None:
+            return readings, None
+        counts = rows[:, self._settings.counter].astype(np.int64)
+        before = counts[0] - 1 if self._last_count is None else self._last_count
+        self._last_count = int(counts[-1])
+        wrap = 256**self._sample.itemsize
+        lost = (np.diff(counts, prepend=before) - 1) % wrap
+        # A counter that runs backwards has been restarted, after a gap of unknown length.
+        return readings, np.where(lost < wrap // 2, lost, 1)

@@ -1,0 +1,118 @@
+"""Plays a scenario to a real board through a pipe or serial port, and judges it over MQTT."""
+
+import json
+import os
+import shlex
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hifloc.edge.arrays import Floats, Integers
+from hifloc.edge.errors import HiflocError
+from hifloc.edge.service.loop import check_extras
+from hifloc.edge.service.site import RAW_FORMATS, RawSource, Site
+from hifloc.edge.service.sources import set_up_serial
+from hifloc.hil.rig.judge import Received, Verdict, judge
+from hifloc.hil.rig.scenario import Scenario
+from hifloc.hil.rig.sender import PATIENCE_S, open_port, send, wait_until
+
+
+def raw_frames(frames: Floats, numbers: Integers, site: Site, source: RawSource) -> Any:
+    """As the board's own converter would give them."""
+    sample = np.dtype(RAW_FORMATS[source.format])
+    rows = np.zeros((len(frames), source.width), sample)
+    for column, channel in zip(frames.T, site.channels, strict=True):
+        readings = column / (channel.gain * channel.ratio) + channel.offset
+        is_whole = sample.kind == "i"
+        rows[:, channel.input] = (
+            np.round(readings).clip(np.iinfo(sample).min, np.iinfo(sample).max)
+            if is_whole
+            else readings
+        )
+    if source.counter is not None:
+        rows[:, source.counter] = numbers.astype(sample)
+    return rows
+
+
+class _Listener:
+    """What the board's newest run has said."""
+
+    def __init__(self, topic: str) -> None:
+        self.runs: list[str] = []
+        self.is_subscribed = self.is_new = False
+        self._topic = topic
+        self._received: list[Received] = []
+
+    def on_connect(self, client: Any, *_: Any) -> None:
+        client.subscribe(f"{self._topic}/+", qos=1)
+
+    def on_subscribe(self, *_: Any) -> None:
+        self.is_subscribed = True
+
+    def on_message(self, _client: Any, _data: Any, message: Any) -> None:
+        with suppress(ValueError, KeyError, TypeError):  # not the service's
+            body = json.loads(message.payload)
+            if message.topic.endswith("/events"):
+                self._received.append(
+                    (time.monotonic(), {"run": body["run"], "id": body["id"], **body})
+                )
+            elif body["run"] not in self.runs and body["online"]:
+                self.runs.append(body["run"])
+                self.is_new = not message.retain
+
+    def received(self) -> list[Received]:
+        """QoS 1 may repeat an event; its id does not change."""
+        first = {
+            event["id"]: (clock_s, event)
+            for clock_s, event in reversed(self._received)
+            if event["run"] == self.runs[-1]
+        }
+        return sorted(first.values(), key=lambda each: each[0])
+
+
+def play(
+    scenario: Scenario, site: Site, port: Path, baud: int | None, restart: str, speed: float
+) -> Verdict:
+    if not (isinstance(site.source, RawSource) and site.mqtt):
+        raise HiflocError('the board\'s site file needs source.kind = "raw" and an [mqtt] table')
+    check_extras(site)
+    from hifloc.edge.service.mqtt import new_client
+
+    frames, numbers, rate_hz = scenario.signal((site.rate_hz,))
+    client, listener = new_client(site.mqtt), _Listener(site.mqtt.topic)
+    client.on_connect, client.on_subscribe, client.on_message = (
+        listener.on_connect,
+        listener.on_subscribe,
+        listener.on_message,
+    )
+    try:
+        client.connect(site.mqtt.host, site.mqtt.port)
+        client.loop_start()
+        wait_until(lambda: listener.is_subscribed, "the broker")
+        subprocess.run(shlex.split(restart), check=True, timeout=PATIENCE_S)
+        wait_until(lambda: listener.is_new, "the board to come online")
+        descriptor = open_port(port)
+        try:
+            set_up_serial(descriptor, baud)
+            sent = send(
+                descriptor, raw_frames(frames, numbers, site, site.source), numbers, rate_hz, speed
+            )
+            wait_until(
+                lambda: any(
+                    e.get("kind") == "source" and e["time_s"] > 0 and e["state"] == "raised"
+                    for _, e in listener.received()
+                ),
+                "the last frame to be read",
+            )
+        finally:
+            os.close(descriptor)
+    except (OSError, ValueError, subprocess.SubprocessError) as error:
+        return Verdict(scenario.name, [str(error)])
+    finally:
+        client.disconnect()
+        client.loop_stop()
+    return judge(scenario, listener.received(), sent)

@@ -1,0 +1,48 @@
+"""Sends frames at their own pace, and remembers when each went."""
+
+import os
+import select
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hifloc.edge.arrays import Floats, Integers
+
+PATIENCE_S = 60.0
+_BLOCK_S = 0.005
+
+
+def wait_until(condition: Callable[[], object], what: str) -> None:
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        if time.monotonic() > deadline_s:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.02)
+
+
+def open_port(path: Path) -> int:
+    """Fails at once on a pipe that nobody reads."""
+    return os.open(path, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+
+
+def send(
+    descriptor: int, rows: Any, numbers: Integers, rate_hz: float, speed: float
+) -> tuple[Floats, Floats]:
+    """Returns the signal time at the end of each block, and the clock when it had been sent."""
+    size = max(round(_BLOCK_S * rate_hz), 1)
+    began_s, log = time.monotonic(), []
+    for start in range(0, len(rows), size):
+        signal_s = (numbers[start : start + size][-1] + 1) / rate_hz
+        if speed:
+            time.sleep(max(began_s + signal_s / speed - time.monotonic(), 0))
+        data = rows[start : start + size].tobytes()
+        while data:
+            if not select.select([], [descriptor], [], PATIENCE_S)[1]:
+                raise TimeoutError("the service has stopped reading")
+            data = data[os.write(descriptor, data) :]
+        log.append((signal_s, time.monotonic()))
+    signal_times_s, clock_s = np.array(log).T
+    return signal_times_s, clock_s
