@@ -1,0 +1,156 @@
+"""Options that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hifloc.cli.output import warn
+from hifloc.edge.detector import Settings
+from hifloc.edge.model import Model, load_model
+
+if TYPE_CHECKING:
+    from hifloc.train.parallel import Workers
+
+BUNDLED_NOTICE = (
+    "Using the bundled IEEE 123 model. Any other feeder needs its own, or detection only."
+)
+
+Options = argparse.Namespace
+Parser = argparse.ArgumentParser
+
+
+def command(
+    commands: Any, name: str, run: Callable[[Options], int | None], summary: str, example: str
+) -> Parser:
+    parser: Parser = commands.add_parser(
+        name,
+        help=summary,
+        description=summary[0].upper() + summary[1:] + ".",
+        epilog=f"example:\n  hifloc {name} {example}".rstrip(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("--json", action="store_true", help="print JSON Lines and nothing else")
+    return parser
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None
+
+
+def seed(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**32):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 to {2**32 - 1}")
+    return int(text)
+
+
+def _bounds(text: str) -> tuple[list[float], list[float]]:
+    low, colon, high = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LOW:HIGH")
+    return numbers(low or "-inf"), numbers(high or "inf")
+
+
+def add_reading(parser: Parser) -> None:
+    parser.add_argument(
+        "--channels",
+        metavar="VA,VB,VC,IA,IB,IC",
+        help="their names or numbers, if they are not recognised",
+    )
+    parser.add_argument(
+        "--rate", type=float, metavar="HZ", help="the sample rate of a CSV without times"
+    )
+
+
+def add_model(parser: Parser) -> None:
+    parser.add_argument(
+        "--model", type=Path, metavar="M", help="default: the bundled IEEE 123 model"
+    )
+
+
+def add_detector(parser: Parser) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    add_model(choice)  # type: ignore[arg-type]
+    choice.add_argument(
+        "--detect-only", action="store_true", help="phase, onset and current, on any feeder"
+    )
+    parser.add_argument(
+        "--confirm",
+        type=float,
+        metavar="S",
+        default=Settings.confirm_s,
+        help="seconds of arc before an alarm (default %(default)s)",
+    )
+    parser.add_argument(
+        "--clear",
+        type=float,
+        metavar="S",
+        default=Settings.clear_s,
+        help="seconds without it before it clears (default %(default)s)",
+    )
+
+
+def add_piecewise(parser: Parser, default_segments: str) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--segments", type=int, metavar="N", help=f"default: {default_segments}")
+    choice.add_argument(
+        "--breakpoints",
+        type=numbers,
+        metavar="X,X,..",
+        help="rising currents in amperes, both ends included",
+    )
+    parser.add_argument(
+        "--degree",
+        type=int,
+        choices=(1, 2),
+        default=1,
+        help="1 for linear pieces (default), 2 for quadratic",
+    )
+    parser.add_argument(
+        "--bounds",
+        type=_bounds,
+        metavar="LOW:HIGH",
+        help="on the node values, in volts; each side one value, or one a node",
+    )
+
+
+def add_feeder(parser: Parser) -> None:
+    parser.add_argument(
+        "--feeder", type=Path, metavar="MASTER.dss", help="default: the bundled IEEE 123 feeder"
+    )
+    add_head(parser)
+
+
+def add_head(parser: Parser) -> None:
+    parser.add_argument(
+        "--head", metavar="WHERE", help="the measuring point: a bus, or an element such as Line.L1"
+    )
+
+
+def add_workers(parser: Parser) -> None:
+    parser.add_argument("--seed", type=seed, default=0, help="default 0")
+    parser.add_argument(
+        "--jobs", type=int, default=-1, metavar="N", help="processes (default: one a core)"
+    )
+    parser.add_argument("--dask", metavar="ADDRESS", help="simulate on this Dask cluster")
+
+
+def workers_of(options: Options) -> "Workers":
+    from hifloc.train.parallel import Workers
+
+    return Workers(options.jobs, options.dask, progress=True)
+
+
+def model_of(options: Options) -> Model | None:
+    return None if options.detect_only else announced_model(options.model)
+
+
+def announced_model(path: Path | None) -> Model:
+    if path is None:
+        warn(BUNDLED_NOTICE)
+    return load_model(path)
