@@ -17,5 +17,5 @@ builder.set_source(
     depends=sorted(str(path) for path in _FOLDER.glob("*.h")),
     include_dirs=[str(_FOLDER)],
     libraries=["m"],
-    extra_compile_args=["-std=c11", "-O3"],
+    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off"],
 )

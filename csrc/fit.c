@@ -1,7 +1,8 @@
 /* Continuous piecewise least squares through a precomputed pseudoinverse. */
+#include <float.h>
 #include <math.h>
 
-#include "hifloc.h"
+#include "internal.h"
 
 /* A pivot this small beside its diagonal leaves float32 results with no correct digit. */
 static const double SMALLEST_PIVOT = 1e-9;
@@ -101,22 +102,44 @@ hifloc_status hifloc_fit_prepare(const double *x, size_t points, const double *b
     return HIFLOC_OK;
 }
 
-hifloc_status hifloc_fit_solve(const float *pinv, size_t nodes, size_t points, const float *y,
-                               size_t rows, float *node_values)
+static void plain_solve(const float *pinv, size_t nodes, size_t points, const float *y,
+                        size_t rows, float *node_values)
+{
+    for (size_t row = 0; row < rows; row++) {
+        for (size_t i = 0; i < nodes; i++) {
+            float sum = 0.0f;
+            for (size_t p = 0; p < points; p++)
+                sum += pinv[i * points + p] * y[row * points + p];
+            node_values[row * nodes + i] = sum;
+        }
+    }
+}
+
+static hifloc_status solve(int use_vector, const float *pinv, size_t nodes, size_t points,
+                           const float *y, size_t rows, float *node_values)
 {
     if (!pinv || !y || !node_values || nodes < 2 || points < nodes)
         return HIFLOC_BAD_ARGUMENT;
-    for (size_t row = 0; row < rows; row++) {
-        for (size_t i = 0; i < nodes; i++) {
-            double sum = 0.0;
-            for (size_t p = 0; p < points; p++)
-                sum += (double)pinv[i * points + p] * y[row * points + p];
-            if (!(fabs(sum) < 1e38))
-                return HIFLOC_NOT_FINITE;
-            node_values[row * nodes + i] = (float)sum;
-        }
-    }
-    return HIFLOC_OK;
+    if (use_vector && points >= HIFLOC_LANES)
+        hifloc_vector_solve(pinv, nodes, points, y, rows, node_values);
+    else
+        plain_solve(pinv, nodes, points, y, rows, node_values);
+    int is_finite = 1;
+    for (size_t k = 0; k < rows * nodes; k++)
+        is_finite &= fabsf(node_values[k]) <= FLT_MAX;
+    return is_finite ? HIFLOC_OK : HIFLOC_NOT_FINITE;
+}
+
+hifloc_status hifloc_fit_solve(const float *pinv, size_t nodes, size_t points, const float *y,
+                               size_t rows, float *node_values)
+{
+    return solve(hifloc_has_vector(), pinv, nodes, points, y, rows, node_values);
+}
+
+hifloc_status hifloc_fit_solve_plain(const float *pinv, size_t nodes, size_t points,
+                                     const float *y, size_t rows, float *node_values)
+{
+    return solve(0, pinv, nodes, points, y, rows, node_values);
 }
 
 hifloc_status hifloc_fit_coefficients(const float *node_values, size_t rows,

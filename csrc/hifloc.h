@@ -15,6 +15,7 @@ extern "C" {
 
 /* BEGIN API: cffi reads from here to the end mark, so no directives but plain numbers. */
 #define HIFLOC_CHANNELS 6   /* va vb vc ia ib ic */
+#define HIFLOC_LANES 8      /* the same, padded to a vector */
 #define HIFLOC_BINS 128     /* equal slices of one cycle */
 #define HIFLOC_HARMONICS 32 /* orders 0 to 31 */
 #define HIFLOC_MODE_ORDERS 14
@@ -32,6 +33,9 @@ typedef enum {
     HIFLOC_NOT_FINITE = -5
 } hifloc_status;
 
+/* "avx2" or "neon" if this build and this processor have vector code; otherwise "none". */
+const char *hifloc_vector_name(void);
+
 /* ---- Piecewise least squares ----
  * A continuous function of `degree` 1 or 2 on `segments` pieces is fixed by its value at
  * degree * segments + 1 nodes: the breakpoints and, for degree 2, each piece's midpoint.
@@ -44,6 +48,10 @@ hifloc_status hifloc_fit_prepare(const double *x, size_t points, const double *b
 /* For each of `rows` curves y[rows][points]: node_values[rows][nodes] = pinv * y. */
 hifloc_status hifloc_fit_solve(const float *pinv, size_t nodes, size_t points, const float *y,
                                size_t rows, float *node_values);
+
+/* The same with no vector code: the reference. */
+hifloc_status hifloc_fit_solve_plain(const float *pinv, size_t nodes, size_t points,
+                                     const float *y, size_t rows, float *node_values);
 
 /* Node values to coefficients[rows][degree * segments]: s_k, or the pairs (m_k, n_k). */
 hifloc_status hifloc_fit_coefficients(const float *node_values, size_t rows,
@@ -79,25 +87,31 @@ typedef struct {
 
 /* The range of each channel over the cycle being filled. */
 typedef struct {
-    float low[HIFLOC_CHANNELS], high[HIFLOC_CHANNELS];
-    float frames_low[HIFLOC_CHANNELS], frames_high[HIFLOC_CHANNELS];
-    float quantum[HIFLOC_CHANNELS]; /* the smallest step ever seen */
+    float low[HIFLOC_LANES], high[HIFLOC_LANES];
+    float frames_low[HIFLOC_LANES], frames_high[HIFLOC_LANES];
+    float quantum[HIFLOC_LANES]; /* the smallest step ever seen */
     uint8_t not_finite;
 } hifloc_range;
 
 typedef struct {
-    /* The caller may read `cycles`, and set `wake_at` and `late_frames`. The rest is the kernel's. */
-    uint64_t cycles;  /* completed so far; cycle k is at ring[k % ring_length] */
-    uint64_t wake_at; /* wake at every cycle once `cycles` has reached this */
+    uint64_t cycles; /* completed so far; cycle k is at ring[k % ring_length] */
+    /* The caller may set these four. The rest is the kernel's. */
+    uint64_t wake_at; /* from this count of cycles, wake if anything has drifted since the last */
+    uint64_t wake_by; /* and from this one, wake regardless */
+    int use_vector;   /* clear it for the plain reference code */
     float late_frames[HIFLOC_CHANNELS]; /* how late each channel shows the truth */
+
     hifloc_cycle *ring;
     size_t ring_length;
     uint64_t frames;
     double rate_hz, start_frame, period_frames, period_trend, next_edge;
     int bin, outliers, locked, have_voltage, have_frame, scatter_cycles[2];
-    float previous[HIFLOC_CHANNELS], partial[HIFLOC_CHANNELS];
-    float bins[HIFLOC_BINS][HIFLOC_CHANNELS];
-    float cosine[HIFLOC_BINS];
+    float previous[HIFLOC_LANES], partial[HIFLOC_LANES];
+    float bins[HIFLOC_BINS][HIFLOC_LANES];
+    float twiddle[HIFLOC_HARMONICS][HIFLOC_BINS / 2][2];
+    float undroop[HIFLOC_HARMONICS];
+    double undroop_period_frames;
+    hifloc_cycle at_last_wake;
     float last_voltage[3][2];
     float scatter[2][3]; /* mean square step and ramp of voltage, current, third harmonic */
     double last_period_frames;

@@ -15,11 +15,44 @@ static const int SCATTER_MEMORY_CYCLES = 64;
  * that; a run that hides many was cut off. */
 static int is_clipped(const hifloc_range *range, int c, double period_frames)
 {
+    if (range->frames_low[c] < 4.0f && range->frames_high[c] < 4.0f)
+        return 0;
     const double run = fmax(range->frames_low[c], range->frames_high[c]);
     const double angle = 2.0 * HIFLOC_PI * (run - 1.0) / period_frames;
     const double swing = 0.5 * ((double)range->high[c] - range->low[c]);
     const double hidden = fmax(8.0 * range->quantum[c], 0.002 * swing);
-    return run >= 4.0 && swing * fmin(angle * angle / 8.0, 1.0) > hidden;
+    return swing * fmin(angle * angle / 8.0, 1.0) > hidden;
+}
+
+/* Unlike fmax, this is one instruction. */
+static double larger(double a, double b)
+{
+    return a > b ? a : b;
+}
+
+/* The squared move of one watched quantity, on its worst phase, and the most that is usual. */
+static double step_of(int w, const hifloc_cycle *cycle, const hifloc_cycle *before, float scatter,
+                      double *limit)
+{
+    double step = 0.0, level = 0.0;
+    for (int c = WATCHED[w].channel; c < WATCHED[w].channel + 3; c++) {
+        const float *now = cycle->phasor[c][WATCHED[w].harmonic];
+        const float *last = before->phasor[c][WATCHED[w].harmonic];
+        const float difference[2] = {now[0] - last[0], now[1] - last[1]};
+        step = larger(step, hifloc_power(difference));
+        level = larger(level, hifloc_power(cycle->phasor[c][1]));
+    }
+    *limit = larger(STEP_OVER_SCATTER * scatter, WATCHED[w].floor * WATCHED[w].floor * level);
+    return step;
+}
+
+int hifloc_has_drifted(const hifloc_stream *stream, const hifloc_cycle *cycle)
+{
+    double limit;
+    for (int w = 0; w < 3; w++)
+        if (step_of(w, cycle, &stream->at_last_wake, stream->scatter[0][w], &limit) > limit)
+            return 1;
+    return 0;
 }
 
 /* `span` is 0 for a step from the cycle before, and 1 for a ramp. */
@@ -36,16 +69,8 @@ static int has_moved(hifloc_stream *stream, const hifloc_cycle *cycle, int span)
     if (stream->scatter_cycles[span] < SCATTER_MEMORY_CYCLES)
         stream->scatter_cycles[span]++;
     for (int w = 0; w < 3; w++) {
-        double step = 0.0, level = 0.0;
-        for (int c = WATCHED[w].channel; c < WATCHED[w].channel + 3; c++) {
-            const float *now = cycle->phasor[c][WATCHED[w].harmonic];
-            const float *last = before->phasor[c][WATCHED[w].harmonic];
-            const float difference[2] = {now[0] - last[0], now[1] - last[1]};
-            step = fmax(step, hifloc_power(difference));
-            level = fmax(level, hifloc_power(cycle->phasor[c][1]));
-        }
-        const double limit = fmax(STEP_OVER_SCATTER * scatter[w],
-                                  WATCHED[w].floor * WATCHED[w].floor * level);
+        double limit;
+        const double step = step_of(w, cycle, before, scatter[w], &limit);
         stepped |= step > limit;
         /* Slow to rise and quick to fall, so that one event does not hide the next. */
         const int memory = step < 0.05 * scatter[w] ? 2 : stream->scatter_cycles[span];

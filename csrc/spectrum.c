@@ -1,9 +1,10 @@
 /* One cycle's bins to harmonics that do not depend on the sample rate or the window's start. */
 #include <math.h>
+#include <string.h>
 
 #include "internal.h"
 
-enum { HALF = HIFLOC_BINS / 2, QUARTER = HIFLOC_BINS / 4 };
+enum { HALF = HIFLOC_BINS / 2 };
 
 static float sinc(double turns)
 {
@@ -14,21 +15,26 @@ static float sinc(double turns)
 /* Move some channels ahead in time, by the angle whose cosine and sine are given. */
 static void advance(hifloc_cycle *cycle, int first, int stop, double step_re, double step_im)
 {
+    float turn[HIFLOC_HARMONICS][2];
     double re = 1.0, im = 0.0;
-    for (int h = 1; h < HIFLOC_HARMONICS; h++) {
+    for (int h = 0; h < HIFLOC_HARMONICS; h++) {
+        turn[h][0] = (float)re;
+        turn[h][1] = (float)im;
         const double next_re = re * step_re - im * step_im;
         im = re * step_im + im * step_re;
         re = next_re;
-        for (int channel = first; channel < stop; channel++) {
+    }
+    for (int channel = first; channel < stop; channel++) {
+        for (int h = 0; h < HIFLOC_HARMONICS; h++) {
             float *phasor = cycle->phasor[channel][h];
-            const float turned_re = (float)(phasor[0] * re - phasor[1] * im);
-            phasor[1] = (float)(phasor[0] * im + phasor[1] * re);
+            const float turned_re = phasor[0] * turn[h][0] - phasor[1] * turn[h][1];
+            phasor[1] = phasor[0] * turn[h][1] + phasor[1] * turn[h][0];
             phasor[0] = turned_re;
         }
     }
 }
 
-void hifloc_spectrum(const hifloc_stream *stream, hifloc_cycle *cycle)
+static void plain_sums(const hifloc_stream *stream, hifloc_sums sums)
 {
     /* Even orders see only the sum of the two half cycles, odd orders their difference. */
     float folded[2][HALF][HIFLOC_CHANNELS];
@@ -38,26 +44,45 @@ void hifloc_spectrum(const hifloc_stream *stream, hifloc_cycle *cycle)
             folded[1][k][c] = stream->bins[k][c] - stream->bins[k + HALF][c];
         }
     }
-    const double period = cycle->period_frames;
-    for (unsigned h = 0; h < HIFLOC_HARMONICS; h++) {
+    for (int h = 0; h < HIFLOC_HARMONICS; h++) {
         float re[HIFLOC_CHANNELS] = {0}, im[HIFLOC_CHANNELS] = {0};
-        for (unsigned k = 0; k < HALF; k++) {
-            const float cosine = stream->cosine[h * k % HIFLOC_BINS];
-            const float minus_sine = stream->cosine[(h * k + QUARTER) % HIFLOC_BINS];
+        for (int k = 0; k < HALF; k++) {
             for (int c = 0; c < HIFLOC_CHANNELS; c++) {
-                re[c] += folded[h % 2][k][c] * cosine;
-                im[c] += folded[h % 2][k][c] * minus_sine;
+                re[c] += folded[h % 2][k][c] * stream->twiddle[h][k][0];
+                im[c] += folded[h % 2][k][c] * stream->twiddle[h][k][1];
             }
         }
-        /* Undo the droop of the straight lines between samples and of the bins' width. */
+        memcpy(sums[h][0], re, sizeof re);
+        memcpy(sums[h][1], im, sizeof im);
+    }
+}
+
+/* Undo the droop of the straight lines between samples and of the bins' width. */
+static void set_undroop(hifloc_stream *stream, double period)
+{
+    for (int h = 0; h < HIFLOC_HARMONICS; h++) {
         const float line = sinc(h / period);
         const float droop = line * line * sinc((double)h / HIFLOC_BINS);
-        const float scale = 2.0 * h < period ? (h ? 2.0f : 1.0f) / ((float)period * droop) : 0.0f;
-        for (int c = 0; c < HIFLOC_CHANNELS; c++) {
-            cycle->phasor[c][h][0] = re[c] * scale;
-            cycle->phasor[c][h][1] = im[c] * scale;
-        }
+        stream->undroop[h] = 2.0 * h < period ? (h ? 2.0f : 1.0f) / droop : 0.0f;
     }
+    stream->undroop_period_frames = period;
+}
+
+void hifloc_spectrum(hifloc_stream *stream, hifloc_cycle *cycle)
+{
+    hifloc_sums sums;
+    if (stream->use_vector)
+        hifloc_vector_sums(stream, sums);
+    else
+        plain_sums(stream, sums);
+    const double period = cycle->period_frames;
+    if (fabs(period - stream->undroop_period_frames) > 2e-4 * period)
+        set_undroop(stream, period);
+    const float per_frame = (float)(1.0 / period);
+    for (int c = 0; c < HIFLOC_CHANNELS; c++)
+        for (int h = 0; h < HIFLOC_HARMONICS; h++)
+            for (int part = 0; part < 2; part++)
+                cycle->phasor[c][h][part] = sums[h][part][c] * (stream->undroop[h] * per_frame);
     for (int c = 0; c < HIFLOC_CHANNELS; c++) {
         const double late_rad = 2.0 * HIFLOC_PI * stream->late_frames[c] / period;
         if (late_rad != 0.0)

@@ -7,13 +7,11 @@
 #include "internal.h"
 
 static const double FIRST_GUESS_HZ = 55.0;
-/* Beyond any real measurement, and small enough that sums cannot overflow. */
-static const float LARGEST_SAMPLE = 1e9f;
 
 static void begin_cycle(hifloc_stream *stream, double start_frame)
 {
     stream->start_frame = start_frame;
-    stream->next_edge = start_frame + stream->period_frames / HIFLOC_BINS;
+    stream->next_edge = hifloc_bin_end(stream, 0);
     stream->bin = 0;
     stream->range.not_finite = 0;
     for (int c = 0; c < HIFLOC_CHANNELS; c++) {
@@ -34,8 +32,14 @@ hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_c
     stream->ring_length = ring_length;
     stream->rate_hz = rate_hz;
     stream->period_frames = rate_hz / FIRST_GUESS_HZ;
-    for (int k = 0; k < HIFLOC_BINS; k++)
-        stream->cosine[k] = (float)cos(2.0 * HIFLOC_PI * k / HIFLOC_BINS);
+    stream->use_vector = hifloc_has_vector();
+    for (int h = 0; h < HIFLOC_HARMONICS; h++) {
+        for (int k = 0; k < HIFLOC_BINS / 2; k++) {
+            const double angle = -2.0 * HIFLOC_PI * h * k / HIFLOC_BINS;
+            stream->twiddle[h][k][0] = (float)cos(angle);
+            stream->twiddle[h][k][1] = (float)sin(angle);
+        }
+    }
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         stream->range.quantum[c] = FLT_MAX;
     begin_cycle(stream, 0.0);
@@ -67,8 +71,12 @@ static int finish_cycle(hifloc_stream *stream)
     hifloc_screen(stream, cycle);
     stream->cycles++;
     begin_cycle(stream, cycle->start_frame + cycle->period_frames);
-    return (cycle->flags & ~HIFLOC_ROTATION_ACB) || cycle->not_finite || cycle->clipped ||
-           cycle->stuck || stream->cycles >= stream->wake_at;
+    const int wake = (cycle->flags & ~HIFLOC_ROTATION_ACB) || cycle->not_finite ||
+                     cycle->clipped || cycle->stuck || stream->cycles >= stream->wake_by ||
+                     (stream->cycles >= stream->wake_at && hifloc_has_drifted(stream, cycle));
+    if (wake)
+        stream->at_last_wake = *cycle;
+    return wake;
 }
 
 /* Copy a frame, with any unusable sample replaced by the one before, and note its range. */
@@ -77,7 +85,7 @@ static void admit(hifloc_stream *stream, const float *frame, float *clean)
     hifloc_range *range = &stream->range;
     for (int c = 0; c < HIFLOC_CHANNELS; c++) {
         float x = frame[c];
-        if (!(fabsf(x) <= LARGEST_SAMPLE)) {
+        if (!(fabsf(x) <= HIFLOC_LARGEST_SAMPLE)) {
             x = stream->previous[c];
             range->not_finite |= (uint8_t)(1u << c);
         }
@@ -112,8 +120,7 @@ static int integrate(hifloc_stream *stream, const float *frame)
         if (++stream->bin == HIFLOC_BINS)
             wake = finish_cycle(stream);
         else
-            stream->next_edge =
-                stream->start_frame + stream->period_frames * (stream->bin + 1) / HIFLOC_BINS;
+            stream->next_edge = hifloc_bin_end(stream, stream->bin);
     }
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         stream->partial[c] += 0.5f * (stream->previous[c] + frame[c]);
@@ -128,6 +135,13 @@ hifloc_status hifloc_stream_push(hifloc_stream *stream, const float *frames, siz
     int wake = 0;
     size_t n = 0;
     for (; n < count && !wake; n++) {
+        if (stream->use_vector && stream->have_frame) {
+            const double before_end =
+                ceil(hifloc_bin_end(stream, HIFLOC_BINS - 1)) - (double)stream->frames;
+            const size_t bulk = (size_t)fmin(before_end, (double)(count - n - 1));
+            hifloc_vector_bin(stream, frames + n * HIFLOC_CHANNELS, bulk);
+            n += bulk;
+        }
         float frame[HIFLOC_CHANNELS];
         admit(stream, frames + n * HIFLOC_CHANNELS, frame);
         if (stream->have_frame)

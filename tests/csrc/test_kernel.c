@@ -44,6 +44,22 @@ static void fits_recover_their_own_kind(int degree)
     CHECK(hifloc_fit_solve(pinv, count, POINTS, y, 1, nodes) == HIFLOC_NOT_FINITE);
 }
 
+static void the_vector_solve_agrees_with_the_plain_one(void)
+{
+    float pinv[9 * 40], y[5 * 40], plain[5 * 9], fast[5 * 9], gap = 0;
+    for (int k = 0; k < 9 * 40; k++)
+        pinv[k] = y[k % (5 * 40)] = (float)random_unit();
+    for (size_t nodes = 2; nodes <= 9; nodes++) {
+        for (size_t points = nodes, rows = 1; points <= 40; points++, rows = rows % 5 + 1) {
+            hifloc_fit_solve_plain(pinv, nodes, points, y, rows, plain);
+            hifloc_fit_solve(pinv, nodes, points, y, rows, fast);
+            for (size_t k = 0; k < rows * nodes; k++)
+                gap = fmaxf(gap, fabsf(plain[k] - fast[k]));
+        }
+    }
+    CHECK(gap < 1e-4f && plain[0] > 1);
+}
+
 static void bad_fits_have_names(void)
 {
     const double x[4] = {0.5, 0.5, 2.5, 2.5}, rising[4] = {0, 1, 2, 3}, flat[3] = {0, 1, 1};
@@ -71,9 +87,10 @@ static float frames[FRAMES][HIFLOC_CHANNELS];
 static hifloc_cycle ring[RING], other_ring[RING];
 static hifloc_stream stream;
 
-static void run(hifloc_cycle *into, double rate_hz, size_t block)
+static void run(hifloc_cycle *into, double rate_hz, size_t block, int is_plain)
 {
     CHECK(hifloc_stream_init(&stream, rate_hz, into, RING) == HIFLOC_OK);
+    stream.use_vector &= !is_plain;
     for (size_t at = 0, taken = 0; at < FRAMES; at += taken)
         if (hifloc_stream_push(&stream, frames[at], block < FRAMES - at ? block : FRAMES - at,
                                &taken) < 0)
@@ -92,9 +109,18 @@ static void the_stream_locks(double frequency_hz)
                 (float)(200 * cos(angle - 0.4) + is_faulted * (30 * cos(angle) + 5 * cos(3 * angle)));
         }
     }
-    run(other_ring, rate_hz, 7);
-    run(ring, rate_hz, FRAMES);
+    /* Blocks of one frame never reach the vector code that fills the bins. */
+    run(other_ring, rate_hz, 1, 0);
+    run(ring, rate_hz, FRAMES, 0);
     CHECK(memcmp(ring, other_ring, sizeof ring) == 0);
+    run(other_ring, rate_hz, FRAMES, 1);
+    float gap = 0;
+    for (int c = 0; c < HIFLOC_CHANNELS; c++)
+        for (int h = 0; h < HIFLOC_HARMONICS; h++)
+            for (int part = 0; part < 2; part++)
+                gap = fmaxf(gap, fabsf(ring[25].phasor[c][h][part] -
+                                       other_ring[25].phasor[c][h][part]));
+    CHECK(gap < 0.01f);
     const hifloc_cycle *healthy = &ring[12], *faulted = &ring[stream.cycles - 1];
     CHECK(fabs(rate_hz / faulted->period_frames - frequency_hz) < 1e-3);
     CHECK(faulted->flags == 0 && fabsf(faulted->phasor[0][1][0] - 3400) < 0.1f);
@@ -111,7 +137,7 @@ static void garbage_is_survived(void)
     for (int n = 0; n < FRAMES; n++)
         for (int c = 0; c < HIFLOC_CHANNELS; c++)
             frames[n][c] = odd[(int)(6 * random_unit())];
-    run(ring, HIFLOC_MIN_RATE_HZ, 1000);
+    run(ring, HIFLOC_MIN_RATE_HZ, 1000, 0);
     int is_finite = 1;
     for (int k = 0; k < RING; k++)
         for (int h = 0; h < HIFLOC_HARMONICS; h++)
@@ -124,11 +150,13 @@ int main(void)
 {
     fits_recover_their_own_kind(1);
     fits_recover_their_own_kind(2);
+    the_vector_solve_agrees_with_the_plain_one();
     bad_fits_have_names();
     a_branch_is_resampled();
     the_stream_locks(49.3);
     the_stream_locks(60.7);
     garbage_is_survived();
+    printf("vector code: %s\n", hifloc_vector_name());
     printf("kernel: %d passed, %d failed\n", passed, failed);
     return failed != 0;
 }

@@ -67,6 +67,18 @@ def test_the_change_allows_for_the_supply(seed, per_phase):
     np.testing.assert_allclose(found[:, 3:], added[:, 3:], atol=1e-4)
 
 
+@given(seeds, st.integers(2, 11), st.integers(0, 60), st.integers(0, 7))
+def test_the_vector_and_plain_solves_are_both_a_matrix_product(seed, nodes, more_points, rows):
+    rng = np.random.default_rng(seed)
+    pinv, curves = (
+        rng.standard_normal((n, nodes + more_points), np.float32) for n in (nodes, rows)
+    )
+    for plain in (False, True):
+        np.testing.assert_allclose(
+            kernel.solve(pinv, curves, plain=plain), curves @ pinv.T, atol=1e-4
+        )
+
+
 def stream_of(frames, rate_hz, cuts=()):
     stream = kernel.CycleStream(rate_hz, 64)
     for block in np.split(frames.astype(np.float32), sorted(cuts)):
