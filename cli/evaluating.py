@@ -9,13 +9,14 @@ from hifloc.cli.options import (
     add_head,
     add_model,
     add_reading,
+    add_report,
     add_workers,
     announced_model,
     command,
     seed,
     workers_of,
 )
-from hifloc.cli.output import percent, say, say_json, say_scores, say_table, warn
+from hifloc.cli.output import say, say_json, say_table, warn
 from hifloc.cli.simulating import add_scenario, scenario_of
 from hifloc.edge.arrays import PHASES
 from hifloc.edge.errors import HiflocError, RecordingError
@@ -24,6 +25,8 @@ from hifloc.edge.files import check_writable
 from hifloc.edge.model import Model
 from hifloc.hil.manifest import Labelled, read_manifest
 from hifloc.hil.replay import replay
+from hifloc.report.accuracy_page import write_accuracy_page
+from hifloc.report.wording import percent, score_rows
 
 if TYPE_CHECKING:
     from hifloc.train.evaluation import Outcome
@@ -57,6 +60,7 @@ def register(commands: Any) -> None:
     add_head(parser)
     add_workers(parser)
     add_reading(parser)
+    add_report(parser)
     add_scenario(parser)
 
     parser = command(
@@ -165,6 +169,13 @@ def _evaluate(options: Options) -> None:
     model = announced_model(options.model)
     outcomes = (_recorded if options.recordings else _simulated)(model, options)
     scores = summarise(outcomes, model.card.feeder_map)
+    if options.report:
+        cases = (
+            "labelled recordings"
+            if options.recordings
+            else f"simulated faults of the {options.law} law"
+        )
+        write_accuracy_page(options.report, model, scores, f"{cases}, through the device loop")
     if options.json:
         say_json(scores)
         return
@@ -172,7 +183,7 @@ def _evaluate(options: Options) -> None:
         f"{scores['cases']} {'recordings' if options.recordings else 'simulated faults'}; "
         f"{percent(scores['alarmed'])} alarmed on the right phase."
     )
-    say_scores(scores)
+    say_table(score_rows(scores))
     if scores["by_current"]:
         say("By fault current:")
         rows = [

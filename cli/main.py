@@ -30,8 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, with or without an alarm; 2 bad input or usage; 1 other failure."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(argv)
     try:
+        options = _parser().parse_args(argv)
         return options.run(options) or 0
     except HiflocError as error:
         warn(f"hifloc: {error}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from hifloc.cli.output import warn
 from hifloc.edge.detector import Settings
+from hifloc.edge.files import check_writable
 from hifloc.edge.model import Model, load_model
 
 if TYPE_CHECKING:
@@ -130,6 +131,20 @@ def add_head(parser: Parser) -> None:
     parser.add_argument(
         "--head", metavar="WHERE", help="the measuring point: a bus, or an element such as Line.L1"
     )
+
+
+def add_report(parser: Parser) -> None:
+    parser.add_argument(
+        "--report", type=_page, metavar="FILE.html", help="also write a page that works offline"
+    )
+
+
+def _page(text: str) -> Path:
+    # A slip such as `--report a.csv b.csv` must not overwrite a recording.
+    if Path(text).suffix.lower() not in (".html", ".htm"):
+        raise argparse.ArgumentTypeError(f"{text!r} does not end in .html")
+    check_writable(Path(text))
+    return Path(text)
 
 
 def add_workers(parser: Parser) -> None:

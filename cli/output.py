@@ -7,8 +7,7 @@ from typing import Any
 
 from hifloc.edge.events import Event
 from hifloc.edge.text import printable
-
-_LISTED = 12
+from hifloc.report.wording import describe_event
 
 
 def say(text: str = "") -> None:
@@ -23,10 +22,6 @@ def say_json(record: dict[str, Any]) -> None:
     print(json.dumps(record, allow_nan=False), flush=True)
 
 
-def percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.1f} %"
-
-
 def say_table(rows: Sequence[Sequence[object]]) -> None:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -37,87 +32,9 @@ def say_table(rows: Sequence[Sequence[object]]) -> None:
         )
 
 
-def _group_name(candidate: dict[str, Any]) -> str:
-    bus, others = candidate["bus"], candidate.get("also", [])
-    return f"{bus} and {len(others)} near it" if len(others) > 3 else "/".join([bus, *others])
-
-
-def _location(event: Event) -> list[str]:
-    if event["bus"] is None:
-        return [f"not located: {event['reason']}"]
-    zone = f", in zone {event['zone']}" if event["zone"] else ""
-    listed = [f"{_group_name(each)} ({each['probability']:.0%})" for each in event["candidates"]]
-    more = f", and {len(listed) - _LISTED} more" if len(listed) > _LISTED else ""
-    return [
-        f"bus {event['bus']}{zone}, confidence {event['confidence']:.0%}",
-        f"search {', '.join(listed[:_LISTED])}{more}",
-    ]
-
-
-def describe_event(event: Event, when: str | None = None) -> str:
-    name = event["event"]
-    if name == "alarm":
-        arc = event["arc"]
-        lines = [
-            (
-                f"phase {event['phase']}, {event['fault_current_a']:.1f} A since "
-                f"{event['onset_s']:.3f} s"
-            ),
-            *_location(event),
-            (
-                f"why: burned {arc['persisted_s']:.2f} s; strikes at "
-                f"{arc['strike_positive_v']:+.0f} and {arc['strike_negative_v']:+.0f} V; "
-                f"slopes {arc['slope_positive_ohm']:.0f} and {arc['slope_negative_ohm']:.0f} ohm"
-            ),
-        ]
-    elif name == "update":
-        lines = _location(event)
-    elif name == "clear":
-        lines = [
-            (
-                f"phase {event['phase']}: out since {event['end_s']:.3f} s, after "
-                f"{event['persisted_s']:.2f} s of arc"
-            )
-        ]
-    elif name == "disturbance":
-        verdict = (
-            "a load explains it about as well" if event["kind"] == "arc_like" else "not an arc"
-        )
-        lines = [
-            (
-                f"{event['kind'].replace('_', ' ')} on {event['phases']} at "
-                f"{event['onset_s']:.3f} s: "
-                f"{verdict}"
-            )
-        ]
-    else:
-        lines = [event["message"]]
-    when = when or f"{event['time_s']:8.3f} s"
-    head = f"{when}  {name.upper() if name == 'alarm' else name:<7} "
-    return head + f"\n{' ' * len(head)}".join(lines)
-
-
 def event_line(event: Event, as_json: bool) -> str:
     return json.dumps(event, allow_nan=False) if as_json else printable(describe_event(event))
 
 
 def say_event(event: Event, as_json: bool) -> None:
     print(event_line(event, as_json), flush=True)
-
-
-def say_scores(scores: dict[str, Any]) -> None:
-    is_grouped = scores["right_group"] > scores["exact_bus"]
-    mean_error_m, length = scores["mean_error_m"], scores["list_length"]
-    rows = [("located", percent(scores["located"])), ("exact bus", percent(scores["exact_bus"]))]
-    rows += [("right group", percent(scores["right_group"]))] * is_grouped
-    rows += [
-        ("within 300 m", percent(scores["within_300_m"])),
-        ("mean error", f"{mean_error_m or 0:.0f} m"),
-    ] * (mean_error_m is not None)
-    rows += [
-        (
-            "in the search list",
-            f"{percent(scores['in_list'])}, which is {length or 0:.1f} long on average",
-        )
-    ]
-    say_table(rows)

@@ -1,19 +1,20 @@
 """`hifloc replay`."""
 
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
-from hifloc.cli.options import Options, add_detector, add_reading, command, model_of
+from hifloc.cli.options import Options, add_detector, add_reading, add_report, command, model_of
 from hifloc.cli.output import say, say_event, warn
 from hifloc.edge.detector import Settings
-from hifloc.edge.errors import RecordingError
+from hifloc.edge.errors import HiflocError, RecordingError
+from hifloc.edge.events import Event
 from hifloc.edge.model import Model
-from hifloc.edge.monitor import Monitor
+from hifloc.edge.monitor import KeepingMonitor
 from hifloc.hil.recording import SUFFIXES
 from hifloc.hil.replay import open_for_replay, play
+from hifloc.report.fault_page import MOST_EVENTS, write_fault_page
 
 
 def register(commands: Any) -> None:
@@ -29,6 +30,7 @@ def register(commands: Any) -> None:
     )
     add_detector(parser)
     add_reading(parser)
+    add_report(parser)
 
 
 def _recordings_in(paths: list[Path]) -> Iterator[Path]:
@@ -45,7 +47,12 @@ def _recordings_in(paths: list[Path]) -> Iterator[Path]:
 def _replay(options: Options) -> int:
     Settings(options.confirm, options.clear)  # one message for a bad setting, not one a file
     model, status = model_of(options), 0
-    for path in _recordings_in(options.files):
+    paths = list(_recordings_in(options.files))
+    if options.report and len(paths) > 1:
+        raise HiflocError(
+            f"--report shows one recording, and {len(paths)} were given; replay them one at a time"
+        )
+    for path in paths:
         try:
             _replay_one(path, model, options)
         except RecordingError as error:
@@ -55,15 +62,20 @@ def _replay(options: Options) -> int:
 
 
 def _replay_one(path: Path, model: Model | None, options: Options) -> None:
+    from tqdm import tqdm  # slow to load, and the service has no use for it
+
     if path.is_dir():
         raise RecordingError(f"{path}: holds no {', '.join(SUFFIXES)} file; check the folder")
     recording = open_for_replay(path, options.channels, options.rate)
     for note in recording.table.notes:
         warn(f"{path}: note: {note}")
-    monitor = Monitor(recording.rate_hz, model, confirm_s=options.confirm, clear_s=options.clear)
+    monitor = KeepingMonitor(
+        recording.rate_hz, model, confirm_s=options.confirm, clear_s=options.clear
+    )
     if not options.json:
-        say(f"{path}: {recording.timing.duration_s:.2f} s at {recording.rate_hz:g} Hz")
-    alarms, frames = 0, round(recording.timing.duration_s * recording.rate_hz)
+        say(f"{path}: {recording.duration_s:.2f} s at {recording.rate_hz:g} Hz")
+    kept: list[Event] = []
+    alarms, frames = 0, round(recording.duration_s * recording.rate_hz)
     with tqdm(
         total=frames, unit=" samples", unit_scale=True, delay=1, leave=False, disable=None
     ) as bar:
@@ -71,5 +83,11 @@ def _replay_one(path: Path, model: Model | None, options: Options) -> None:
             bar.clear()
             say_event(event, options.json)
             alarms += event["event"] == "alarm"
+            if options.report and (
+                len(kept) < MOST_EVENTS or event.get("incident", inf) <= len(monitor.kept)
+            ):
+                kept.append(event)
+    if options.report:
+        write_fault_page(options.report, path.name, kept, alarms, monitor.kept, model, recording)
     if not (alarms or options.json):
         say("  no alarm")

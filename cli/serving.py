@@ -13,7 +13,7 @@ from hifloc.cli.options import (
     announced_model,
     command,
 )
-from hifloc.cli.output import describe_event, event_line, say, say_json, say_table, warn
+from hifloc.cli.output import event_line, say, say_json, say_table, warn
 from hifloc.edge.detector import Settings
 from hifloc.edge.errors import HiflocError
 from hifloc.edge.files import check_writable
@@ -21,6 +21,7 @@ from hifloc.edge.service.commission import commission
 from hifloc.edge.service.journal import read_journal
 from hifloc.edge.service.loop import Service, bus_indexes, check_extras, model_of
 from hifloc.edge.service.site import RawSource, Site, read_site
+from hifloc.report.wording import describe_event
 
 
 def register(commands: Any) -> None:

@@ -8,13 +8,16 @@ from hifloc.cli.options import (
     add_head,
     add_piecewise,
     add_reading,
+    add_report,
     add_workers,
     command,
     numbers,
 )
-from hifloc.cli.output import percent, say, say_json, say_scores, warn
+from hifloc.cli.output import say, say_json, say_table, warn
 from hifloc.edge.errors import HiflocError
 from hifloc.edge.files import check_writable
+from hifloc.report.accuracy_page import write_accuracy_page
+from hifloc.report.wording import percent, score_rows
 
 
 def register(commands: Any) -> None:
@@ -63,6 +66,7 @@ def register(commands: Any) -> None:
         help="added to copies of recordings (default 0.02,0.015)",
     )
     add_reading(parser)
+    add_report(parser)
 
 
 def _train(options: Options) -> None:
@@ -106,6 +110,9 @@ def _train(options: Options) -> None:
         )
     model.save(options.output)
     _summarise(model.training, options)
+    if options.report:
+        cases = f"held-out cases, split {model.training['split']}"
+        write_accuracy_page(options.report, model, model.training["held_out"], cases)
 
 
 def _summarise(training: dict[str, Any], options: Options) -> None:
@@ -121,7 +128,7 @@ def _summarise(training: dict[str, Any], options: Options) -> None:
             f"Held-out accuracy on {held_out['cases']} simulated faults, with model and sensor "
             "errors:"
         )
-        say_scores(held_out)
+        say_table(score_rows(held_out))
     else:
         say(
             f"Wrote {options.output}: {training['classes']} buses from {training['recordings']} "

@@ -20,6 +20,7 @@ _ANGLE = (np.arange(180) + 0.5) * np.pi / 180 - np.pi / 2  # one half cycle, abo
 _WAVE = np.cos(_ANGLE)
 # The error allowed at each odd order, per unit of the third harmonic.
 _TOLERANCE = np.array([0.0, 0.12, 0.10, 0.12, 0.12, 0.10, 0.10])
+_ROWS_IN_CACHE = 96
 _WORST_FIT = 10.0  # in squares of those errors, summed
 
 
@@ -75,9 +76,14 @@ def _rectifiers() -> Phasors:
 
 
 @cache
-def _families() -> dict[str, Phasors]:
+def _families() -> dict[str, Floats]:
+    """Laid out so that one matrix product gives every squared distance."""
     shapes = {ARC: _arcs(), "dimmer": _dimmers(), "rectifier": _rectifiers()}
-    return {name: (h / np.abs(h[:, :1])).astype(np.complex64) for name, h in shapes.items()}
+    units = {name: h / np.abs(h[:, :1]) for name, h in shapes.items()}
+    return {
+        name: np.hstack([np.abs(h) ** 2, h.real, h.imag]).astype(np.float32)
+        for name, h in units.items()
+    }
 
 
 @cache
@@ -119,17 +125,21 @@ def misfits(change: PhaseChange, noise_a: float) -> dict[str, float]:
     unlikely = (np.maximum(severity - 0.1 - 5 * ringing.max(), 0) / 0.1) ** 2 + np.minimum(
         severity, 1.5
     )
+    # Beyond this a network cannot decide a verdict, and most of the time goes on trying them.
+    worth_trying = unlikely < 2 * _WORST_FIT
+    transfers, offset = transfers[worth_trying], unlikely[worth_trying] + weight @ np.abs(seen) ** 2
     matched = transfers * (weight * seen.conj())
-    left = np.hstack([np.abs(transfers) ** 2 * weight, -2 * matched.real, 2 * matched.imag]).astype(
-        np.float32
+    terms = np.vstack(
+        [(np.abs(transfers) ** 2 * weight).T, -2 * matched.real.T, 2 * matched.imag.T]
+    ).astype(np.float32)
+    return {name: _least(family, terms, offset) for name, family in _families().items()}
+
+
+def _least(family: Floats, terms: Floats, offset: Floats) -> float:
+    parts = range(0, len(family), _ROWS_IN_CACHE)
+    return min(
+        float(((family[k : k + _ROWS_IN_CACHE] @ terms).min(axis=0) + offset).min()) for k in parts
     )
-    offset = unlikely + weight @ np.abs(seen) ** 2
-    return {
-        name: float(
-            ((left @ np.hstack([np.abs(h) ** 2, h.real, h.imag]).T).min(axis=1) + offset).min()
-        )
-        for name, h in _families().items()
-    }
 
 
 def _is_more_of_the_same(change: PhaseChange, noise_a: float) -> bool:

@@ -110,6 +110,17 @@ class ChangeFeatures:
         return np.hstack(columns).astype(np.float32)
 
     @staticmethod
+    def showable(samples: Floats) -> tuple[Floats, Floats]:
+        """What a person can compare between buses, and the terms that the load moves it by.
+
+        The first is the ground mode over the aerial at orders 3, 5 and 7, as (re, im) pairs.
+        """
+        admittances = 10 * samples[:, [0, 1, 2, 10, 11, 12]]
+        g, b = admittances[:, :3].mean(axis=1), admittances[:, 3:].mean(axis=1)
+        terms = np.column_stack([np.ones(len(samples)), admittances, g * g, g * b, b * b])
+        return samples[:, [4, 14, 5, 15, 6, 16]], terms
+
+    @staticmethod
     def _change(seen: Observations) -> Phasors:
         # A healthy harmonic that is only noise is better not subtracted.
         healthy = seen.healthy.copy()

@@ -70,7 +70,8 @@ class Detector:
         if stop - start >= 2 and stop > self._referenced:
             times_s = self._stream.cycle(start).start_s, self._stream.cycle(stop - 1).end_s
             self.references.add(
-                average(self._stream.phasors(start, stop), *times_s), start == self._referenced
+                average(self._stream.phasors(start, stop), *times_s),
+                self._run_start < self._referenced <= start,
             )
             self._referenced = stop
 

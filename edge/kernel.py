@@ -15,6 +15,7 @@ MODE_ORDERS: int = lib.HIFLOC_MODE_ORDERS
 MAX_NODES: int = lib.HIFLOC_MAX_NODES
 MIN_RATE_HZ: int = lib.HIFLOC_MIN_RATE_HZ
 MAX_RATE_HZ: int = lib.HIFLOC_MAX_RATE_HZ
+VECTOR_NAME: str = ffi.string(lib.hifloc_vector_name()).decode()
 MAX_DELAY_S = 0.001
 UNLOCKED: int = lib.HIFLOC_UNLOCKED
 NO_VOLTAGE: int = lib.HIFLOC_NO_VOLTAGE
@@ -62,16 +63,15 @@ def pseudoinverse(abscissa: Floats, breakpoints: Floats, degree: int) -> Floats:
     return pinv
 
 
-def solve(pinv: Floats, curves: Floats) -> Floats:
+def solve(pinv: Floats, curves: Floats, *, plain: bool = False) -> Floats:
     """Node values [..., nodes] of curves [..., points]."""
     nodes, points = pinv.shape
     if curves.shape[-1] != points:
         raise ValueError(f"curves have {curves.shape[-1]} points, not {points}")
     values = np.empty((*curves.shape[:-1], nodes), np.float32)
     rows = values.size // nodes
-    _check(
-        lib.hifloc_fit_solve(_floats(pinv), nodes, points, _floats(curves), rows, _floats(values))
-    )
+    run = lib.hifloc_fit_solve_plain if plain else lib.hifloc_fit_solve
+    _check(run(_floats(pinv), nodes, points, _floats(curves), rows, _floats(values)))
     return values
 
 
@@ -186,9 +186,13 @@ class CycleStream:
     def skip(self, frames: int) -> None:
         lib.hifloc_stream_skip(self._state, frames)
 
-    def sleep(self, cycles: int) -> None:
-        """Let this many quiet cycles pass unseen."""
+    def sleep(self, cycles: int, if_still_cycles: int) -> None:
+        """Let some quiet cycles pass unseen, and more for as long as nothing even drifts."""
         self._state.wake_at = self._state.cycles + cycles + 1
+        self._state.wake_by = self._state.cycles + if_still_cycles + 1
+
+    def use_plain_code(self) -> None:
+        self._state.use_vector = 0
 
     def cycle(self, number: int) -> Cycle:
         slot = number % self._history

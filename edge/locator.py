@@ -69,7 +69,7 @@ def locate(model: Model, seen: Observations, frequency_hz: float) -> dict[str, A
     card, phase = model.card, int(seen.phase[0])
     if reason := mismatch(card, seen.healthy[0], frequency_hz):
         return unlocated(f"{reason}; check the channels, or train a model for this feeder")
-    index = next((k for k, expert in enumerate(card.experts) if phase in expert.phases), None)
+    index = card.expert_for(phase)
     if index is None:
         return unlocated(f"the model was trained on no fault on phase {PHASES[phase]}")
     expert = card.experts[index]

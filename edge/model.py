@@ -24,7 +24,8 @@ FORMAT_VERSION = 1
 MAX_BYTES = 256_000_000
 BUNDLED_MODEL = Path(__file__).with_name("ieee123.onnx")
 METADATA_KEY = "hifloc"
-INPUT = "features"
+FEATURES, EXPERT = "features", "expert"  # the graph's inputs
+OUTPUTS = ["scores", "novelty"]
 # The file's checksum follows this mark, and is taken with zeros in its own place.
 SEAL_MARK = b"hifloc-sha256:"
 UNSEALED = SEAL_MARK + b"0" * 64
@@ -41,6 +42,10 @@ class Expert:
     temperature: float
     doubt: float  # the share of probability spread evenly, where evidence was thin
     novelty_limit: float
+    # For reports: weights [class, term, column] that give each class's typical
+    # `features.showable` columns, and the scatter [class, column] about them.
+    typical: Floats
+    scatter: Floats
 
     def probabilities(self, scores: Floats) -> Floats:
         odds = np.exp(
@@ -64,6 +69,9 @@ class Card:
     feeder_map: FeederMap | None
     training: dict[str, Any]  # how it was trained, for people
 
+    def expert_for(self, phase: int) -> int | None:
+        return next((k for k, expert in enumerate(self.experts) if phase in expert.phases), None)
+
     def to_json(self) -> str:
         stored = {"format_version": FORMAT_VERSION, **asdict(self)}
         stored["features"]["kind"] = self.features.kind
@@ -75,7 +83,8 @@ class Card:
         experts = tuple(
             Expert(
                 tuple(e["phases"]), tuple(map(tuple, e["classes"])), float(e["temperature"]),
-                float(e["doubt"]), float(e["novelty_limit"]),
+                float(e["doubt"]), float(e["novelty_limit"]), np.array(e["typical"], float),
+                np.array(e["scatter"], float),
             )
             for e in stored["experts"]
         )  # fmt: skip
@@ -170,8 +179,8 @@ class Model:
 
     def run(self, expert: int, features: Floats) -> tuple[Floats, Floats]:
         """Scores [fault, class] and novelty [fault]."""
-        outputs = [f"scores_{expert}", f"novelty_{expert}"]
-        scores, novelty = self._session.run(outputs, {INPUT: features.astype(np.float32)})
+        inputs = {FEATURES: np.asarray(features, np.float32), EXPERT: np.array(expert, np.int64)}
+        scores, novelty = self._session.run(OUTPUTS, inputs)
         return scores, novelty
 
 

@@ -17,6 +17,7 @@ from hifloc.edge.health import Health, health_event
 from hifloc.edge.locator import locate, unlocated
 from hifloc.edge.model import Model
 
+_STILL_CYCLES = 1200  # soon enough that a reference is always at hand
 _UPDATE_AT_CYCLES = (16, 32, MOST_CYCLES)
 
 
@@ -41,6 +42,7 @@ class Monitor:
         self.model = model
         self._episode: Episode | None = None
         self._located_cycles: dict[int, int] = {}  # by phase: how many the last location rests on
+        self._is_calm = False
         self._frames = 0
         self._frequency_hz = 0.0
 
@@ -62,6 +64,11 @@ class Monitor:
             if wants_attention:
                 events += self._attend(self._stream.cycle(self._stream.count - 1))
         return events
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether nothing is being followed, so that no alarm can come within `confirm_s`."""
+        return self._is_calm
 
     def skip(self, frames: int) -> list[Event]:
         """Say that this many frames were lost, so that time stays true."""
@@ -102,9 +109,11 @@ class Monitor:
             if any(located < due <= len(track.evidence) for due in _UPDATE_AT_CYCLES):
                 events += self._update(track, cycle.end_s)
         is_busy = self._detector.tracks or self._episode or not self._health.is_settled
-        self._stream.sleep(
-            0 if is_busy or cycle.number < REFERENCE_CYCLES else REFERENCE_CYCLES - 1
-        )
+        self._is_calm = not is_busy and cycle.number >= REFERENCE_CYCLES
+        if not self._is_calm:
+            self._stream.sleep(0, 0)
+        else:
+            self._stream.sleep(REFERENCE_CYCLES - 1, _STILL_CYCLES)
         return events
 
     def _follow_episode(self, cycle: kernel.Cycle, findings: list[Finding]) -> list[Event]:

@@ -116,6 +116,11 @@ class PaperFeatures:
     def __call__(self, seen: Observations) -> Floats:
         return self.of_branches(branches_of(seen)).astype(np.float32)
 
+    @staticmethod
+    def showable(samples: Floats) -> tuple[Floats, Floats]:
+        """What a person can compare between buses; no load is allowed for."""
+        return samples[:, :6], np.ones((len(samples), 1))
+
     def of_branches(self, branches: Sequence[Branch]) -> Floats:
         names = feature_names(len(self.breakpoints) - 1, self.degree)
         columns = [names.index(name) for name in self.subset]

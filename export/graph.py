@@ -1,4 +1,4 @@
-"""Fitted pipelines to one ONNX graph, with outputs scores_<k> and novelty_<k> for each."""
+"""Fitted pipelines to one ONNX graph."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from skl2onnx.algebra import onnx_ops
 from skl2onnx.common.data_types import FloatTensorType
 
 from hifloc.edge.arrays import Floats, Integers
-from hifloc.edge.model import INPUT
+from hifloc.edge.model import EXPERT, FEATURES, OUTPUTS
 
 _OPSET, _ML_OPSET, _IR_VERSION = 17, 1, 8
 
@@ -50,12 +50,13 @@ def _convert_own(scope: Any, operator: Any, container: Any) -> None:
         flow = _op("MatMul", _op("Sub", flow, step.centre_), step.matrix_)
         flow = _op("Asinh", flow) if step.squashes else flow
     else:
-        one, half = np.ones(1, np.float32), np.full(1, 0.5, np.float32)
         for layer, (weights, bias) in enumerate(zip(step.weights_, step.biases_, strict=True)):
             if layer:
-                root = _op("Sqrt", _op("Add", _op("Mul", flow, flow), one))
-                flow = _op("Sub", _op("Mul", _op("Add", flow, root), half), half)
-            flow = _op("Add", _op("MatMul", flow, weights), bias)
+                # The ramp's scale and shift are folded into the next layer: each node costs time.
+                root = _op("Sqrt", _op("Add", _op("Mul", flow, flow), np.ones(1, np.float32)))
+                flow, weights = _op("Add", flow, root), weights / 2
+                bias = bias - weights.sum(axis=0)
+            flow = _op("Gemm", flow, weights, bias)
     _op("Identity", flow, output_names=operator.outputs[:1]).add_to(scope, container)
 
 
@@ -84,60 +85,93 @@ def _convert(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
         converted = convert_sklearn(
             fitted.pipeline,
             name="svm",
-            initial_types=[(INPUT, FloatTensorType([None, width]))],
+            initial_types=[(FEATURES, FloatTensorType([None, width]))],
             target_opset={"": _OPSET, "ai.onnx.ml": _ML_OPSET},
             options={id(fitted.pipeline[-1]): {"zipmap": False}} if fitted.rivals else None,
         )
     return onnx.compose.add_prefix_graph(converted.graph, prefix, rename_inputs=False)
 
 
-class _Builder:
-    def __init__(self) -> None:
-        self.nodes: list[onnx.NodeProto] = []
-        self.constants: list[onnx.TensorProto] = []
+def _outputs(prefix: str) -> list[onnx.ValueInfoProto]:
+    return [
+        helper.make_tensor_value_info(prefix + name, TensorProto.FLOAT, shape)
+        for name, shape in zip(OUTPUTS, ([None, None], [None]), strict=True)
+    ]
 
-    def add(
-        self, operation: str, *inputs: Any, output: str | None = None, **attributes: Any
-    ) -> str:
+
+def _expert_graph(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
+    converted = _convert(fitted, width, prefix)
+    nodes, constants = list(converted.node), list(converted.initializer)
+
+    def add(operation: str, *inputs: Any, output: str = "", **attributes: Any) -> str:
         names = []
         for each in inputs:
             if not isinstance(each, str):
-                self.constants.append(
-                    numpy_helper.from_array(each, f"constant_{len(self.constants)}")
-                )
-            names.append(each if isinstance(each, str) else self.constants[-1].name)
-        output = output or f"value_{len(self.nodes)}"
-        self.nodes.append(helper.make_node(operation, names, [output], **attributes))
+                constants.append(numpy_helper.from_array(each, f"{prefix}constant{len(constants)}"))
+            names.append(each if isinstance(each, str) else constants[-1].name)
+        output = prefix + (output or f"value{len(nodes)}")
+        nodes.append(helper.make_node(operation, names, [output], **attributes))
         return output
+
+    scores = converted.output[-1].name
+    if fitted.rivals:
+        pairs, signs = fitted.rivals
+        scores = add(
+            "ReduceMin",
+            add("Mul", add("Gather", scores, pairs, axis=1), signs),
+            axes=[2],
+            keepdims=0,
+        )
+    add("Identity", scores, output=OUTPUTS[0])
+
+    novelty = fitted.novelty
+    leading = add("Gather", FEATURES, np.arange(len(novelty.centre), dtype=np.int64), axis=1)
+    gaps = add(
+        "Gemm", add("Sub", leading, novelty.centre), novelty.matrix, -novelty.offsets.ravel()
+    )
+    clusters = add(
+        "Reshape", add("Mul", gaps, gaps), np.array([-1, *novelty.offsets.shape], np.int64)
+    )
+    add(
+        "ReduceMin",
+        add("ReduceMean", clusters, axes=[2], keepdims=0),
+        output=OUTPUTS[1],
+        axes=[1],
+        keepdims=0,
+    )
+    return helper.make_graph(nodes, prefix, [], _outputs(prefix), constants)
 
 
 def build_graph(experts: Sequence[Fitted], width: int) -> onnx.ModelProto:
-    graph, outputs = _Builder(), []
-    for index, fitted in enumerate(experts):
-        converted = _convert(fitted, width, f"expert{index}_")
-        graph.nodes += converted.node
-        graph.constants += converted.initializer
-        classes, scores = len(fitted.pipeline.classes_), converted.output[-1].name
-        if fitted.rivals:
-            pairs, signs = fitted.rivals
-            margins = graph.add("Mul", graph.add("Gather", scores, pairs, axis=1), signs)
-            scores = graph.add("ReduceMin", margins, axes=[2], keepdims=0)
-        graph.add("Identity", scores, output=f"scores_{index}")
-
-        novelty = fitted.novelty
-        leading = graph.add("Gather", INPUT, np.arange(len(novelty.centre), dtype=np.int64), axis=1)
-        whitened = graph.add("MatMul", graph.add("Sub", leading, novelty.centre), novelty.matrix)
-        clusters = graph.add("Reshape", whitened, np.array([-1, *novelty.offsets.shape], np.int64))
-        gaps = graph.add("Sub", clusters, novelty.offsets)
-        squares = graph.add("ReduceMean", graph.add("Mul", gaps, gaps), axes=[2], keepdims=0)
-        graph.add("ReduceMin", squares, output=f"novelty_{index}", axes=[1], keepdims=0)
-        outputs += [
-            helper.make_tensor_value_info(f"scores_{index}", TensorProto.FLOAT, [None, classes]),
-            helper.make_tensor_value_info(f"novelty_{index}", TensorProto.FLOAT, [None]),
+    """A chain of If nodes, so that only the expert asked for is run."""
+    graph = _expert_graph(experts[-1], width, f"expert{len(experts) - 1}_")
+    for index in reversed(range(len(experts) - 1)):
+        prefix = f"choice{index}_"
+        own = _expert_graph(experts[index], width, f"expert{index}_")
+        number = numpy_helper.from_array(np.array(index, np.int64), prefix + "number")
+        nodes = [
+            helper.make_node("Equal", [EXPERT, number.name], [prefix + "is_it"]),
+            helper.make_node(
+                "If",
+                [prefix + "is_it"],
+                [prefix + name for name in OUTPUTS],
+                then_branch=own,
+                else_branch=graph,
+            ),
         ]
-    inputs = [helper.make_tensor_value_info(INPUT, TensorProto.FLOAT, [None, width])]
+        graph = helper.make_graph(nodes, prefix, [], _outputs(prefix), [number])
+    renamed = [
+        helper.make_node("Identity", [each.name], [name])
+        for each, name in zip(graph.output, OUTPUTS, strict=True)
+    ]
+    inputs = [
+        helper.make_tensor_value_info(FEATURES, TensorProto.FLOAT, [None, width]),
+        helper.make_tensor_value_info(EXPERT, TensorProto.INT64, []),
+    ]
     return helper.make_model(
-        helper.make_graph(graph.nodes, "hifloc", inputs, outputs, graph.constants),
+        helper.make_graph(
+            [*graph.node, *renamed], "hifloc", inputs, _outputs(""), graph.initializer
+        ),
         producer_name="hifloc",
         ir_version=_IR_VERSION,
         opset_imports=[

@@ -4,7 +4,13 @@ import pytest
 
 from support import ROOT
 
-MAY_IMPORT = {"edge": set(), "train": {"edge"}, "export": {"edge"}, "hil": {"edge"}}
+MAY_IMPORT = {
+    "edge": set(),
+    "train": {"edge"},
+    "export": {"edge"},
+    "hil": {"edge"},
+    "report": {"edge"},
+}
 TRAINING_ONLY = {"sklearn", "scipy", "skl2onnx", "onnx", "opendssdirect", "joblib", "matplotlib"}
 
 
@@ -29,6 +35,6 @@ def test_imports_run_one_way(folder):
     assert own - {folder, "_native"} == MAY_IMPORT[folder]
 
 
-@pytest.mark.parametrize("folder", ["edge", "hil"])
+@pytest.mark.parametrize("folder", ["edge", "hil", "report"])
 def test_the_device_imports_nothing_of_trainings(folder):
     assert not {name.split(".")[0] for name in imports_of(folder)} & TRAINING_ONLY

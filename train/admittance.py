@@ -138,7 +138,8 @@ class Admittance:
                 ratio = np.interp(conditions.load, TAP_LOADS, regulator.ratios) + error
                 tapped = (rows == regulator.winding) * 1 + (columns == regulator.winding)
                 scale[span] /= ratio ** tapped[:, None]
-        return self._device_values * scale[..., None]
+        terms: Phasors = self._device_values * scale[..., None]
+        return terms
 
     def _load_terms(self, conditions: Conditions) -> Phasors:
         rated = np.array([leg.power_va / leg.rated_v**2 for leg in self._circuit.loads], complex)

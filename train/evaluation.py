@@ -103,6 +103,6 @@ def summarise(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str
         ]
         if band:
             scored = _scored(band, feeder_map)
-            del scored["calibration"]
+            del scored["calibration"], scored["by_bus"]
             bands.append({"from_a": low, "to_a": high if high < np.inf else None, **scored})
     return _scored(outcomes, feeder_map) | {"by_current": bands}

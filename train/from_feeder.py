@@ -27,6 +27,7 @@ from hifloc.train.parallel import Workers
 from hifloc.train.projections import Whitener
 from hifloc.train.recipe import Recipe, design_features, exact_svm, orders_needed, provenance
 from hifloc.train.scoring import score
+from hifloc.train.typical import fit_typical
 
 MOST_FAULTS = 5_000_000
 _FAULTS_PER_CLASS = 5_000
@@ -37,7 +38,7 @@ _NOVELTY_QUANTILE = 0.992
 # Over the whole range of training, wrong models and poor sensors included. Lists that do this
 # hold the true bus a little over 9 times in 10 where the feeder is as modelled.
 _LIST_COVERAGE = 0.87
-_TRAINING, _CALIBRATION, _TEST, _SENSORS = range(4)  # streams of random numbers
+_TRAINING, _CALIBRATION, _TEST, _SENSORS, _TYPICAL = range(5)  # streams of random numbers
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,9 @@ def _train_phase(
     unseen, truth = calibration.measure(features, rng), label_of[calibration.site]
     scores = np.vstack([fitted.scores(part) for part in np.array_split(unseen, 20) if len(part)])
     limit = float(np.quantile(novelty(unseen), _NOVELTY_QUANTILE))
-    expert = Expert((phase,), names, fit_temperature(scores, truth), 0.0, limit)
+    shown = calibration.measure(features, np.random.default_rng((recipe.seed, _TYPICAL, phase)))
+    typical = fit_typical(features, shown, truth, len(names))
+    expert = Expert((phase,), names, fit_temperature(scores, truth), 0.0, limit, *typical)
     return _Phase(fitted, expert, unseen[:1000], (expert.probabilities(scores), truth))
 
 

@@ -11,7 +11,7 @@ from hifloc.edge import piecewise
 from hifloc.edge.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.errors import RecordingError
 from hifloc.edge.kernel import HARMONICS
-from hifloc.edge.locator import rotation_of
+from hifloc.edge.locator import list_lengths, rotation_of
 from hifloc.edge.model import Card, Expert
 from hifloc.edge.observation import Observations, synthesis
 from hifloc.edge.references import Steady, average, like_cycles, observation_of
@@ -19,7 +19,9 @@ from hifloc.train.calibration import fit_list_mass, fit_temperature
 from hifloc.train.fitted import Fitted, Trained
 from hifloc.train.novelty import Novelty
 from hifloc.train.recipe import Recipe, design_features, exact_svm, provenance
+from hifloc.train.scoring import score
 from hifloc.train.sensors import Sensors
+from hifloc.train.typical import fit_typical
 
 PAPER_NOISE = (0.02, 0.015)  # on voltage and current, in proportion to each sample
 MOST_RECORDINGS = 5000
@@ -143,12 +145,21 @@ def fit_recordings(
         fit_temperature(scores, held_truth, doubt / 10),
         doubt,
         limit,
+        *fit_typical(features, samples, truth, len(buses)),
     )
     measured_mass = fit_list_mass([(expert.probabilities(scores), held_truth)], _LIST_COVERAGE)
-    held_out: dict[str, Any] = {
-        "cases": len(held_truth),
-        "exact_bus": round(float((scores.argmax(axis=1) == held_truth).mean()), 4),
-    }
+    list_mass = max(measured_mass, _LIST_COVERAGE)
+    found = [
+        (
+            buses[label],
+            {
+                "bus": buses[row.argmax()],
+                "confidence": row.max(),
+                "candidates": _listed(row, buses, list_mass),
+            },
+        )
+        for label, row in zip(held_truth, expert.probabilities(scores), strict=True)
+    ]
     card = Card(
         name=origin,
         frequency_hz=float(np.mean([example.frequency_hz for example in examples])),
@@ -156,7 +167,7 @@ def fit_recordings(
         rotation=rotation_of(seen.healthy[0]),
         features=features,
         experts=(expert,),
-        list_mass=max(measured_mass, _LIST_COVERAGE),
+        list_mass=list_mass,
         feeder_map=None,
         training={
             **provenance(recipe),
@@ -166,13 +177,18 @@ def fit_recordings(
             "classes": len(buses),
             "noise": list(noise),
             "split": split,
-            "held_out": held_out,
+            "held_out": score(found, None),
             "warnings": _warnings(examples, is_by_recording),
         },
     )
     return Trained(
         card, [fit(np.ones(len(samples), bool))], [samples[:: max(len(samples) // 1000, 1)]]
     )
+
+
+def _listed(probabilities: Floats, buses: list[str], mass: float) -> list[dict[str, Any]]:
+    ranking = np.argsort(-probabilities)
+    return [{"bus": buses[k]} for k in ranking[: list_lengths(probabilities[ranking], mass)]]
 
 
 def _warnings(examples: Sequence[Example], is_by_recording: bool) -> list[str]:

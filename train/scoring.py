@@ -1,5 +1,6 @@
 """Scores locations against the truth."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,40 @@ def _mean(values: Sequence[float]) -> float | None:
     return round(float(np.mean(values)), 4) if len(values) else None
 
 
+def _by_bus(pairs: list[tuple[str, str]], feeder_map: FeederMap | None) -> dict[str, Any]:
+    """Of (true, named): each bus's mean error, and the bus that it is most often taken for."""
+    named: dict[str, list[str]] = defaultdict(list)
+    for true, name in pairs:
+        named[true].append(name)
+    summary = {}
+    for true, names in named.items():
+        errors_m = [_error_m(true, name, feeder_map) for name in names]
+        wrong = Counter(
+            name
+            for name, error_m in zip(names, errors_m, strict=True)
+            if name != true and error_m != 0
+        )
+        rival, times = wrong.most_common(1)[0] if wrong else (None, 0)
+        mean_m = _mean([error_m for error_m in errors_m if error_m is not None])
+        summary[true] = {
+            "cases": len(names),
+            "mean_error_m": mean_m,
+            "taken_for": rival,
+            "times": times,
+        }
+    return summary
+
+
+def _error_m(true: str, named: str, feeder_map: FeederMap | None) -> float | None:
+    if (
+        feeder_map is None
+        or (a := feeder_map.find(true)) is None
+        or (b := feeder_map.find(named)) is None
+    ):
+        return None
+    return feeder_map.distance_m(a, b)
+
+
 def score(
     cases: Sequence[tuple[str, dict[str, Any] | None]], feeder_map: FeederMap | None
 ) -> dict[str, Any]:
@@ -32,13 +67,9 @@ def score(
     listed = [
         any(bus.casefold() in _names(c) for c in found["candidates"]) for bus, found in located
     ]
-    exact, errors_m = in_class, []
-    if feeder_map:
-        places = [(feeder_map.find(bus), feeder_map.find(found["bus"])) for bus, found in located]
-        exact = [true == named for true, named in places]
-        errors_m = [
-            feeder_map.distance_m(a, b) for a, b in places if a is not None and b is not None
-        ]
+    distances_m = [_error_m(bus, found["bus"], feeder_map) for bus, found in located]
+    errors_m = [error_m for error_m in distances_m if error_m is not None]
+    exact = [error_m == 0 for error_m in errors_m] if feeder_map else in_class
 
     def share(hits: Sequence[object]) -> float:
         return round(sum(map(bool, hits)) / max(len(cases), 1), 4)
@@ -54,6 +85,7 @@ def score(
         "mean_error_m": _mean(errors_m),
         "in_list": share(listed),
         "list_length": _mean([len(found["candidates"]) for _, found in located]),
+        "by_bus": _by_bus([(bus, found["bus"]) for bus, found in located], feeder_map),
         "calibration": [
             {
                 "cases": int((bins == k).sum()),

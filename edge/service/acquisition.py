@@ -11,6 +11,8 @@ from hifloc.edge.service.sources import Raw, Run, Source, SourceEnded
 _POLL_S = 0.1
 _REOPEN_S = 0.25
 _SILENT_S = 2.0
+# Waking costs more than the work. An arc takes longer than this to confirm, so no alarm waits.
+_REST_S, _TRICKLES = 0.045, 20
 
 
 def source_of(site: Site) -> Source:
@@ -23,7 +25,7 @@ class Acquisition:
     def __init__(self, site: Site, trouble: Trouble) -> None:
         self.source = source_of(site)
         self.has_ended = False
-        self.gaps = self.frames_lost = 0
+        self.gaps = self.frames_lost = self._trickles = 0
         self._rate_hz, self._trouble = site.rate_hz, trouble
         self._heard_s = self._opened_s = time.monotonic()
         self._has_been_heard = self._was_away = False
@@ -47,8 +49,10 @@ class Acquisition:
             f"{self.source.label} is lost ({why}), so arcs cannot be seen; it will be reopened",
         )
 
-    def read(self) -> list[Run]:
+    def read(self, may_rest: bool) -> list[Run]:
         """Returns within a fraction of a second, with or without frames."""
+        if may_rest and self._trickles > _TRICKLES:
+            time.sleep(_REST_S)
         runs: list[Run] = []
         try:
             if self.source.is_open:
@@ -66,6 +70,9 @@ class Acquisition:
                     f"{self.source.label}: cannot be read ({error}); check the input"
                 ) from None
         now_s = time.monotonic()
+        # Frames that come no faster than they are made. A file or a fast sender is never slowed.
+        is_small = len(runs) == 1 and len(runs[0][1]) < 2.5 * _REST_S * self._rate_hz
+        self._trickles = self._trickles + 1 if is_small and self.source.has_deep_buffer else 0
         if not runs:
             if (
                 self.source.is_live

@@ -64,7 +64,7 @@ class Capture:
         kept = (self._settings.before_s + self._settings.after_s) * self._site.rate_hz
         while self._blocks and self._blocks[0][0] + len(self._blocks[0][1]) < self._end - kept:
             self._blocks.popleft()
-        self._blocks.append((first, frames))
+        self._blocks.append((first, frames.copy()))
         self._end = first + len(frames)
 
     def want(self, alarm: Event) -> str:

@@ -28,7 +28,7 @@ def _sample(site: Site) -> tuple[Floats, int]:
         while sum(map(len, blocks)) < _SAMPLED_S * site.rate_hz and time.monotonic() < deadline_s:
             for gap, frames in source.read(0.1):
                 lost += gap
-                blocks.append(frames)
+                blocks.append(frames.copy())
     except SourceEnded:
         pass
     except OSError as error:

@@ -137,7 +137,7 @@ class Service:
     def _watch(self) -> None:
         acquisition, chores_s = self._acquisition, 0.0
         while not (self._must_stop or acquisition.has_ended):
-            for lost, frames in acquisition.read():
+            for lost, frames in acquisition.read(self._monitor.is_calm):
                 if lost:
                     self._emit([each | self._counts() for each in self._monitor.skip(lost)])
                 if self._capture:

@@ -1,5 +1,6 @@
 """Sources of frames: bytes from a file descriptor, to primary volts and amperes."""
 
+import fcntl
 import os
 import select
 import stat
@@ -7,6 +8,7 @@ import termios
 import tty
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,7 +17,8 @@ from hifloc.edge.errors import HiflocError
 from hifloc.edge.service.site import RAW_FORMATS, Channel, RawSource
 
 Run = tuple[int, Floats]  # frames lost before it, and unbroken frames
-_RAW_READ_BYTES = 1 << 20
+_RAW_READ_BYTES = 1 << 18  # within the cache
+_PIPE_BYTES = 1 << 20
 
 
 class SourceEnded(Exception):
@@ -41,6 +44,7 @@ def set_up_serial(descriptor: int, baud: int | None) -> None:
 class Source(ABC):
     is_live = True  # one that ends is to be opened again
     reopens_when_silent = False
+    has_deep_buffer = True  # one that holds a good part of a second
 
     def __init__(self, label: str, channels: Sequence[Channel]) -> None:
         self.label = label
@@ -51,6 +55,7 @@ class Source(ABC):
         self._is_primary = bool((self._gains == 1).all() and not self._offsets.any())
         self._descriptor: int | None = None
         self._frame_bytes = self._read_bytes = 0
+        self._buffer = memoryview(bytearray())
 
     @property
     def is_open(self) -> bool:
@@ -70,21 +75,25 @@ class Source(ABC):
         self._descriptor = None
 
     def read(self, timeout_s: float) -> list[Run]:
+        """The frames may lie in a buffer that the next read overwrites."""
         assert self._descriptor is not None
         if not select.select([self._descriptor], [], [], timeout_s)[0]:
             return []
+        if len(self._buffer) != self._read_bytes:
+            self._buffer = memoryview(bytearray(self._read_bytes))
+        held = len(self.left_over)
+        self._buffer[:held] = self.left_over
         try:
-            fresh = os.read(self._descriptor, self._read_bytes)
+            size = held + os.readv(self._descriptor, [self._buffer[held:]])
         except BlockingIOError:
             return []
-        if not fresh:
+        if size == held:
             raise SourceEnded("its input ended")
-        data = self.left_over + fresh if self.left_over else fresh
-        whole = len(data) - len(data) % self._frame_bytes
-        self.left_over = data[whole:]
+        whole = size - size % self._frame_bytes
+        self.left_over = bytes(self._buffer[whole:size])
         if not whole:
             return []
-        frames, lost = self._decode(memoryview(data)[:whole])
+        frames, lost = self._decode(self._buffer[:whole])
         if not self._is_primary:
             with np.errstate(all="ignore"):  # the loop reports samples that are not finite
                 frames = (frames - self._offsets) * self._gains
@@ -106,6 +115,7 @@ class Raw(Source):
             settings.width * self._sample.itemsize,
             _RAW_READ_BYTES,
         )
+        self._is_in_order = self._inputs == list(range(settings.width))
         self._last_count: int | None = None
 
     def open(self) -> None:
@@ -117,13 +127,18 @@ class Raw(Source):
             os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY) if path else os.dup(0)
         )
         self.is_live = bool(path) and not stat.S_ISREG(os.fstat(self._descriptor).st_mode)
+        self.has_deep_buffer = False
+        with suppress(OSError):  # if it is a pipe, a larger one rides out a longer pause
+            fcntl.fcntl(self._descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+            self.has_deep_buffer = True
         if path:
             set_up_serial(self._descriptor, self._settings.baud)
 
     def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
         rows = np.frombuffer(data, self._sample).reshape(-1, self._settings.width)
-        is_in_order = self._inputs == list(range(self._settings.width))
-        readings = (rows if is_in_order else rows[:, self._inputs]).astype(np.float32, copy=False)
+        readings = (rows if self._is_in_order else rows[:, self._inputs]).astype(
+            np.float32, copy=False
+        )
         if self._settings.counter is None:
             return readings, None
         counts = rows[:, self._settings.counter].astype(np.int64)

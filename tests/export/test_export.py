@@ -19,7 +19,9 @@ def fitted_on_blobs(card, classes, kernel):
         + rng.standard_normal((400, card.features.width))
     ).astype(np.float32)
     pipeline = exact_svm(Recipe(kernel=kernel)).fit(samples, labels)
-    expert = Expert((0,), tuple((f"bus {k}",) for k in range(classes)), 1.0, 0.0, 9.0)
+    expert = Expert(
+        (0,), tuple((f"bus {k}",) for k in range(classes)), 1.0, 0.0, 9.0, np.zeros(1), np.zeros(1)
+    )
     return (
         replace(card, experts=(expert,)),
         Fitted(pipeline, Novelty.of_groups(samples[:, :5], labels)),

@@ -1,0 +1,112 @@
+"""The pages, in a real browser."""
+
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+from support import ROOT, Signal, atp, faulted, write_plain_csv
+
+HOSTILE = "<img src=x onerror=alert(1)>&amp;"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program,
+            args=["--disable-background-networking", "--disable-component-update"],
+        )
+
+
+@pytest.fixture
+def shown(browser, cli, tmp_path):
+    """Runs a command with --report, and opens the page offline at a phone's width."""
+
+    def show(*arguments):
+        path, requests, complaints = tmp_path / "page.html", [], []
+        assert cli(*arguments, "--report", path)[0] == 0
+        page = browser.new_context(offline=True, viewport={"width": 400, "height": 800}).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+        page.goto(path.as_uri())
+        assert (requests, complaints) == ([path.as_uri()], [])
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+        assert page.locator("img, script").count() == 0
+        return page
+
+    return show
+
+
+def test_a_faults_page_gives_the_verdict_then_the_evidence(shown, data):
+    page = shown("replay", atp("64"))
+    assert (
+        page.locator("body > :first-child h1")
+        .inner_text()
+        .startswith("High-impedance fault on phase A")
+    )
+    listed = page.locator("#search-list td:first-child").all_inner_texts()
+    assert "64" in listed
+    assert page.locator("circle.shaded").count() == len(listed)
+    assert page.locator("svg").count() == 8
+    for words in ("onset", "alarm", "piecewise fit", "this fault"):
+        assert words in page.inner_text("body")
+
+
+def test_names_stay_text(shown, data, tmp_path):
+    (tmp_path / "m.csv").write_text(f"file,bus\n{atp('7')},{HOSTILE}\n{atp('82')},82\n")
+    page = shown(
+        "train", "--recordings", tmp_path / "m.csv", "--features", "paper", "-o", tmp_path / "m"
+    )
+    assert "has no map" in page.inner_text("body")
+    shutil.copy(atp("7"), tmp_path / f"{HOSTILE}.csv")
+    page = shown("replay", tmp_path / f"{HOSTILE}.csv", "--model", tmp_path / "m")
+    assert page.locator("h1").inner_text().endswith(f"bus {HOSTILE}")
+    assert page.title().startswith(HOSTILE)
+
+
+@pytest.mark.parametrize(
+    ("frames", "verdict"),
+    [
+        (Signal(1).frames(), "No high-impedance fault was found"),
+        (Signal(1).frames() * [1, 1, 1, 1, np.nan, 1], "No alarm, but an arc cannot be ruled out"),
+        (faulted().frames() * 3, "High-impedance fault on phase A, not located"),
+    ],
+    ids=["healthy", "blind", "another feeder"],
+)
+def test_a_page_says_what_the_signal_cannot_tell(shown, tmp_path, frames, verdict):
+    page = shown("replay", write_plain_csv(tmp_path / "r.csv", frames, 7680))
+    assert page.locator("h1").inner_text() == verdict
+
+
+def test_training_draws_a_feeder_that_has_no_coordinates(shown, tmp_path):
+    page = shown(
+        "train",
+        "--feeder",
+        ROOT / "tests/train/small_50hz.dss",
+        "--faults",
+        1500,
+        "--jobs",
+        1,
+        "-o",
+        tmp_path / "m",
+    )
+    assert "layout is automatic" in page.inner_text("body")
+    spots = page.locator("circle.shaded").evaluate_all(
+        "all => all.map(c => c.cx.baseVal.value + ',' + c.cy.baseVal.value)"
+    )
+    assert len(spots) == 7 and len(set(spots)) >= 6
+
+
+def test_evaluation_shows_error_confusion_and_calibration(shown):
+    page = shown("evaluate", "--cases", 20, "--jobs", 1)
+    assert page.locator("h2").all_inner_texts() == [
+        "Expected error",
+        "Buses that cannot be told apart",
+        "Calibration",
+    ]
+    assert page.locator("circle.shaded").count() > 10
