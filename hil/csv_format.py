@@ -81,6 +81,8 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
             2 if numbers == usual else 1 for cells, numbers in rows.values() if cells == width
         )
         first = min(index for index, (cells, numbers) in rows.items() if numbers >= 0.7 * usual)
+        while first - 1 in rows and rows[first - 1][0] == rows[first - 1][1]:
+            first -= 1  # nothing but numbers: a damaged first row, and no header
         if best is None or merit > best[0]:
             best = merit, dialect, first, width
     if best is None:
@@ -96,7 +98,13 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
 
 def _unit_in(name: str) -> str:
     """As in "va (kV)" or "time_ms". A bare A is a phase unless a phase is already named."""
-    if (bracketed := _BRACKETED.search(name)) and bracketed[1].upper() not in ("B", "C"):
+    if (bracketed := _BRACKETED.search(name)) and bracketed[1].upper() not in (
+        "B",
+        "C",
+        "1",
+        "2",
+        "3",
+    ):
         is_phase = bracketed[1].upper() == "A" and re.fullmatch(
             r"(?i)v|u|i|volt\w*|curr\w*", name[: bracketed.start()].strip()
         )

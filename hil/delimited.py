@@ -76,7 +76,7 @@ def parse_rows(
         pass
     rows = []
     for number, line in enumerate(lines, first_line):
-        if not line.strip(' \t,;|"\x1a') or line.lstrip().startswith("#"):
+        if not line.strip(' \t,;|"\x1a') or line.lstrip().startswith("# "):
             continue
         cells = dialect.split(line)
         if len(cells) <= max(keep) or any(cells[width:]):

@@ -16,12 +16,12 @@ _MOST_SURVEYED_VALUES = 4_000_000
 
 
 def measure_frequency_hz(times_s: Floats, wave: Floats) -> float | None:
-    """Of the sine wave of 40 to 70 Hz that best fits, if one carries most of the signal."""
+    """Of the sine wave of 15 to 130 Hz that best fits, if one carries most of the signal."""
     usable = np.isfinite(wave)
     times_s, wave = times_s[usable] - times_s[0], wave[usable]
-    if len(wave) < 8 or times_s[-1] < 0.025 or len(wave) < 150 * times_s[-1] or not np.ptp(wave):
+    if len(wave) < 8 or times_s[-1] < 0.025 or len(wave) < 300 * times_s[-1] or not np.ptp(wave):
         return None
-    step = max(int(len(wave) / times_s[-1] / 4000), 1)
+    step = max(int(len(wave) / times_s[-1] / 2000), 1)
     times_s, wave = times_s[::step], wave[::step] - wave.mean()
     taper = np.sin(np.pi * times_s / times_s[-1])
 
@@ -32,7 +32,7 @@ def measure_frequency_hz(times_s: Floats, wave: Floats) -> float | None:
         )
         return float(((basis @ np.linalg.lstsq(basis, wave * taper)[0] - wave * taper) ** 2).sum())
 
-    best_hz = min(np.arange(40, 70.1, 0.5), key=left_over)
+    best_hz = min(np.arange(15, 130.1, 0.5), key=left_over)
     for width_hz in (0.5, 0.1, 0.02, 0.004):
         best_hz = min(best_hz + np.linspace(-width_hz, width_hz, 11), key=left_over)
     return (
@@ -107,7 +107,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "sample_rate_hz": recording.rate_hz,
         "frequency_hz": next(filter(None, frequencies_hz), None),
         "samples": table.rows,
-        "duration_s": round(float(recording.timing.duration_s), 6),
+        "duration_s": round(recording.duration_s, 6),
         "channels": channels,
         "notes": table.notes + spacing.get(recording.timing.spacing, []),
         "problem": problem,

@@ -26,7 +26,7 @@ def read_manifest(path: Path) -> list[Labelled]:
     entries: dict[Path, Labelled] = {}
     for line, row in _rows(path, text):
         where = f"{path}: line {line}"
-        name, bus, phase = row["file"], row["bus"], row.get("phase", "").upper()
+        name, bus, phase = row["file"], " ".join(row["bus"].split()), row.get("phase", "").upper()
         if not (name and bus):
             raise RecordingError(
                 f"{where} lacks its {'bus' if name else 'file'}; fill it in, or remove the line"

@@ -108,6 +108,10 @@ class Recording:
                     np.column_stack([cubic(known, run[:, k], wanted[:, k]) for k in range(6)]),
                 )
 
+    @property
+    def duration_s(self) -> float:
+        return float(self.timing.duration_s)
+
     def frames(self) -> Floats:
         """All of them. Lost ones are NaN."""
         if self.timing.duration_s * self.rate_hz > MAX_FRAMES_IN_MEMORY:

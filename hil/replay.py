@@ -56,7 +56,7 @@ def play(
         yield from from_source(monitor.skip(lost) + monitor.process(frames))
         advance(lost + len(frames))
     yield from from_source(monitor.finish())
-    if (duration_s := float(recording.timing.duration_s)) < SHORTEST_S:
+    if (duration_s := recording.duration_s) < SHORTEST_S:
         message = (
             f"{duration_s:.3g} s is too short to judge; record 0.3 s of healthy signal and "
             "0.3 s of the fault"
