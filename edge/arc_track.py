@@ -24,16 +24,19 @@ class ArcTrack:
         self.burning_cycles = 0
         self.burning_s = 0.0
         self.last_burning_s = onset_s
+        self.seen_out_s = 0.0  # time that could not be watched does not count
         self.evidence: list[Phasors] = []  # burning cycles, as if the load had stayed as it was
         self._recent: deque[Phasors] = deque(maxlen=_RECENT_CYCLES)
         self._load_moved = np.zeros_like(healthy.phasors)
         self._missed = False  # whether the last cycle was out
+        self._confirmed: Phasors = np.zeros(3, complex)  # its signature when it alarmed
         self._confirmed_a = 0.0
         self._cycle_noise_a = healthy.noise_a * (1 + 1 / healthy.cycles) ** 0.5
 
     def confirm(self, incident: int) -> None:
         self.incident = incident
-        self._confirmed_a = float(np.linalg.norm(self.summary()[0].signature))
+        self._confirmed = self.summary()[0].signature
+        self._confirmed_a = float(np.linalg.norm(self._confirmed))
 
     @property
     def is_live(self) -> bool:
@@ -48,7 +51,8 @@ class ArcTrack:
         if self.incident is not None and self.burning and len(self._recent) >= 3:
             self.burning = self._still_burns(phasors, change)
         else:
-            self.burning = could_be_arc(change, self._cycle_noise_a)
+            self.burning = could_be_arc(change, self._cycle_noise_a) or self._has_returned(change)
+        self.seen_out_s = 0.0 if self.burning else self.seen_out_s + cycle.period_s
         if not self.burning:
             # One bad cycle may be only the edge of a load step.
             if self._missed or self.incident is not None:
@@ -109,6 +113,10 @@ class ArcTrack:
                 self._load_moved += phasors - self.healthy.phasors
                 return False
         return True
+
+    def _has_returned(self, change: PhaseChange) -> bool:
+        """By its harmonics alone, since a sag may have left the fundamental in doubt."""
+        return bool(np.linalg.norm(change.signature - self._confirmed) < 0.5 * self._confirmed_a)
 
     def _is_arc(self, change: PhaseChange) -> bool:
         noise_a = 1.5 * self.healthy.noise_a

@@ -116,10 +116,10 @@ class Detector:
         """Walk back through the cycles that already held some of the change."""
         first = max(cycle.number - HISTORY_CYCLES + 2, 0)
         changes = (
-            self._stream.phasors(first, cycle.number + 1)[:, 3 + phase, 1:4:2]
-            - healthy.phasors[3 + phase, 1:4:2]
+            self._stream.phasors(first, cycle.number + 1)[:, 3 + phase, 1]
+            - healthy.phasors[3 + phase, 1]
         )
-        shares = (changes / changes[-1]).real[:, 0]
+        shares = (changes / (changes[-1] + 1e-12)).real
         number = cycle.number
         while (
             number > first
@@ -132,10 +132,18 @@ class Detector:
         began = self._stream.cycle(number)
         return began.end_s - min(float(shares[number - first]), 1.0) * began.period_s
 
-    def _judge(self, track: ArcTrack, cycle: kernel.Cycle) -> str | None:
+    def is_too_brief(self, track: ArcTrack) -> bool:
+        """Whether it has an arc's shape, and lacks only the time to be confirmed."""
+        return (
+            track.incident is None
+            and track.burning_cycles > 2
+            and self._judge(track) == arc_shape.ARC
+        )
+
+    def _judge(self, track: ArcTrack) -> str | None:
         """None if the change is no more than the feeder's usual wandering."""
         change, seen = track.summary()
-        time_s = min(cycle.end_s, track.first_seen_s + 0.2)
+        time_s = min(track.last_burning_s, track.first_seen_s + 0.2)
         if not self.references.is_beyond_wander(
             track.healthy, track.phase, abs(change.aerial[3]), time_s
         ):
@@ -145,7 +153,7 @@ class Detector:
     def _review(self, track: ArcTrack, cycle: kernel.Cycle) -> Finding | None:
         out_s, phase = cycle.end_s - track.last_burning_s, track.phase
         if track.incident is not None:
-            if out_s < self._hold_s[phase]:
+            if track.seen_out_s < self._hold_s[phase]:
                 return None
             self._cleared_s[phase] = cycle.end_s
             self.references.forget_before(track.last_burning_s + cycle.period_s)
@@ -155,13 +163,14 @@ class Detector:
             if track.burning_cycles >= 2 and out_s < _SUSPECT_WAITS_S:
                 return None
             del self.tracks[phase]
-            was_arc = track.burning_cycles > 2 and self._judge(track, cycle) == arc_shape.ARC
-            return Finding("rejected", track, arc_shape.UNCLEAR) if was_arc else None
+            return (
+                Finding("rejected", track, arc_shape.UNCLEAR) if self.is_too_brief(track) else None
+            )
 
         overdue_s = track.burning_s + 0.25 * cycle.period_s - self._settings.confirm_s
         if overdue_s < 0 or int(overdue_s / cycle.period_s) % _REJUDGE_CYCLES:
             return None
-        shape = self._judge(track, cycle)
+        shape = self._judge(track)
         if shape is None:
             del self.tracks[phase]
             return None

@@ -84,10 +84,11 @@ class Monitor:
     def finish(self) -> list[Event]:
         """At the end of the input: report what was still being refined or judged."""
         time_s = self._frames / self._stream.rate_hz
-        events = [
-            each for track in self._detector.tracks.values() for each in self._update(track, time_s)
-        ]
-        if self._episode and not any(track.burning for track in self._detector.tracks.values()):
+        tracks = self._detector.tracks.values()
+        events = [each for track in tracks for each in self._update(track, time_s)]
+        if self._episode:
+            if any(map(self._detector.is_too_brief, tracks)):
+                self._episode.shape = arc_shape.UNCLEAR
             events += self._close(self._episode, time_s)
         return events
 
@@ -110,10 +111,10 @@ class Monitor:
                 events += self._update(track, cycle.end_s)
         is_busy = self._detector.tracks or self._episode or not self._health.is_settled
         self._is_calm = not is_busy and cycle.number >= REFERENCE_CYCLES
-        if not self._is_calm:
-            self._stream.sleep(0, 0)
-        else:
+        if self._is_calm:
             self._stream.sleep(REFERENCE_CYCLES - 1, _STILL_CYCLES)
+        else:
+            self._stream.sleep(0, 0)
         return events
 
     def _follow_episode(self, cycle: kernel.Cycle, findings: list[Finding]) -> list[Event]:

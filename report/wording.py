@@ -55,7 +55,7 @@ def sentences(event: Event) -> list[str]:
         ]
     elif name == "disturbance":
         verdict = (
-            "a load explains it about as well" if event["kind"] == "arc_like" else "not an arc"
+            "too brief or too unclear to confirm" if event["kind"] == "arc_like" else "not an arc"
         )
         lines = [
             (

@@ -1,12 +1,11 @@
 """A multi-class linear SVM on a learned kernel map.
 
-An exact Gaussian SVM keeps nearly every sample of this problem as a support vector, and a
-random approximation of its kernel spends most of its size on noise. So the map is learned:
-a few smooth layers, fitted so that the classes separate. The SVM is then fitted on the fixed
-map, with the squared hinge loss of Weston and Watkins.
+An exact Gaussian SVM keeps nearly every sample of this problem as a support vector, so it
+cannot take the million faults that the problem needs. Here the kernel's map is learned: a few
+smooth layers, fitted so that the classes separate. The SVM is then fitted on the fixed map,
+with the squared hinge loss of Weston and Watkins.
 
-scikit-learn's MLP and liblinear each take several times longer here, and cannot take fresh
-sensor noise on every pass.
+scikit-learn's own MLP takes several times longer on this, and has no hinge loss.
 """
 
 from collections.abc import Callable, Iterator

@@ -54,7 +54,7 @@ def test_an_alarm_says_why():
 
 def test_the_confirmation_time_is_a_setting():
     assert the_alarm(faulted(1.5).events(confirm_s=0.8), within_s=0.9)["time_s"] > 1.08
-    assert not named(faulted(0.9).events(confirm_s=0.8), "alarm")
+    assert [event["kind"] for event in faulted(0.9).events(confirm_s=0.8)] == ["arc_like"]
     with pytest.raises(HiflocError, match="confirmation time"):
         Monitor(20_000, confirm_s=float("nan"))
 
@@ -137,6 +137,22 @@ def test_a_load_step_before_or_during_the_fault_neither_hides_nor_ends_it(step_s
     )
     assert the_alarm(events, onset_s=1)["fault_current_a"] == pytest.approx(27, rel=0.15)
     assert [event["end_s"] for event in named(events, "clear")] == pytest.approx([2.5], abs=0.04)
+
+
+def test_an_arc_too_brief_to_confirm_is_still_mentioned():
+    signal = Signal(3.5)
+    assert [e["kind"] for e in signal.arc(signal.between(0.5, 0.59)).events()] == ["arc_like"]
+
+
+@pytest.mark.parametrize(
+    "level", [0.25, 0.6, 0.0, np.nan], ids=["deep sag", "sag", "outage", "blind"]
+)
+def test_an_alarm_stands_through_what_hides_its_arc(level):
+    signal = Signal(6)
+    scale = np.where(signal.between(1.007, 1.8 if level > 0 else 3), level, 1)[:, None]
+    signal.v, signal.i = scale * signal.v, scale * signal.i
+    events = signal.arc(signal.between(0.4)).events()
+    assert [e["event"] for e in events if e["event"] in ("alarm", "clear")] == ["alarm"]
 
 
 def test_a_fault_that_lasts_an_hour_is_not_learnt_as_healthy():
