@@ -20,6 +20,7 @@ _ANGLE = (np.arange(180) + 0.5) * np.pi / 180 - np.pi / 2  # one half cycle, abo
 _WAVE = np.cos(_ANGLE)
 # The error allowed at each odd order, per unit of the third harmonic.
 _TOLERANCE = np.array([0.0, 0.12, 0.10, 0.12, 0.12, 0.10, 0.10])
+_TURNED_UP = "turned up"
 _ROWS_IN_CACHE = 96
 _WORST_FIT = 10.0  # in squares of those errors, summed
 
@@ -66,6 +67,12 @@ def _dimmers() -> Phasors:
     )
 
 
+def _turned_up_dimmers() -> Phasors:
+    """They add only what lies between the old firing angle and the new."""
+    turns = product(np.radians(np.arange(-80, -10, 5)), np.radians(np.arange(15, 85, 5)))
+    return _harmonics([_WAVE * (start < _ANGLE) * (stop > _ANGLE) for start, stop in turns])
+
+
 def _rectifiers() -> Phasors:
     """Pulses near the crest, alone or switched on along with a linear load."""
     pulses = product((0.2, 0.35, 0.5, 0.65), (-0.25, -0.1, 0.05, 0.2, 0.35))
@@ -78,7 +85,12 @@ def _rectifiers() -> Phasors:
 @cache
 def _families() -> dict[str, Floats]:
     """Laid out so that one matrix product gives every squared distance."""
-    shapes = {ARC: _arcs(), "dimmer": _dimmers(), "rectifier": _rectifiers()}
+    shapes = {
+        ARC: _arcs(),
+        "dimmer": _dimmers(),
+        "rectifier": _rectifiers(),
+        _TURNED_UP: _turned_up_dimmers(),
+    }
     units = {name: h / np.abs(h[:, :1]) for name, h in shapes.items()}
     return {
         name: np.hstack([np.abs(h) ** 2, h.real, h.imag]).astype(np.float32)
@@ -132,7 +144,13 @@ def misfits(change: PhaseChange, noise_a: float) -> dict[str, float]:
     terms = np.vstack(
         [(np.abs(transfers) ** 2 * weight).T, -2 * matched.real.T, 2 * matched.imag.T]
     ).astype(np.float32)
-    return {name: _least(family, terms, offset) for name, family in _families().items()}
+    fits = {name: _least(family, terms, offset) for name, family in _families().items()}
+    # Through a feeder that dulls its edges, this is very like an arc. But it is rare, and a
+    # dimmer must have been drawing harmonics already.
+    turned_up = fits.pop(_TURNED_UP) + 1
+    if abs(change.before[3]) > 0.4 * abs(change.aerial[3]):
+        fits["dimmer"] = min(fits["dimmer"], turned_up)
+    return fits
 
 
 def _least(family: Floats, terms: Floats, offset: Floats) -> float:

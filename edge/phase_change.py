@@ -12,6 +12,7 @@ _THIRD_SHARE = (0.03, 0.56)
 _LAG_RAD = (-0.6, 0.25)
 _THIRD_LAG_RAD = (-1.7, 0.6)
 THIRD_OVER_NOISE = 4.0
+_LEAKAGE = 0.01  # of a large, moving current on the other phases, into every harmonic
 _SMALLEST_SHARE_OF_LOAD = 0.002
 
 
@@ -48,6 +49,7 @@ def could_be_arc(change: PhaseChange, noise_a: float) -> bool:
     own_third = third - first * change.voltage.item(3) / change.voltage.item(1)
     return bool(
         0.8 < change.voltage_ratio < 1.15
+        and abs(third) > _LEAKAGE * (abs(change.ground.item(1)) + abs(change.cross.item(1)))
         and _LAG_RAD[0] < cmath.phase(first) < _LAG_RAD[1]
         and _THIRD_SHARE[0] * size < min(abs(third), abs(own_third))
         and abs(third) < _THIRD_SHARE[1] * size + slack_a

@@ -242,6 +242,12 @@ def test_what_is_no_arc_is_a_disturbance_with_a_kind(shape, kind):
     ]
 
 
+def test_a_dimmer_that_is_turned_up_does_not_alarm():
+    signal = Signal(1.5, rate_hz=20_000)
+    signal.i[:, 0] += 40 * np.where(signal.between(0.5), dimmed(signal, 35), dimmed(signal, 135))
+    assert [event["event"] for event in signal.events()] == ["disturbance"]
+
+
 def test_frames_of_the_wrong_shape_are_refused():
     with pytest.raises(HiflocError, match="va vb vc"):
         Monitor(20_000).process(np.zeros((6, 100)))
