@@ -60,7 +60,6 @@ class Capture:
 
     def add(self, first: int, frames: Floats) -> None:
         """Before the loop sees them."""
-        self._write_due()
         kept = (self._settings.before_s + self._settings.after_s) * self._site.rate_hz
         while self._blocks and self._blocks[0][0] + len(self._blocks[0][1]) < self._end - kept:
             self._blocks.popleft()
@@ -80,7 +79,8 @@ class Capture:
         self._wanted.append(_Wanted(name, start, stop, round(alarm["time_s"] * rate_hz), now))
         return f"{name}.cfg"
 
-    def _write_due(self, even_if_short: bool = False) -> None:
+    def write_due(self, even_if_short: bool = False) -> None:
+        """After the loop has seen the newest frames."""
         while self._wanted and (even_if_short or self._wanted[0].stop <= self._end):
             wanted = self._wanted.pop(0)
             if self._asked - self._written >= _MOST_UNWRITTEN:
@@ -92,7 +92,7 @@ class Capture:
             )
 
     def finish(self) -> None:
-        self._write_due(even_if_short=True)
+        self.write_due(even_if_short=True)
         self._writer.shutdown()
 
     def _write(self, wanted: _Wanted, stop: int, blocks: list[tuple[int, Floats]]) -> None:

@@ -144,6 +144,8 @@ class Service:
                     self._capture.add(self._frames + lost, frames)
                 self._frames += lost + len(frames)
                 self._emit(self._monitor.process(frames))
+            if self._capture:
+                self._capture.write_due(even_if_short="source" in self._troubles)
             if time.monotonic() > chores_s or self._must_reload:
                 chores_s = time.monotonic() + _CHORES_S
                 self._do_chores()

@@ -38,7 +38,8 @@ def test_events_and_status_reach_the_broker_and_a_name_stays_one_level(service, 
     running = service(mqtt(broker), site=SITE.replace('"north"', '"a/b+#"'))
     running.send(incident())
     alarm = running.wait_for(event="alarm")
-    wait_until(lambda: statuses(heard)[-2:] == [(True, True), (True, False)], "the status")
+    wait_until(lambda: (True, True) in statuses(heard), "the status in the alarm")
+    wait_until(lambda: statuses(heard)[-1] == (True, False), "the status after it")
     assert ("hifloc/a%2Fb%2B%23/events", 1, False, alarm) in heard
     running.stop()
     wait_until(lambda: statuses(heard)[-1] == (False, None), "the farewell")
@@ -191,7 +192,7 @@ def test_an_opendnp3_master_reads_the_points_and_cannot_operate(service, cli, da
         )
         master.Enable()
         wait_until(
-            lambda: points.binary == {0: False, 1: False, 2: False, 3: False, 4: True},
+            lambda: [points.binary.get(k) for k in range(4)] == [False] * 4,
             "the idle points",
         )
 
@@ -219,6 +220,7 @@ def test_an_opendnp3_master_reads_the_points_and_cannot_operate(service, cli, da
         )
         wait_until(lambda: results, "the answer to a control")
         assert opendnp3.CommandStatus.SUCCESS not in results[0]
+        wait_until(lambda: (True, 4, True) in points.history, "good health")
         running.unplug()
         wait_until(lambda: points.binary[4] is False, "the health point")
     finally:

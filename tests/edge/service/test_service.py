@@ -131,8 +131,8 @@ def test_sighup_swaps_the_model_and_a_bad_one_leaves_the_old(service, manifest, 
 def test_a_source_that_vanishes_is_reopened(service):
     running = service()
     running.send(Signal(0.5).frames().astype("<f4").tobytes()[:-7])
-    running.unplug()
     running.pipe.unlink()
+    running.unplug()
     running.wait_for(kind="source", state="raised")
     os.mkfifo(running.pipe)
     running.send(incident())
@@ -169,9 +169,9 @@ def test_a_capture_opens_in_comtrade_and_replays_to_the_same_verdict(
     running, frames = service(CAPTURE, site=site), atp_frames("7")
     frames[:, 3] = np.roll(frames[:, 3], 1)
     running.send(frames)
-    running.wait_for(event="update")
-    running.stop()
-    path = tmp_path / "captures" / running.seen(event="alarm")[0]["capture"]
+    running.unplug()  # what there is must be saved, without waiting for the source's return
+    path = tmp_path / "captures" / running.wait_for(event="alarm")["capture"]
+    wait_until(path.exists, "the capture")
     record = comtrade.load(str(path))
     assert (record.frequency, record.analog_channel_ids[3], record.station_name) == (
         60,
@@ -204,6 +204,7 @@ def test_memory_and_disk_stay_flat_for_24_simulated_hours(service, tmp_path):
             running.send(minutes[minute % 15 == 0])
         running.wait_for(4 * hour + 4, event="clear")
         sizes_kb.append(resident_kb(running.process))
+    running.stop()
     assert len(running.seen(event="alarm")) == 96
     assert max(sizes_kb[12:]) < max(sizes_kb[:4]) + 3000
     assert (tmp_path / "journal.db").stat().st_size <= 200_000
