@@ -6,7 +6,7 @@ The names here are the public API (docs/python.md). Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hifloc.edge.errors import (
+from hifloc.edge.base.errors import (
     EmptySegmentError,
     FeederError,
     FitError,
@@ -15,16 +15,16 @@ from hifloc.edge.errors import (
     RecordingError,
     SingularFitError,
 )
-from hifloc.edge.model import Model, load_model
+from hifloc.edge.locate.model import Model, load_model
 from hifloc.edge.monitor import Monitor
-from hifloc.edge.piecewise import PiecewiseFit, add_noise, fit_piecewise, lower_half
+from hifloc.edge.signal.piecewise import PiecewiseFit, add_noise, fit_piecewise, lower_half
 from hifloc.hil.replay import read_recording, replay
 
 if TYPE_CHECKING:
     from hifloc._training import train_from_feeder as train_from_feeder
     from hifloc._training import train_from_recordings as train_from_recordings
-    from hifloc.train.recipe import Recipe as Recipe
-    from hifloc.train.transformer import PiecewiseFeatures as PiecewiseFeatures
+    from hifloc.train.fit.recipe import Recipe as Recipe
+    from hifloc.train.fit.transformer import PiecewiseFeatures as PiecewiseFeatures
 
 __all__ = [
     "EmptySegmentError",
@@ -47,8 +47,8 @@ __all__ = [
 
 # These need the [train] extra, so they are imported on first use.
 _TRAINING = {
-    "PiecewiseFeatures": "hifloc.train.transformer",
-    "Recipe": "hifloc.train.recipe",
+    "PiecewiseFeatures": "hifloc.train.fit.transformer",
+    "Recipe": "hifloc.train.fit.recipe",
     "train_from_feeder": "hifloc._training",
     "train_from_recordings": "hifloc._training",
 }

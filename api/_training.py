@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 
 # First, because it says clearly when the extra that the others need is missing.
-from hifloc.train.recipe import Recipe  # isort: skip
+from hifloc.train.fit.recipe import Recipe  # isort: skip
 
-from hifloc.edge.arrays import PHASES
-from hifloc.edge.errors import HiflocError, RecordingError
-from hifloc.edge.model import Model
+from hifloc.edge.base.arrays import PHASES
+from hifloc.edge.base.errors import HiflocError, RecordingError
+from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import KeepingMonitor
 from hifloc.export.model_file import export_model
-from hifloc.hil.manifest import Labelled, read_manifest
+from hifloc.hil.reading.manifest import Labelled, read_manifest
 from hifloc.hil.replay import open_for_replay, play
-from hifloc.train.feeder import Feeder
-from hifloc.train.from_feeder import fit_feeder, score_held_out
-from hifloc.train.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
+from hifloc.train.fit.from_feeder import fit_feeder, score_held_out
+from hifloc.train.fit.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
+from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hifloc.edge.arrays import Floats
+from hifloc.edge.base.arrays import Floats
 
 RATE_HZ = 20_000
 SERVICE = [sys.executable, "-m", "hifloc", "run", "--stdin", "--rate", str(RATE_HZ), "--json"]

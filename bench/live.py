@@ -11,8 +11,8 @@ import numpy as np
 
 from bench.common import RATE_HZ, SERVICE, feeder_frames, processor_s, race
 from hifloc import Monitor, load_model
-from hifloc.edge import arc_shape
-from hifloc.edge.arrays import Floats
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.detect import arc_shape
 from hifloc.edge.monitor import KeepingMonitor
 
 _SETTLING_S, _WATCHED_S = 2, 10

@@ -14,9 +14,9 @@ import comtrade
 import numpy as np
 
 from bench.common import RATE_HZ, SERVICE, feeder_frames, race
-from hifloc.edge import kernel
-from hifloc.edge.arrays import Floats
-from hifloc.hil.recording import Recording
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.signal import kernel
+from hifloc.hil.reading.recording import Recording
 
 _WINDOW, _BATCH = 166, 512
 _CHUNK_S, _CHUNKS = 10, 150
@@ -129,10 +129,10 @@ def locating() -> Iterator[Pair]:
     if not find_spec("sklearn"):
         return
     from hifloc.export.model_file import export_model
-    from hifloc.train.feeder import Feeder
-    from hifloc.train.from_feeder import fit_feeder
+    from hifloc.train.fit.from_feeder import fit_feeder
+    from hifloc.train.fit.recipe import Recipe
+    from hifloc.train.network.feeder import Feeder
     from hifloc.train.parallel import Workers
-    from hifloc.train.recipe import Recipe
 
     # Briefly trained, but of the bundled model's shape, which is all that the time depends on.
     trained = fit_feeder(Feeder.load(), None, Recipe(), 5000, Workers(1))

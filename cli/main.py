@@ -7,9 +7,30 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from hifloc.cli import evaluating, inspecting, replaying, serving, simulating, training
+from hifloc.cli.commands import (
+    buses,
+    check,
+    demo,
+    evaluate,
+    evaluate_detector,
+    events,
+    fit,
+    info,
+    paper,
+    replay,
+    rig,
+    run,
+    simulate,
+    train,
+)
 from hifloc.cli.output import warn
-from hifloc.edge.errors import HiflocError
+from hifloc.edge.base.errors import HiflocError
+
+# In the order of the help.
+_COMMANDS = (
+    demo, simulate, replay, fit, info, train, evaluate, evaluate_detector, paper,
+    run, check, events, buses, rig,
+)  # fmt: skip
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hifloc {version('hifloc')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
-    for module in (simulating, replaying, inspecting, training, evaluating, serving):
+    for module in _COMMANDS:
         module.register(commands)
     return parser
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hifloc.cli.output import warn
-from hifloc.edge.detector import Settings
-from hifloc.edge.files import check_writable
-from hifloc.edge.model import Model, load_model
+from hifloc.edge.base.files import check_writable
+from hifloc.edge.detect.detector import Settings
+from hifloc.edge.locate.model import Model, load_model
 
 if TYPE_CHECKING:
     from hifloc.train.parallel import Workers

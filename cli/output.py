@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from hifloc.edge.events import Event
-from hifloc.edge.text import printable
+from hifloc.edge.base.events import Event
+from hifloc.edge.base.text import printable
 from hifloc.report.wording import describe_event
 
 

@@ -6,16 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hifloc.edge import arc_shape, kernel, wiring
-from hifloc.edge.arc_track import MOST_CYCLES, ArcTrack
-from hifloc.edge.arrays import PHASES
-from hifloc.edge.detector import HISTORY_CYCLES, REFERENCE_CYCLES, Detector, Finding, Settings
-from hifloc.edge.disturbances import LASTING, Episode
-from hifloc.edge.errors import HiflocError
-from hifloc.edge.events import Event, event
-from hifloc.edge.health import Health, health_event
-from hifloc.edge.locator import locate, unlocated
-from hifloc.edge.model import Model
+from hifloc.edge.base.arrays import PHASES
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.events import Event, event
+from hifloc.edge.detect import arc_shape, wiring
+from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
+from hifloc.edge.detect.detector import (
+    HISTORY_CYCLES,
+    REFERENCE_CYCLES,
+    Detector,
+    Finding,
+    Settings,
+)
+from hifloc.edge.detect.disturbances import LASTING, Episode
+from hifloc.edge.detect.health import Health, health_event
+from hifloc.edge.locate.locator import locate, unlocated
+from hifloc.edge.locate.model import Model
+from hifloc.edge.signal import kernel
 
 _STILL_CYCLES = 1200  # soon enough that a reference is always at hand
 _UPDATE_AT_CYCLES = (16, 32, MOST_CYCLES)

@@ -11,8 +11,8 @@ from skl2onnx import convert_sklearn, update_registered_converter
 from skl2onnx.algebra import onnx_ops
 from skl2onnx.common.data_types import FloatTensorType
 
-from hifloc.edge.arrays import Floats, Integers
-from hifloc.edge.model import EXPERT, FEATURES, OUTPUTS
+from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.locate.model import EXPERT, FEATURES, OUTPUTS
 
 _OPSET, _ML_OPSET, _IR_VERSION = 17, 1, 8
 
@@ -28,7 +28,7 @@ class Novelty(Protocol):
 
 
 class Fitted(Protocol):
-    """A scikit-learn pipeline that ends in an SVM. See `hifloc.train.fitted`."""
+    """A scikit-learn pipeline that ends in an SVM. See `hifloc.train.fit.fitted`."""
 
     @property
     def pipeline(self) -> Any: ...

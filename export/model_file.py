@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import onnx
 
-from hifloc.edge.arrays import Floats
-from hifloc.edge.errors import ModelError
-from hifloc.edge.model import METADATA_KEY, UNSEALED, Card, Model, seal
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.errors import ModelError
+from hifloc.edge.locate.model import METADATA_KEY, UNSEALED, Card, Model, seal
 from hifloc.export.graph import Fitted, build_graph
 
 # ONNX computes in float32. This is of the scores' range, and never more than a tenth of the

@@ -3,37 +3,15 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from hifloc.edge.arrays import Floats
-from hifloc.edge.detector import Settings
-from hifloc.edge.errors import RecordingError
-from hifloc.edge.events import Event
-from hifloc.edge.health import health_event
-from hifloc.edge.kernel import MAX_RATE_HZ, MIN_RATE_HZ
-from hifloc.edge.model import Model
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.events import Event
+from hifloc.edge.detect.detector import Settings
+from hifloc.edge.detect.health import health_event
+from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import Monitor
-from hifloc.hil.recording import Recording
+from hifloc.hil.reading.recording import Recording, check_replayable
 
 SHORTEST_S = 0.25
-
-
-def check_replayable(recording: Recording) -> None:
-    """Say all that a recording lacks, so that silence is never taken for a healthy feeder."""
-    rate_hz, problems = recording.rate_hz, []
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        hint = (
-            " If its times are not in seconds, name the unit, as in time (ms), or give --rate."
-            * (rate_hz < 200)
-        )
-        problems.append(
-            f"{recording.path}: its sample rate of {rate_hz:g} Hz cannot be used: an arc shows in "
-            f"its harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{hint}"
-        )
-    try:
-        _ = recording.chosen
-    except RecordingError as error:
-        problems.append(str(error))
-    if problems:
-        raise RecordingError("\n".join(problems))
 
 
 def open_for_replay(

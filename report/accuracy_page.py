@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hifloc.edge.model import Card, Model
+from hifloc.edge.locate.model import Card, Model
 from hifloc.report.charts import COLOURS, Chart
 from hifloc.report.feeder_drawing import draw_feeder
 from hifloc.report.markup import Markup, row, table, tag, write_page

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hifloc.edge.arrays import Floats
+from hifloc.edge.base.arrays import Floats
 from hifloc.report.markup import Markup, tag
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hifloc.edge.arc_track import ArcTrack
-from hifloc.edge.events import Event, last_located
-from hifloc.edge.model import Card, Model
+from hifloc.edge.base.events import Event, last_located
+from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.locate.model import Card, Model
 from hifloc.report import signal_charts
 from hifloc.report.feeder_drawing import draw_feeder
 from hifloc.report.markup import Markup, row, table, tag, write_page

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hifloc.edge.arrays import Floats
-from hifloc.edge.feeder_map import FeederMap
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.report.charts import INK, figure, key
 from hifloc.report.markup import Markup, tag
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from hifloc.edge.files import atomic_write
-from hifloc.edge.text import printable
+from hifloc.edge.base.files import atomic_write
+from hifloc.edge.base.text import printable
 
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;

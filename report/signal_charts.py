@@ -5,14 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from hifloc.edge.arc_track import ArcTrack
-from hifloc.edge.arrays import PHASES, Floats
-from hifloc.edge.errors import FitError
-from hifloc.edge.events import Event
-from hifloc.edge.model import Card, Expert
-from hifloc.edge.observation import synthesis
-from hifloc.edge.paper_features import PaperFeatures
-from hifloc.edge.piecewise import fit_piecewise, lower_half
+from hifloc.edge.base.arrays import PHASES, Floats
+from hifloc.edge.base.errors import FitError
+from hifloc.edge.base.events import Event
+from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.locate.model import Card, Expert
+from hifloc.edge.locate.paper_features import PaperFeatures
+from hifloc.edge.signal.observation import synthesis
+from hifloc.edge.signal.piecewise import fit_piecewise, lower_half
 from hifloc.report.charts import COLOURS, INK, Chart, span
 from hifloc.report.markup import Markup, row, tag
 
@@ -131,9 +131,8 @@ def likeness(track: ArcTrack, located: Event, card: Card, expert: Expert) -> lis
         ]
         text = (
             "How much of each harmonic leaks into the healthy phases depends on where the fault "
-            "is, "
-            "and hardly on the arc. These are typical simulated or recorded faults at this load. "
-            "Where rings overlap, this signal alone cannot tell the buses apart."
+            "is, and hardly on the arc. These are typical simulated or recorded faults at this "
+            "load. Where rings overlap, this signal alone cannot tell the buses apart."
         )
     figures = []
     for first in range(0, shown.shape[1], 2):

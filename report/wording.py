@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hifloc.edge.events import Event
+from hifloc.edge.base.events import Event
 
 _LISTED = 12
 
@@ -57,13 +57,8 @@ def sentences(event: Event) -> list[str]:
         verdict = (
             "too brief or too unclear to confirm" if event["kind"] == "arc_like" else "not an arc"
         )
-        lines = [
-            (
-                f"{event['kind'].replace('_', ' ')} on {event['phases']} at "
-                f"{event['onset_s']:.3f} s: "
-                f"{verdict}"
-            )
-        ]
+        kind = event["kind"].replace("_", " ")
+        lines = [f"{kind} on {event['phases']} at {event['onset_s']:.3f} s: {verdict}"]
     else:
         lines = [event["message"]]
     return lines

@@ -1,4 +1,6 @@
 import os
+import shutil
+from collections import Counter
 
 # Before numpy loads: the tests already run two at a time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,6 +8,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from counterparts.broker import MOSQUITTO, Broker
+from counterparts.service import Running
 from support import BUSES, DATA, atp
 
 settings.register_profile(
@@ -26,6 +30,14 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"no test may skip in CI: {report.longrepr}"
     return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, where pytest would give one for each test."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"{count} skipped: {reason}", yellow=True)
 
 
 @pytest.fixture(scope="session")
@@ -51,7 +63,7 @@ def bundled():
 
 @pytest.fixture(scope="session")
 def feeder():
-    from hifloc.train.feeder import Feeder
+    from hifloc.train.network.feeder import Feeder
 
     return Feeder.load()
 
@@ -69,3 +81,25 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def service(tmp_path):
+    started = []
+
+    def start(extra="", **options):
+        started.append(Running(tmp_path, extra, **options))
+        return started[-1]
+
+    yield start
+    for each in started:
+        each.stop(9)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    if not (MOSQUITTO and shutil.which("mosquitto_sub")):
+        pytest.skip("needs the packages mosquitto and mosquitto-clients")
+    running = Broker(tmp_path)
+    yield running
+    running.close()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hifloc import Monitor
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HIFLOC_DATA", ROOT.parent / "shared" / "data"))
+SMALL_FEEDER = ROOT / "tests/small_50hz.dss"
 BUSES = {"7": "B5", "64": "B34", "82": "B45"}
 PEAK_V = 3397.0
 
@@ -118,3 +120,9 @@ def incident(phase=0):
     """Two seconds that hold one alarm and its clearing, and that join up with the next two."""
     signal = Signal(2)
     return signal.arc(signal.between(0.4, 0.7), phase).frames()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from hifloc.edge.errors import HiflocError
+from hifloc.edge.base.errors import HiflocError
 
 if not all(map(find_spec, ("sklearn", "skl2onnx", "opendssdirect"))):
     raise HiflocError(

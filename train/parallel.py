@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from tqdm import tqdm
 
-from hifloc.edge.errors import HiflocError
+from hifloc.edge.base.errors import HiflocError
 
 Result = TypeVar("Result")
 

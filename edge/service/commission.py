@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge import kernel
-from hifloc.edge.arrays import CHANNELS, Floats
-from hifloc.edge.errors import HiflocError
-from hifloc.edge.locator import mismatch, rotation_of
-from hifloc.edge.model import Model
+from hifloc.edge.base.arrays import CHANNELS, Floats
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.locate.locator import mismatch, rotation_of
+from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import Monitor
-from hifloc.edge.service.acquisition import source_of
 from hifloc.edge.service.site import Site
-from hifloc.edge.service.sources import SourceEnded
+from hifloc.edge.service.sources.acquisition import source_of
+from hifloc.edge.service.sources.source import SourceEnded
+from hifloc.edge.signal import kernel
 
 _SAMPLED_S, _LEAST_S, _PATIENCE_S = 1.0, 0.25, 5.0
 

@@ -10,18 +10,19 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from typing import Any
 
-from hifloc.edge import arc_shape
-from hifloc.edge.errors import HiflocError, ModelError
-from hifloc.edge.events import Event
-from hifloc.edge.health import health_event
-from hifloc.edge.model import Model, load_model
+from hifloc.edge.base.errors import HiflocError, ModelError
+from hifloc.edge.base.events import Event
+from hifloc.edge.detect import arc_shape
+from hifloc.edge.detect.health import health_event
+from hifloc.edge.locate.model import Model, load_model
 from hifloc.edge.monitor import Monitor
-from hifloc.edge.service.acquisition import Acquisition
-from hifloc.edge.service.capture import Capture
-from hifloc.edge.service.dispatch import Dispatcher
-from hifloc.edge.service.journal import Journal
-from hifloc.edge.service.outputs import Console, Output
+from hifloc.edge.service.outputs.capture import Capture
+from hifloc.edge.service.outputs.console import Console
+from hifloc.edge.service.outputs.dispatch import Dispatcher
+from hifloc.edge.service.outputs.journal import Journal
+from hifloc.edge.service.outputs.output import Output
 from hifloc.edge.service.site import Site
+from hifloc.edge.service.sources.acquisition import Acquisition
 from hifloc.edge.service.systemd import notify
 
 _CHORES_S = 0.5
@@ -44,11 +45,6 @@ def check_extras(site: Site) -> None:
 
 def model_of(site: Site) -> Model | None:
     return None if site.detect_only else load_model(site.model)
-
-
-def bus_indexes(model: Model | None) -> dict[str, int]:
-    """From 1, for SCADA, which takes no text."""
-    return {bus: index for index, bus in enumerate(model.buses if model else (), 1)}
 
 
 class Service:
@@ -85,21 +81,21 @@ class Service:
         site = self._site
         outputs: list[Output] = []
         if site.contact:
-            from hifloc.edge.service.contact import Contact
+            from hifloc.edge.service.outputs.contact import Contact
 
             outputs.append(Contact(site.contact, self._trouble))
         if site.dnp3:
-            from hifloc.edge.service.dnp3 import Dnp3
+            from hifloc.edge.service.outputs.dnp3 import Dnp3
 
             outputs.append(
                 Dnp3(
                     site.dnp3,
-                    lambda bus: bus_indexes(self._monitor.model).get(bus or "", 0),
+                    self._bus_index,
                     self._trouble,
                 )
             )
         if site.mqtt:
-            from hifloc.edge.service.mqtt import Mqtt
+            from hifloc.edge.service.outputs.mqtt import Mqtt
 
             outputs.append(
                 Mqtt(
@@ -110,6 +106,10 @@ class Service:
                 )
             )
         return outputs
+
+    def _bus_index(self, bus: str | None) -> int:
+        model = self._monitor.model
+        return model.card.bus_indexes.get(bus or "", 0) if model else 0
 
     def run(self) -> int:
         """Until the input ends, or a signal. Returns the length of an unfinished last frame."""
@@ -176,21 +176,15 @@ class Service:
             self._dropped = self._dispatcher.dropped
             self._note(
                 "backlog",
-                (
-                    f"an output is so far behind that {self._dropped} events were dropped, the "
-                    "least "
-                    "important first"
-                ),
+                f"an output is so far behind that {self._dropped} events were dropped, "
+                "the least important first",
             )
         offset_s = time.time() - time.monotonic()
         if abs(step_s := offset_s - self._clock_offset_s) > _CLOCK_STEP_S:
             self._note(
                 "clock_step",
-                (
-                    f"the system clock stepped by {step_s:+.0f} s; time_s and the journal's order "
-                    "are "
-                    "unaffected"
-                ),
+                f"the system clock stepped by {step_s:+.0f} s; "
+                "time_s and the journal's order are unaffected",
             )
         self._clock_offset_s = offset_s
         # With nobody reading and nowhere else to report, a replay from a pipe has no purpose.

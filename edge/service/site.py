@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hifloc.edge.arrays import CHANNELS
-from hifloc.edge.detector import Settings
-from hifloc.edge.kernel import MAX_DELAY_S, MAX_RATE_HZ, MIN_RATE_HZ
-from hifloc.edge.settings_file import Section, read_settings
+from hifloc.edge.base.arrays import CHANNELS
+from hifloc.edge.base.settings_file import Section, read_settings
+from hifloc.edge.detect.detector import Settings
+from hifloc.edge.signal.kernel import MAX_DELAY_S, MAX_RATE_HZ, MIN_RATE_HZ
 
 FORMAT_VERSION = 1
 RAW_FORMATS = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
@@ -151,14 +151,8 @@ def _channels(section: Section, source: RawSource | IioSource) -> tuple[Channel,
         used[number] = name
         gain = each.number("gain", -1e9, 1e9, 1.0)
         if gain == 0:
-            each.fail(
-                "gain",
-                (
-                    f"is 0; set it to the secondary value of one {'count' if is_raw else 'volt'} "
-                    "at "
-                    "the input"
-                ),
-            )
+            step = "count" if is_raw else "volt"
+            each.fail("gain", f"is 0; set it to the secondary value of one {step} at the input")
         delay_us = each.number("delay_us", -1e6 * MAX_DELAY_S, 1e6 * MAX_DELAY_S, 0.0)
         channels.append(
             Channel(

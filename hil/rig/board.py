@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.arrays import Floats, Integers
-from hifloc.edge.errors import HiflocError
+from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.loop import check_extras
 from hifloc.edge.service.site import RAW_FORMATS, RawSource, Site
-from hifloc.edge.service.sources import set_up_serial
+from hifloc.edge.service.sources.raw import set_up_serial
 from hifloc.hil.rig.judge import Received, Verdict, judge
 from hifloc.hil.rig.scenario import Scenario
 from hifloc.hil.rig.sender import PATIENCE_S, open_port, send, wait_until
@@ -80,7 +80,7 @@ def play(
     if not (isinstance(site.source, RawSource) and site.mqtt):
         raise HiflocError('the board\'s site file needs source.kind = "raw" and an [mqtt] table')
     check_extras(site)
-    from hifloc.edge.service.mqtt import new_client
+    from hifloc.edge.service.outputs.mqtt import new_client
 
     frames, numbers, rate_hz = scenario.signal((site.rate_hz,))
     client, listener = new_client(site.mqtt), _Listener(site.mqtt.topic)

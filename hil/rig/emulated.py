@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hifloc.edge.arrays import CHANNELS, Floats
+from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.hil.rig.iio_device import CONVERTERS, IioDevice
 from hifloc.hil.rig.judge import Received, Verdict, judge
 from hifloc.hil.rig.scenario import Scenario

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hifloc.edge.arrays import Floats, Integers
+from hifloc.edge.base.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hifloc.edge.arrays import Floats
-from hifloc.edge.events import Event
-from hifloc.edge.files import atomic_write
-from hifloc.edge.text import printable
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.events import Event
+from hifloc.edge.base.files import atomic_write
+from hifloc.edge.base.text import printable
 from hifloc.hil.rig.scenario import Expectation, Scenario
 
 Received = tuple[float, Event]  # with the clock when it arrived

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.arrays import CHANNELS, Floats, Integers
-from hifloc.edge.errors import HiflocError
-from hifloc.edge.settings_file import Section, read_settings
-from hifloc.hil.recording import Recording, cubic
+from hifloc.edge.base.arrays import CHANNELS, Floats, Integers
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.settings_file import Section, read_settings
+from hifloc.hil.reading.recording import Recording, cubic
 
 FORMAT_VERSION = 1
 CONVERTERS = ("ad7606", "ads131e08")

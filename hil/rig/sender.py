@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.arrays import Floats, Integers
+from hifloc.edge.base.arrays import Floats, Integers
 
 PATIENCE_S = 60.0
 _BLOCK_S = 0.005

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from hifloc import ModelError, Recipe
-from hifloc.edge.model import Expert
+from hifloc.edge.locate.model import Expert
 from hifloc.export.model_file import export_model
-from hifloc.train.fitted import Fitted
-from hifloc.train.novelty import Novelty
-from hifloc.train.recipe import exact_svm
+from hifloc.train.fit.fitted import Fitted
+from hifloc.train.fit.novelty import Novelty
+from hifloc.train.fit.recipe import exact_svm
 
 
 def fitted_on_blobs(card, classes, kernel):

@@ -87,7 +87,7 @@ def test_training_draws_a_feeder_that_has_no_coordinates(shown, tmp_path):
     page = shown(
         "train",
         "--feeder",
-        ROOT / "tests/train/small_50hz.dss",
+        ROOT / "tests/small_50hz.dss",
         "--faults",
         1500,
         "--jobs",

@@ -1,0 +1,1 @@
+"""One file to a command. Each has `register`, which adds it to the parser."""

@@ -1,0 +1,89 @@
+"""`hifloc rig`."""
+
+from pathlib import Path
+from typing import Any
+
+from hifloc.cli.options import (
+    Options,
+    add_model,
+    command,
+)
+from hifloc.cli.output import say, say_json
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.files import check_writable
+from hifloc.edge.service.site import read_site
+
+
+def register(commands: Any) -> None:
+    parser = command(
+        commands,
+        "rig",
+        _rig,
+        "play scenarios into the real service, and judge what comes out",
+        "hil/scenarios --junit rig.xml",
+    )
+    parser.add_argument(
+        "scenarios",
+        nargs="+",
+        type=Path,
+        metavar="SCENARIO",
+        help="a .toml file, or a folder of them",
+    )
+    parser.add_argument(
+        "--data",
+        type=Path,
+        metavar="FOLDER",
+        help="where recordings are (default: beside each scenario)",
+    )
+    parser.add_argument(
+        "--speed", type=float, default=1.0, help="times true speed (default 1); 0 is flat out"
+    )
+    parser.add_argument("--junit", type=Path, metavar="FILE.xml")
+    add_model(parser)
+    board = parser.add_argument_group("a real board, in place of the emulated converter")
+    board.add_argument(
+        "--send", type=Path, metavar="PORT", help="the pipe or serial port that leads to it"
+    )
+    board.add_argument("--baud", type=int, help="of that serial port")
+    board.add_argument(
+        "--site",
+        type=Path,
+        metavar="site.toml",
+        help="its site file, for the frame format and the broker",
+    )
+    board.add_argument(
+        "--restart", metavar="COMMAND", help="restarts its service; run before each scenario"
+    )
+
+
+def _rig(options: Options) -> int:
+    from hifloc.hil.rig import board, emulated, judge, scenario
+
+    if not 0 <= options.speed <= 1e6:
+        raise HiflocError("--speed takes 0 or more; 1 is true speed")
+    if any(remote := [options.send, options.site, options.restart]) and not all(remote):
+        raise HiflocError("a real board needs --send, --site and --restart together")
+    if options.junit:
+        check_writable(options.junit)
+    scenarios = scenario.read_scenarios(options.scenarios, options.data)
+    verdicts = []
+    for each in scenarios:
+        if options.send:
+            verdict = board.play(
+                each,
+                read_site(options.site),
+                options.send,
+                options.baud,
+                options.restart,
+                options.speed,
+            )
+        else:
+            verdict = emulated.play(each, options.model, options.speed)
+        verdicts.append(verdict)
+        if options.json:
+            say_json(vars(verdict))
+        else:
+            say(judge.in_words(verdict))
+    if options.junit:
+        judge.write_junit(verdicts, options.junit)
+    return int(any(verdict.failures for verdict in verdicts))

@@ -1,0 +1,89 @@
+"""The options that describe a simulated fault, and the fault that they draw."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hifloc.cli.options import Options, Parser, seed
+from hifloc.edge.base.arrays import PHASES, Floats
+
+if TYPE_CHECKING:
+    from hifloc.train.network.feeder import Feeder
+    from hifloc.train.simulate.fault_cases import Scenario
+
+# option, field of the scenario, unit, help
+_SCENARIO_OPTIONS = (
+    ("load", "load", "PU", "default: drawn from 0.3 to 1.05"),
+    ("pv", "pv", "PU", "default: drawn from 0 to 1"),
+    ("strike", "strike_v", "V", "the arc's Vp (default: drawn)"),
+    ("resistance", "arc_ohm", "OHM", "the arc's Rp (default: drawn)"),
+    ("jitter", "jitter", "SHARE", "how much the arc varies from cycle to cycle (default 0)"),
+    ("build-up", "build_up_s", "S", "how long it takes to grow (default 0)"),
+    ("healthy", "healthy_s", "S", "signal before the fault (default 0.3)"),
+    ("fault", "fault_s", "S", "length of the fault (default 0.3)"),
+    ("after", "after_s", "S", "signal after it (default 0)"),
+    ("sample-rate", "rate_hz", "HZ", "default 20000"),
+    ("noise", "noise", "TIMES", "times the benchmark's (default 1)"),
+    ("sensor-error", "sensor_error", "TIMES", "times the benchmark's (default 1)"),
+)
+
+
+def add_scenario(parser: Parser) -> None:
+    group = parser.add_argument_group("scenario")
+    group.add_argument(
+        "--law", default="two-diode", help="two-diode (default), varied, dynamic, ayrton or sinh"
+    )
+    group.add_argument("--capacitors-off", action="store_true")
+    for name, field, unit, text in _SCENARIO_OPTIONS:
+        group.add_argument(f"--{name}", dest=field, type=float, metavar=unit, help=text)
+
+
+def scenario_of(options: Options) -> "Scenario":
+    from hifloc.train.simulate.fault_cases import Scenario
+
+    given = {
+        field: value
+        for _, field, _, _ in _SCENARIO_OPTIONS
+        if (value := getattr(options, field)) is not None
+    }
+    return Scenario(law=options.law, capacitors=not options.capacitors_off, **given)
+
+
+def add_site(parser: Parser, bus: str) -> None:
+    parser.add_argument("--bus", help=f"default: {bus}")
+    parser.add_argument("--phase", type=str.upper, choices=PHASES)
+    parser.add_argument(
+        "--seed", type=seed, default=0, help="draws whatever is not given (default 0)"
+    )
+
+
+def draw_fault(
+    feeder: "Feeder", scenario: "Scenario", options: Options
+) -> tuple[Floats, dict[str, Any]]:
+    from hifloc.train.simulate.fault_cases import draw_cases
+
+    rng = np.random.default_rng(options.seed)
+    phase = PHASES.index(options.phase) if options.phase else None
+    if options.bus is None:
+        site = rng.choice([k for k, each in enumerate(feeder.sites) if phase in (None, each.phase)])
+    else:
+        site = feeder.find_site(options.bus, phase)
+    (case,) = draw_cases(feeder, np.array([site]), scenario, rng)
+    levels = {
+        "fault_current_a": round(case.current_a, 2),
+        "load": round(case.load, 3),
+        "pv": round(case.pv, 3),
+    }
+    return case.render(scenario, rng), {
+        "bus": case.bus,
+        "phase": case.phase,
+        "onset_s": scenario.healthy_s,
+        **levels,
+    }
+
+
+def truth_in_words(truth: dict[str, Any]) -> str:
+    return (
+        f"bus {truth['bus']}, phase {truth['phase']}, {truth['fault_current_a']:.1f} A from "
+        f"{truth['onset_s']:.3f} s, at load {truth['load']:.2f} and PV {truth['pv']:.2f}"
+    )

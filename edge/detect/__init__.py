@@ -1,0 +1,1 @@
+"""Is it an arc, and can we see?"""

@@ -1,0 +1,176 @@
+"""Watches the measurement itself, so that a blind spot is never silent."""
+
+from collections import Counter
+
+import numpy as np
+
+from hifloc.edge.base.arrays import CHANNELS
+from hifloc.edge.base.events import Event, event
+from hifloc.edge.detect import wiring
+from hifloc.edge.signal import kernel
+
+_Problem = tuple[str, tuple[str, ...], str]  # kind, channels, what is wrong
+
+# Cycles that a problem must last to be reported, and must be gone to be cleared.
+_RAISE_AFTER = {
+    "not_finite": 1,
+    "clipping": 1,
+    "stuck": 1,
+    "dead": 3,
+    "voltage_lost": 3,
+    "unlocked": 12,
+    "wiring": 8,
+}
+_CLEAR_AFTER = 12
+_WIRING_MOVED_AFTER = 60  # wiring that was right is doubted slowly: a fault also skews angles
+_LOST_PU, _DEAD_SHARE = 0.2, 0.01
+_FIXES = {
+    "not_finite": "check the source of the samples",
+    "clipping": "widen the converter's range",
+    "stuck": "check the converter and its wiring",
+    "dead": "check the transformer and its wiring",
+    "voltage_lost": "check the supply and the voltage transformers",
+    "unlocked": "check the sample rate, and for lost frames",
+    "wiring": "check the wiring and the channel map",
+}
+
+
+def _names(bits: int) -> tuple[str, ...]:
+    return tuple(name for k, name in enumerate(CHANNELS) if bits >> k & 1)
+
+
+def health_event(
+    time_s: float, kind: str, state: str, channels: tuple[str, ...], message: str
+) -> Event:
+    return event("health", time_s, kind=kind, state=state, channels=list(channels), message=message)
+
+
+class Health:
+    def __init__(self) -> None:
+        self.is_broken = False  # the newest cycle says nothing true about the feeder
+        self.is_usable = False  # it is fit to look for an arc in
+        self._lasted: Counter[str] = Counter()
+        self._raised: dict[str, tuple[_Problem, int]] = {}  # with the cycle last seen
+        self._last_usable: kernel.Cycle | None = None
+        self._usual_levels: list[float] = []
+        self._last_gap_s = -np.inf
+        self._wiring_was_right = False
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether cycles may pass unseen. A standing doubt on wiring can wait."""
+        return all(
+            kind == "wiring" and kind in self._raised for kind in {*self._lasted, *self._raised}
+        )
+
+    @property
+    def wiring_doubt(self) -> str | None:
+        return self._raised["wiring"][0][2] if "wiring" in self._raised else None
+
+    def lost_frames(self, time_s: float, message: str) -> list[Event]:
+        """At most one event a second, however bad the link."""
+        if time_s - self._last_gap_s < 1.0:
+            return []
+        self._last_gap_s = time_s
+        return [health_event(time_s, "lost_frames", "noted", (), message)]
+
+    def check(self, cycle: kernel.Cycle) -> list[Event]:
+        fundamentals: list[complex] = cycle.phasors[:, 1].tolist()
+        voltages, currents = fundamentals[:3], fundamentals[3:]
+        levels = [abs(fundamental) for fundamental in fundamentals]
+        problems = self._damage(cycle) or self._absences(cycle, levels)
+        self.is_broken = bool(problems)
+        self.is_usable = not (
+            problems
+            or cycle.flags & kernel.UNLOCKED
+            or min(levels[:3]) <= _LOST_PU * max(levels[:3])
+        )
+        if self.is_usable:
+            doubt = wiring.voltage_doubt(voltages)
+            self.is_usable = doubt is None
+            doubt = doubt or wiring.current_doubt(voltages, currents)
+            problems += [("wiring", *doubt)] if doubt else []
+            self._wiring_was_right |= doubt is None and cycle.number > _CLEAR_AFTER
+        elif not problems and cycle.flags & kernel.UNLOCKED:
+            problems.append(("unlocked", CHANNELS[:3], "no steady frequency of 45 to 65 Hz"))
+        briefly_unlocked = 0 < self._lasted["unlocked"] <= 4 and self._raised.keys() <= {"wiring"}
+        events = self._report(problems, cycle)
+        if self.is_usable:
+            events += self._check_for_jump(cycle) if briefly_unlocked else []
+            self._last_usable, self._usual_levels = cycle, levels
+        return events
+
+    def _damage(self, cycle: kernel.Cycle) -> list[_Problem]:
+        if not (cycle.not_finite or cycle.clipped or cycle.stuck):
+            return []
+        stuck = 0 if cycle.flags & kernel.NO_VOLTAGE else cycle.stuck
+        marks = (
+            ("not_finite", cycle.not_finite, "NaN or infinity"),
+            ("clipping", cycle.clipped, "clipping"),
+            ("stuck", stuck, "a value that never moves"),
+        )
+        return [
+            (kind, _names(bits), f"{what} on {', '.join(_names(bits))}")
+            for kind, bits, what in marks
+            if bits
+        ]
+
+    def _absences(self, cycle: kernel.Cycle, levels: list[float]) -> list[_Problem]:
+        usual = self._usual_levels or levels
+        if cycle.flags & kernel.NO_VOLTAGE:
+            return [("voltage_lost", CHANNELS[:3], "no voltage on any phase")]
+        if max(levels[3:]) > 2 * max(usual[3:]):
+            return []  # a short circuit, however low the voltage
+        least_v = _LOST_PU * max(*levels[:3], min(usual[:3]))
+        if lost := tuple(CHANNELS[k] for k in range(3) if levels[k] < least_v):
+            return [("voltage_lost", lost, f"no voltage on {', '.join(lost)}")]
+        if min(levels[3:]) > _DEAD_SHARE * max(*levels[3:], *usual[3:]) and self._usual_levels:
+            return []
+        # PV can cancel a phase's fundamental, but it leaves the harmonics.
+        content = np.abs(cycle.phasors[3:, 1:8:2]).max(axis=1)
+        is_noise = content < 4 * np.abs(cycle.phasors[3:, 8:16]).mean(axis=1)
+        dead = tuple(
+            CHANNELS[3 + k]
+            for k in range(3)
+            if is_noise[k] and (is_noise.all() or content[k] < _DEAD_SHARE * content.max())
+        )
+        return [("dead", dead, f"no current on {', '.join(dead)}")] if dead else []
+
+    def _check_for_jump(self, cycle: kernel.Cycle) -> list[Event]:
+        """The wave jumped in time, and nothing else changed."""
+        last = self._last_usable
+        if last is None or np.abs(cycle.phasors[:3, 1] / last.phasors[:3, 1] - 1).max() > 0.005:
+            return []
+        return self.lost_frames(
+            cycle.end_s, "the waveform jumped: frames were lost, or the supply's phase stepped"
+        )
+
+    def _report(self, problems: list[_Problem], cycle: kernel.Cycle) -> list[Event]:
+        if not (problems or self._lasted or self._raised):
+            return []
+        self._lasted = Counter({kind: self._lasted[kind] + 1 for kind, _, _ in problems})
+        events = []
+        for problem in problems:
+            kind, channels, what = problem
+            wait = (
+                _WIRING_MOVED_AFTER
+                if kind == "wiring" and self._wiring_was_right
+                else _RAISE_AFTER[kind]
+            )
+            known = self._raised[kind][0][1] if kind in self._raised else ()
+            if known or self._lasted[kind] >= wait:
+                self._raised[kind] = (
+                    (kind, tuple(sorted({*known, *channels}, key=CHANNELS.index)), what),
+                    cycle.number,
+                )
+                if not set(channels) <= set(known):
+                    effect = "arcs may be missed" if self.is_usable else "arcs cannot be seen"
+                    message = f"{what}, so {effect}; {_FIXES[kind]}"
+                    events.append(health_event(cycle.end_s, kind, "raised", channels, message))
+        for kind, ((_, channels, what), last_seen) in list(self._raised.items()):
+            if cycle.number - last_seen >= _CLEAR_AFTER:
+                del self._raised[kind]
+                events.append(
+                    health_event(cycle.end_s, kind, "cleared", channels, f"no longer: {what}")
+                )
+        return events

@@ -1,0 +1,205 @@
+"""The model file: one ONNX graph, with all else that the device needs in its metadata.
+
+docs/model-file.md describes the format.
+"""
+
+import hashlib
+import json
+from copy import deepcopy
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.errors import ModelError
+from hifloc.edge.base.files import atomic_write
+from hifloc.edge.locate.change_features import ChangeFeatures
+from hifloc.edge.locate.feeder_map import FeederMap, Place
+from hifloc.edge.locate.paper_features import PaperFeatures
+
+FORMAT_VERSION = 1
+MAX_BYTES = 256_000_000
+BUNDLED_MODEL = Path(__file__).parents[1] / "ieee123.onnx"
+METADATA_KEY = "hifloc"
+FEATURES, EXPERT = "features", "expert"  # the graph's inputs
+OUTPUTS = ["scores", "novelty"]
+# The file's checksum follows this mark, and is taken with zeros in its own place.
+SEAL_MARK = b"hifloc-sha256:"
+UNSEALED = SEAL_MARK + b"0" * 64
+
+Features = ChangeFeatures | PaperFeatures
+
+
+@dataclass(frozen=True)
+class Expert:
+    """One SVM of the graph, with what makes probabilities of its scores."""
+
+    phases: tuple[int, ...]
+    classes: tuple[tuple[str, ...], ...]  # the buses of each; the first is its name
+    temperature: float
+    doubt: float  # the share of probability spread evenly, where evidence was thin
+    novelty_limit: float
+    # For reports: weights [class, term, column] that give each class's typical
+    # `features.showable` columns, and the scatter [class, column] about them.
+    typical: Floats
+    scatter: Floats
+
+    def probabilities(self, scores: Floats) -> Floats:
+        odds = np.exp(
+            (scores - scores.max(axis=-1, keepdims=True)).astype(float) / self.temperature
+        )
+        result: Floats = (1 - self.doubt) * odds / odds.sum(axis=-1, keepdims=True)
+        return result + self.doubt / len(self.classes)
+
+
+@dataclass(frozen=True)
+class Card:
+    """The metadata."""
+
+    name: str
+    frequency_hz: float
+    peak_v: float  # phase to earth, at the head
+    rotation: str
+    features: Features
+    experts: tuple[Expert, ...]
+    list_mass: float  # the probability that a search list gathers
+    feeder_map: FeederMap | None
+    training: dict[str, Any]  # how it was trained, for people
+
+    @cached_property
+    def bus_indexes(self) -> dict[str, int]:
+        """Every bus that can be named, numbered from 1 for SCADA, which takes no text."""
+        buses = (bus for expert in self.experts for group in expert.classes for bus in group)
+        return {bus: index for index, bus in enumerate(dict.fromkeys(buses), 1)}
+
+    def expert_for(self, phase: int) -> int | None:
+        return next((k for k, expert in enumerate(self.experts) if phase in expert.phases), None)
+
+    def to_json(self) -> str:
+        stored = {"format_version": FORMAT_VERSION, **asdict(self)}
+        stored["features"]["kind"] = self.features.kind
+        return json.dumps(stored, default=lambda array: array.tolist(), allow_nan=False)
+
+    @staticmethod
+    def from_json(stored: dict[str, Any]) -> "Card":
+        kinds: dict[str, type[Features]] = {"change": ChangeFeatures, "paper": PaperFeatures}
+        experts = tuple(
+            Expert(
+                tuple(e["phases"]), tuple(map(tuple, e["classes"])), float(e["temperature"]),
+                float(e["doubt"]), float(e["novelty_limit"]), np.array(e["typical"], float),
+                np.array(e["scatter"], float),
+            )
+            for e in stored["experts"]
+        )  # fmt: skip
+        feeder_map = stored["feeder_map"] and FeederMap(
+            tuple(
+                Place(
+                    tuple(p["buses"]),
+                    p["parent"],
+                    p["length_m"],
+                    p["zone"],
+                    p["xy"] and tuple(p["xy"]),
+                )
+                for p in stored["feeder_map"]["places"]
+            )
+        )
+        return Card(
+            name=stored["name"],
+            frequency_hz=float(stored["frequency_hz"]),
+            peak_v=float(stored["peak_v"]),
+            rotation=stored["rotation"],
+            features=kinds[stored["features"]["kind"]].from_json(stored["features"]),
+            experts=experts,
+            list_mass=float(stored["list_mass"]),
+            feeder_map=feeder_map,
+            training=stored["training"],
+        )
+
+
+def seal(unsealed: bytes) -> bytes:
+    head, _, tail = unsealed.rpartition(UNSEALED)
+    return head + SEAL_MARK + hashlib.sha256(unsealed).hexdigest().encode() + tail
+
+
+def _is_intact(data: bytes) -> bool:
+    head, mark, rest = data.rpartition(SEAL_MARK)
+    return bool(mark) and seal(head + UNSEALED + rest[64:]) == data
+
+
+class Model:
+    """A trained locator. Get one from `load_model` or from training.
+
+    `buses`, `training` and `save` are public.
+    """
+
+    def __init__(self, data: bytes, origin: str) -> None:
+        self._data = data
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.log_severity_level = 4
+        damaged = "is truncated or damaged; copy it again, or make it anew with `hifloc train`"
+        foreign = "is not a hifloc model; make one with `hifloc train`"
+        try:
+            self._session = onnxruntime.InferenceSession(data, options, ["CPUExecutionProvider"])
+        except Exception:  # onnxruntime's errors share no base class
+            raise ModelError(
+                f"{origin}: {damaged if b'hifloc' in data[:64] else foreign}"
+            ) from None
+        about = self._session.get_modelmeta()
+        if METADATA_KEY not in about.custom_metadata_map:
+            raise ModelError(f"{origin}: {damaged if about.producer_name == 'hifloc' else foreign}")
+        try:
+            stored = json.loads(about.custom_metadata_map[METADATA_KEY])
+            if stored["format_version"] > FORMAT_VERSION:
+                raise ModelError(
+                    f"{origin}: has the newer model format {stored['format_version']}, and this "
+                    f"hifloc reads up to {FORMAT_VERSION}; upgrade hifloc"
+                )
+            if not _is_intact(data):
+                raise ModelError(f"{origin}: fails its checksum: it {damaged}")
+            self.card = Card.from_json(stored)
+        except (ValueError, KeyError, TypeError):
+            raise ModelError(f"{origin}: {damaged}") from None
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[bytes, str]]:
+        return Model, (self._data, self.card.name)
+
+    @property
+    def buses(self) -> list[str]:
+        """Every bus that it can name, alone or in a group."""
+        return list(self.card.bus_indexes)
+
+    @property
+    def training(self) -> dict[str, Any]:
+        """How it was trained, with its held-out figures and warnings."""
+        return deepcopy(self.card.training)
+
+    def save(self, path: str | Path) -> None:
+        with atomic_write(Path(path)) as stream:
+            stream.write(self._data)
+
+    def run(self, expert: int, features: Floats) -> tuple[Floats, Floats]:
+        """Scores [fault, class] and novelty [fault]."""
+        inputs = {FEATURES: np.asarray(features, np.float32), EXPERT: np.array(expert, np.int64)}
+        scores, novelty = self._session.run(OUTPUTS, inputs)
+        return scores, novelty
+
+
+def load_model(path: str | Path | None = None) -> Model:
+    """Without a path, the bundled model of the IEEE 123-node feeder."""
+    file = BUNDLED_MODEL if path is None else Path(path)
+    try:
+        with file.open("rb") as stream:
+            if file.stat().st_size > MAX_BYTES or len(data := stream.read(MAX_BYTES)) == MAX_BYTES:
+                raise ModelError(
+                    f"{file}: is over {MAX_BYTES // 10**6} MB, so it is not a hifloc model; check "
+                    "the path"
+                )
+    except OSError as error:
+        raise ModelError(f"{file}: cannot be read ({error.strerror}); check the path") from None
+    return Model(data, str(file))

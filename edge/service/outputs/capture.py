@@ -1,0 +1,159 @@
+"""The waveforms around each alarm, as COMTRADE 2013 with float32 samples."""
+
+import re
+import time
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from hifloc.edge.base.arrays import CHANNELS, Floats
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.events import Event
+from hifloc.edge.base.files import atomic_write
+from hifloc.edge.service.site import CaptureSettings, Site
+from hifloc.edge.service.trouble import Trouble
+
+_HEALTHY_S = 1.5  # before the onset
+_MOST_UNWRITTEN = 4
+_OWN_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z-[0-9a-f]{8}\.(cfg|dat)")
+_ROW = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", "<f4", (6,))])
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    name: str
+    start: int  # frames
+    stop: int
+    alarm_frame: int
+    alarm_time: datetime
+
+
+class Capture:
+    """Called from the acquisition loop, which it never makes wait for the disk."""
+
+    def __init__(self, settings: CaptureSettings, site: Site, trouble: Trouble) -> None:
+        self._settings, self._site, self._trouble = settings, site, trouble
+        self._blocks: deque[tuple[int, Floats]] = (
+            deque()
+        )  # with the number of each one's first frame
+        self._wanted: list[_Wanted] = []
+        self._writer = ThreadPoolExecutor(1, "capture")
+        self._asked = self._written = 0
+        self._end = 0
+        # Numbered, so that which is oldest does not depend on the clock.
+        self._number = max((int(name.split("-")[0]) for name in self._stored()), default=0)
+
+    def _stored(self) -> list[str]:
+        try:
+            return sorted(
+                {
+                    path.stem
+                    for path in self._settings.folder.iterdir()
+                    if _OWN_NAME.fullmatch(path.name)
+                }
+            )
+        except OSError:
+            return []
+
+    def add(self, first: int, frames: Floats) -> None:
+        """Before the loop sees them."""
+        kept = (self._settings.before_s + self._settings.after_s) * self._site.rate_hz
+        while self._blocks and self._blocks[0][0] + len(self._blocks[0][1]) < self._end - kept:
+            self._blocks.popleft()
+        self._blocks.append((first, frames.copy()))
+        self._end = first + len(frames)
+
+    def want(self, alarm: Event) -> str:
+        """Returns the name that the capture will have."""
+        rate_hz, now = self._site.rate_hz, datetime.fromtimestamp(time.time(), UTC)
+        start_s = max(alarm["onset_s"] - _HEALTHY_S, alarm["time_s"] - self._settings.before_s)
+        self._number += 1
+        name = f"{self._number:06d}-{now:%Y%m%dT%H%M%SZ}-{alarm['id'][:8]}"
+        start, stop = (
+            max(round(start_s * rate_hz), self._blocks[0][0]),
+            round((alarm["time_s"] + self._settings.after_s) * rate_hz),
+        )
+        self._wanted.append(_Wanted(name, start, stop, round(alarm["time_s"] * rate_hz), now))
+        return f"{name}.cfg"
+
+    def write_due(self, even_if_short: bool = False) -> None:
+        """After the loop has seen the newest frames."""
+        while self._wanted and (even_if_short or self._wanted[0].stop <= self._end):
+            wanted = self._wanted.pop(0)
+            if self._asked - self._written >= _MOST_UNWRITTEN:
+                self._trouble("capture", f"the disk is too slow, so {wanted.name} was not saved")
+                continue
+            self._asked += 1
+            self._writer.submit(
+                self._write, wanted, min(wanted.stop, self._end), list(self._blocks)
+            )
+
+    def finish(self) -> None:
+        self.write_due(even_if_short=True)
+        self._writer.shutdown()
+
+    def _write(self, wanted: _Wanted, stop: int, blocks: list[tuple[int, Floats]]) -> None:
+        rows = np.zeros(stop - wanted.start, _ROW)
+        rows["number"] = np.arange(1, len(rows) + 1)
+        rows["stamp"] = np.round(np.arange(len(rows)) * 1e6 / self._site.rate_hz)
+        rows["analog"] = np.nan  # where frames were lost
+        for first, frames in blocks:
+            low, high = max(first, wanted.start), min(first + len(frames), stop)
+            if low < high:
+                rows["analog"][low - wanted.start : high - wanted.start] = frames[
+                    low - first : high - first
+                ]
+        folder = self._settings.folder
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # The .cfg comes last: where there is one, its data is whole.
+            for suffix, data in (
+                ("dat", rows.tobytes()),
+                ("cfg", self._configuration(wanted, rows["analog"]).encode()),
+            ):
+                with atomic_write(folder / f"{wanted.name}.{suffix}") as stream:
+                    stream.write(data)
+            for name in self._stored()[: -self._settings.max_captures]:
+                for suffix in ("cfg", "dat"):
+                    (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+            self._trouble("capture", None)
+        except (OSError, HiflocError) as error:
+            self._trouble("capture", str(error))
+        finally:
+            self._written += 1
+
+    def _configuration(self, wanted: _Wanted, frames: Floats) -> str:
+        rate_hz = self._site.rate_hz
+        wave, times_s = (
+            np.nan_to_num(frames[: int(rate_hz / 5), 0], posinf=0, neginf=0),
+            np.arange(int(rate_hz / 5)) / rate_hz,
+        )
+        nominal_hz = max(
+            (50, 60), key=lambda hz: abs(wave @ np.exp(2j * np.pi * hz * times_s[: len(wave)]))
+        )
+        began = wanted.alarm_time - timedelta(seconds=(wanted.alarm_frame - wanted.start) / rate_hz)
+        lines = [f"{self._site.name.replace(',', ';')},hifloc,2013", "6,6A,0D"]
+        for k, (name, channel) in enumerate(zip(CHANNELS, self._site.channels, strict=True), 1):
+            # A channel that shows the truth late is like one sampled early.
+            unit, skew_us = "V" if k <= 3 else "A", 0.0 - 1e6 * channel.delay_s
+            lines.append(
+                f"{k},{name.upper()},{name[1].upper()},,{unit},1,0,{skew_us:.6g},-1e9,1e9,{channel.ratio:.9g},1,P"
+            )
+        stamps = [f"{moment:%d/%m/%Y,%H:%M:%S.%f}" for moment in (began, wanted.alarm_time)]
+        return "\r\n".join(
+            [
+                *lines,
+                str(nominal_hz),
+                "1",
+                f"{rate_hz:.12g},{len(frames)}",
+                *stamps,
+                "FLOAT32",
+                "1",
+                "0,0",
+                "F,3",
+                "",
+            ]
+        )

@@ -1,0 +1,82 @@
+"""Plain frames from a serial port, a pipe or a file."""
+
+import fcntl
+import os
+import stat
+import termios
+import tty
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.service.site import RAW_FORMATS, Channel, RawSource
+from hifloc.edge.service.sources.source import Source
+
+_RAW_READ_BYTES = 1 << 18  # within the cache
+_PIPE_BYTES = 1 << 20
+
+
+def set_up_serial(descriptor: int, baud: int | None) -> None:
+    """If it is a serial port, make it pass every byte as it is."""
+    if not os.isatty(descriptor):
+        return
+    speed = getattr(termios, f"B{baud}", None)
+    if baud and speed is None:
+        raise HiflocError(f"Linux has no baud rate of {baud}; use a standard one, such as 3000000")
+    try:
+        tty.setraw(descriptor, termios.TCSANOW)
+        modes = termios.tcgetattr(descriptor)
+        modes[4:6] = [speed] * 2 if speed else modes[4:6]
+        termios.tcsetattr(descriptor, termios.TCSANOW, modes)
+    except termios.error as error:
+        raise OSError(*error.args) from None
+
+
+class Raw(Source):
+    """Interleaved little-endian frames from a device file, a pipe, a file or standard input."""
+
+    def __init__(self, settings: RawSource, channels: Sequence[Channel]) -> None:
+        super().__init__(str(settings.path or "standard input"), channels)
+        self._settings = settings
+        self._sample = np.dtype(RAW_FORMATS[settings.format])
+        self._inputs = [channel.input for channel in channels]
+        self._frame_bytes, self._read_bytes = (
+            settings.width * self._sample.itemsize,
+            _RAW_READ_BYTES,
+        )
+        self._is_in_order = self._inputs == list(range(settings.width))
+        self._last_count: int | None = None
+
+    def open(self) -> None:
+        path = self._settings.path
+        self.left_over, self._last_count = b"", None
+        if path and path.is_dir():
+            raise HiflocError(f"{path}: is a folder; set source.path to a device, a pipe or a file")
+        self._descriptor = (
+            os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY) if path else os.dup(0)
+        )
+        self.is_live = bool(path) and not stat.S_ISREG(os.fstat(self._descriptor).st_mode)
+        self.has_deep_buffer = False
+        with suppress(OSError):  # if it is a pipe, a larger one rides out a longer pause
+            fcntl.fcntl(self._descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+            self.has_deep_buffer = True
+        if path:
+            set_up_serial(self._descriptor, self._settings.baud)
+
+    def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
+        rows = np.frombuffer(data, self._sample).reshape(-1, self._settings.width)
+        readings = (rows if self._is_in_order else rows[:, self._inputs]).astype(
+            np.float32, copy=False
+        )
+        if self._settings.counter is None:
+            return readings, None
+        counts = rows[:, self._settings.counter].astype(np.int64)
+        before = counts[0] - 1 if self._last_count is None else self._last_count
+        self._last_count = int(counts[-1])
+        wrap = 256**self._sample.itemsize
+        lost = (np.diff(counts, prepend=before) - 1) % wrap
+        # A counter that runs backwards has been restarted, after a gap of unknown length.
+        return readings, np.where(lost < wrap // 2, lost, 1)

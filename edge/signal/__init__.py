@@ -1,0 +1,1 @@
+"""Frames to cycles, and fits."""

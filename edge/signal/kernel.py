@@ -1,0 +1,209 @@
+"""The C kernel, with arrays for pointers and exceptions for status codes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hifloc._native import ffi, lib
+from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc.edge.base.errors import EmptySegmentError, FitError, HiflocError, SingularFitError
+
+HARMONICS: int = lib.HIFLOC_HARMONICS
+MODE_ORDERS: int = lib.HIFLOC_MODE_ORDERS
+MAX_NODES: int = lib.HIFLOC_MAX_NODES
+MIN_RATE_HZ: int = lib.HIFLOC_MIN_RATE_HZ
+MAX_RATE_HZ: int = lib.HIFLOC_MAX_RATE_HZ
+VECTOR_NAME: str = ffi.string(lib.hifloc_vector_name()).decode()
+MAX_DELAY_S = 0.001
+UNLOCKED: int = lib.HIFLOC_UNLOCKED
+NO_VOLTAGE: int = lib.HIFLOC_NO_VOLTAGE
+ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
+CHANGED: int = lib.HIFLOC_CHANGED
+MOVED: int = lib.HIFLOC_MOVED
+
+_FAILURES = {
+    lib.HIFLOC_BAD_ARGUMENT: (FitError, f"use degree 1 or 2, and 2 to {MAX_NODES} nodes"),
+    lib.HIFLOC_BAD_BREAKPOINTS: (FitError, "breakpoints must be finite and strictly rising"),
+    lib.HIFLOC_EMPTY_SEGMENT: (EmptySegmentError, "a segment is empty; move its breakpoints"),
+    lib.HIFLOC_SINGULAR: (SingularFitError, "the fit is singular; use fewer segments"),
+    lib.HIFLOC_NOT_FINITE: (FitError, "the samples hold NaN or infinity; choose other samples"),
+}
+
+
+def _check(status: int) -> None:
+    if status < 0:
+        error, message = _FAILURES[status]
+        raise error(message)
+
+
+def _floats(values: ArrayLike) -> Any:
+    return ffi.from_buffer("float[]", np.ascontiguousarray(values, np.float32))
+
+
+def _doubles(values: ArrayLike) -> Any:
+    return ffi.from_buffer("double[]", np.ascontiguousarray(values, np.float64))
+
+
+def _phasors(values: Phasors) -> Any:
+    return ffi.from_buffer("float[]", np.ascontiguousarray(values, np.complex64))
+
+
+def pseudoinverse(abscissa: Floats, breakpoints: Floats, degree: int) -> Floats:
+    """The matrix [nodes, points] that takes ordinates to least-squares node values."""
+    segments = max(len(breakpoints) - 1, 0)
+    pinv = np.empty((degree * segments + 1, len(abscissa)), np.float32)
+    _check(
+        lib.hifloc_fit_prepare(
+            _doubles(abscissa), len(abscissa), _doubles(breakpoints), segments, degree,
+            _floats(pinv), pinv.size,
+        )
+    )  # fmt: skip
+    return pinv
+
+
+def solve(pinv: Floats, curves: Floats, *, plain: bool = False) -> Floats:
+    """Node values [..., nodes] of curves [..., points]."""
+    nodes, points = pinv.shape
+    if curves.shape[-1] != points:
+        raise ValueError(f"curves have {curves.shape[-1]} points, not {points}")
+    values = np.empty((*curves.shape[:-1], nodes), np.float32)
+    rows = values.size // nodes
+    run = lib.hifloc_fit_solve_plain if plain else lib.hifloc_fit_solve
+    _check(run(_floats(pinv), nodes, points, _floats(curves), rows, _floats(values)))
+    return values
+
+
+def coefficients(node_values: Floats, breakpoints: Floats, degree: int) -> Floats:
+    """Slopes s_k, or pairs (m_k, n_k), of node values [..., nodes]."""
+    segments = len(breakpoints) - 1
+    nodes = degree * segments + 1
+    if node_values.shape[-1] != nodes:
+        raise ValueError(f"there are {node_values.shape[-1]} node values, not {nodes}")
+    result = np.empty((*node_values.shape[:-1], nodes - 1))
+    _check(
+        lib.hifloc_fit_coefficients(
+            _floats(node_values), node_values.size // nodes, _doubles(breakpoints), segments,
+            degree, _doubles(result),
+        )
+    )  # fmt: skip
+    return result
+
+
+def resample_branch(current: Floats, voltage: Floats, grid: Floats) -> Floats:
+    """The voltage of one rising branch at each current of the grid."""
+    if current.ndim != 1 or current.shape != voltage.shape:
+        raise ValueError("current and voltage must be vectors of one length")
+    scratch = np.array(current, np.float32)
+    result = np.empty(len(grid), np.float32)
+    _check(
+        lib.hifloc_branch_resample(
+            _floats(scratch), _floats(voltage), len(scratch), _doubles(grid), len(grid),
+            _floats(result),
+        )
+    )  # fmt: skip
+    return result
+
+
+def change(healthy: Phasors, faulted: Phasors, *, per_phase: bool) -> Phasors:
+    """Faulted less healthy phasors [..., 6, 32], allowing for a move of the supply."""
+    if healthy.shape != faulted.shape or healthy.shape[-2:] != (6, HARMONICS):
+        raise ValueError(f"phasors must both be [..., 6, {HARMONICS}]")
+    result = np.empty(healthy.shape, np.complex64)
+    rows = result.size // (6 * HARMONICS)
+    _check(
+        lib.hifloc_change(_phasors(healthy), _phasors(faulted), rows, per_phase, _phasors(result))
+    )
+    return result
+
+
+def split(healthy: Phasors, faulted: Phasors, phase: int) -> tuple[Phasors, float, float]:
+    """The five rows of `hifloc_modes` [5, order], the load, and the voltage ratio."""
+    if not healthy.shape == faulted.shape == (6, HARMONICS):
+        raise ValueError(f"phasors must both be [6, {HARMONICS}]")
+    modes = ffi.new("hifloc_modes *")
+    _check(lib.hifloc_split(_phasors(healthy), _phasors(faulted), phase, modes))
+    rows: Phasors = np.ndarray((5, MODE_ORDERS), np.complex64, ffi.buffer(modes))
+    return rows, modes.load_a, modes.voltage_ratio
+
+
+class Cycle(NamedTuple):
+    """One period of the six channels. The last three fields hold one bit per channel."""
+
+    number: int
+    start_s: float
+    period_s: float
+    phasors: Phasors  # [channel, order]
+    flags: int
+    not_finite: int
+    clipped: int
+    stuck: int
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.period_s
+
+
+class CycleStream:
+    """Frames in, cycles out. The last `history` cycles stay readable."""
+
+    def __init__(self, rate_hz: float, history: int, delays_s: Sequence[float] = (0,) * 6) -> None:
+        self.rate_hz = rate_hz
+        self._history = history
+        self._ring = ffi.new("hifloc_cycle[]", history)
+        self._state = ffi.new("hifloc_stream *")
+        self._consumed = ffi.new("size_t *")
+        if lib.hifloc_stream_init(self._state, rate_hz, self._ring, history) != lib.HIFLOC_OK:
+            raise HiflocError(
+                f"a rate of {rate_hz:g} Hz cannot be used: an arc shows in its harmonics, so "
+                f"sample at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz"
+            )
+        if len(delays_s) != 6 or not all(abs(delay_s) <= MAX_DELAY_S for delay_s in delays_s):
+            raise HiflocError(f"give six channel delays, each within {MAX_DELAY_S} s of zero")
+        self._state.late_frames = [delay_s * rate_hz for delay_s in delays_s]
+        layout = np.dtype(
+            {
+                "names": ["phasor"],
+                "formats": [(np.complex64, (6, HARMONICS))],
+                "offsets": [ffi.offsetof("hifloc_cycle", "phasor")],
+                "itemsize": ffi.sizeof("hifloc_cycle"),
+            }
+        )
+        self._phasors = np.frombuffer(ffi.buffer(self._ring), layout)["phasor"]
+
+    @property
+    def count(self) -> int:
+        """How many cycles are complete."""
+        return int(self._state.cycles)
+
+    def push(self, frames: Floats) -> tuple[int, bool]:
+        """Take frames [n, 6] until a cycle wants attention: (how many, whether one does)."""
+        buffer = _floats(frames)
+        status = lib.hifloc_stream_push(self._state, buffer, len(buffer) // 6, self._consumed)
+        return self._consumed[0], status == lib.HIFLOC_WAKE
+
+    def skip(self, frames: int) -> None:
+        lib.hifloc_stream_skip(self._state, frames)
+
+    def sleep(self, cycles: int, if_still_cycles: int) -> None:
+        """Let some quiet cycles pass unseen, and more for as long as nothing even drifts."""
+        self._state.wake_at = self._state.cycles + cycles + 1
+        self._state.wake_by = self._state.cycles + if_still_cycles + 1
+
+    def use_plain_code(self) -> None:
+        self._state.use_vector = 0
+
+    def cycle(self, number: int) -> Cycle:
+        slot = number % self._history
+        record = self._ring[slot]
+        return Cycle(
+            number, record.start_frame / self.rate_hz, record.period_frames / self.rate_hz,
+            self._phasors[slot].copy(), record.flags, record.not_finite, record.clipped,
+            record.stuck,
+        )  # fmt: skip
+
+    def phasors(self, start: int, stop: int) -> Phasors:
+        """A copy [cycles, 6, 32] of a run of recent cycles."""
+        result: Phasors = self._phasors[np.arange(start, stop) % self._history]
+        return result

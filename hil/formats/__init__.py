@@ -1,0 +1,1 @@
+"""Files to tables of channels: one file to a format."""

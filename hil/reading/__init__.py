@@ -1,0 +1,1 @@
+"""A table of channels to evenly spaced frames of the head's six."""

@@ -1,0 +1,156 @@
+"""A recording of any format, as evenly spaced frames of va vb vc ia ib ic."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.errors import RecordingError
+from hifloc.edge.signal.kernel import MAX_RATE_HZ, MIN_RATE_HZ
+from hifloc.hil.formats.channel_table import Table
+from hifloc.hil.formats.comtrade_format import read_comtrade, sibling
+from hifloc.hil.formats.csv_format import read_csv
+from hifloc.hil.formats.units import parse_unit
+from hifloc.hil.reading.channels import choose_channels
+from hifloc.hil.reading.timing import BLOCK_ROWS, LONG_STEP, find_timing
+
+SUFFIXES = (".csv", ".cfg", ".cff", ".tsv")
+MAX_FRAMES_IN_MEMORY = 20_000_000
+_MARGIN_ROWS = 64
+
+
+def _read_table(path: Path) -> Table:
+    try:
+        if not path.is_file():
+            raise RecordingError(
+                f"{path}: {'is not a file' if path.exists() else 'no such file'}; check the path"
+            )
+        if path.suffix.lower() == ".dat":
+            if (configuration := sibling(path, ".cfg")) is None:
+                raise RecordingError(
+                    f"{path}: means nothing without {path.stem}.cfg; put that beside it, or if "
+                    "this is plain text name it .csv"
+                )
+            path = configuration
+        return read_comtrade(path) if path.suffix.lower() in (".cfg", ".cff") else read_csv(path)
+    except OSError as error:
+        raise RecordingError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+
+
+class Recording:
+    """`channels` names or numbers va,vb,vc,ia,ib,ic. `rate_hz` is for a CSV without times."""
+
+    def __init__(
+        self, path: str | Path, channels: str | None = None, rate_hz: float | None = None
+    ) -> None:
+        self.path = Path(path)
+        self.table = _read_table(self.path)
+        self.timing = find_timing(self.table, rate_hz)
+        self.rate_hz = self.timing.rate_hz
+        self._asked = channels
+
+    @cached_property
+    def chosen(self) -> list[int]:
+        return choose_channels(self.table, self._asked)
+
+    def values(self, start: int, stop: int, columns: list[int]) -> Floats:
+        """Rows as they are in the file, in volts and amperes."""
+        units = [parse_unit(self.table.columns[k].unit) for k in columns]
+        values = self.table.values(start, stop, columns)
+        factors = np.array([unit[1] if unit else 1.0 for unit in units])
+        return values if (factors == 1).all() else values * factors
+
+    def blocks(self) -> Iterator[tuple[int, Floats]]:
+        """(frames lost before it, a block of frames)"""
+        skews_s = np.array([self.table.columns[k].skew_s for k in self.chosen])
+        skews_s -= skews_s[0]
+        if not np.abs(skews_s).max() * self.rate_hz < _MARGIN_ROWS / 2:
+            raise RecordingError(
+                f"{self.path}: a channel's skew is over {_MARGIN_ROWS // 2} samples; mend the .cfg"
+            )
+        if self.timing.spacing == "even" and not skews_s.any():
+            for start in range(0, self.table.rows, BLOCK_ROWS):
+                yield 0, self.values(start, min(start + BLOCK_ROWS, self.table.rows), self.chosen)
+            return
+        expected = 0
+        for start in range(0, self.table.rows, BLOCK_ROWS):
+            for numbers, frames in self._regular(start, skews_s):
+                yield int(numbers[0]) - expected, frames
+                expected = int(numbers[-1]) + 1
+
+    def _regular(self, start: int, skews_s: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Unbroken runs of (frame numbers, frames), from one block of rows."""
+        rows, spacing = self.table.rows, self.timing.spacing
+        low, stop = max(start - _MARGIN_ROWS, 0), min(start + BLOCK_ROWS, rows)
+        high = min(stop + _MARGIN_ROWS, rows)
+        values = self.values(low, high, self.chosen)
+        places = np.arange(low, high, dtype=float)  # of each row, in frames
+        if spacing != "even" and self.table.times_s:
+            places = (self.table.times_s(low, high) - self.table.times_s(0, 1)) * self.rate_hz
+        if spacing == "gaps":
+            places = np.round(places)
+        first, last = places[start - low], places[stop - low] if stop < rows else places[-1] + 1e-3
+        # Rows too far apart to show an arc's harmonics are a gap, not a line to draw.
+        longest = max(self.rate_hz / MIN_RATE_HZ, LONG_STEP) if spacing == "uneven" else LONG_STEP
+        distinct = np.diff(places, append=np.inf) > 1e-6
+        places, values = places[distinct], values[distinct]
+        cuts = np.flatnonzero(np.diff(places) > longest) + 1
+        for known, run in zip(np.split(places, cuts), np.split(values, cuts), strict=True):
+            numbers = np.arange(
+                np.ceil(max(first, known[0]) - 1e-4), min(last, known[-1] + 1e-3) - 1e-4
+            )
+            if len(numbers) and len(known) >= 4:
+                wanted = numbers[:, None] - skews_s * self.rate_hz
+                yield (
+                    numbers,
+                    np.column_stack([cubic(known, run[:, k], wanted[:, k]) for k in range(6)]),
+                )
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.timing.duration_s)
+
+    def frames(self) -> Floats:
+        """All of them. Lost ones are NaN."""
+        if self.timing.duration_s * self.rate_hz > MAX_FRAMES_IN_MEMORY:
+            raise RecordingError(
+                f"{self.path}: has over {MAX_FRAMES_IN_MEMORY:,} samples; cut it down to the "
+                "fault and a second either side"
+            )
+        parts = [
+            part for lost, block in self.blocks() for part in (np.full((lost, 6), np.nan), block)
+        ]
+        return np.vstack(parts or [np.empty((0, 6))])
+
+
+def check_replayable(recording: Recording) -> None:
+    """Say all that a recording lacks, so that silence is never taken for a healthy feeder."""
+    rate_hz, problems = recording.rate_hz, []
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        hint = (
+            " If its times are not in seconds, name the unit, as in time (ms), or give --rate."
+            * (rate_hz < 200)
+        )
+        problems.append(
+            f"{recording.path}: its sample rate of {rate_hz:g} Hz cannot be used: an arc shows in "
+            f"its harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{hint}"
+        )
+    try:
+        _ = recording.chosen
+    except RecordingError as error:
+        problems.append(str(error))
+    if problems:
+        raise RecordingError("\n".join(problems))
+
+
+def cubic(known: Floats, values: Floats, wanted: Floats) -> Floats:
+    """Through the four nearest points: a straight line would dull the harmonics."""
+    index = np.clip(np.searchsorted(known, wanted) - 2, 0, len(known) - 4) + np.arange(4)[:, None]
+    x, result = known[index], np.zeros(len(wanted))
+    wanted = np.clip(wanted, known[0] - 1, known[-1] + 1)
+    for j in range(4):
+        others = np.arange(4) != j
+        result += values[index[j]] * ((wanted - x[others]) / (x[j] - x[others])).prod(axis=0)
+    return result

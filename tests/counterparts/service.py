@@ -1,0 +1,76 @@
+"""The service under test."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+
+from hifloc.hil.rig.sender import wait_until
+from support import SITE
+
+
+class Running:
+    """The real service in its own process, fed through a named pipe."""
+
+    def __init__(self, folder, extra, site=SITE, environment=None, launcher=("-m", "hifloc")):
+        self.pipe, self.site, self.events, self.notices = (
+            folder / "adc",
+            folder / "site.toml",
+            [],
+            [],
+        )
+        if not self.pipe.exists():
+            os.mkfifo(self.pipe)
+        self.site.write_text(site + extra)
+        self._systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._systemd.bind("")
+        self._systemd.setblocking(False)
+        address = "@" + self._systemd.getsockname()[1:].decode()
+        self.process = subprocess.Popen(
+            [sys.executable, *launcher, "run", "--config", self.site, "--json"],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"NOTIFY_SOCKET": address} | (environment or {}),
+        )
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+        self._feed = None
+        wait_until(lambda: self.was_told("READY=1") or self.process.poll() is not None, "readiness")
+        assert self.process.poll() is None, self.process.stderr.read()
+
+    def _read(self):
+        self.events.extend(json.loads(line) for line in self.process.stdout if line.endswith("\n"))
+
+    def was_told(self, text):
+        try:
+            while True:
+                self.notices.append(self._systemd.recv(4096).decode())
+        except BlockingIOError:
+            return any(text in notice for notice in self.notices)
+
+    def send(self, frames):
+        self._feed = self._feed or self.pipe.open("wb", buffering=0)
+        self._feed.write(frames if isinstance(frames, bytes) else frames.astype("<f4").tobytes())
+
+    def unplug(self):
+        if self._feed:
+            self._feed.close()
+        self._feed = None
+
+    def seen(self, **fields):
+        return [event for event in list(self.events) if fields.items() <= event.items()]
+
+    def wait_for(self, count=1, **fields):
+        wait_until(lambda: len(self.seen(**fields)) >= count, f"{fields} among {self.events}")
+        return self.seen(**fields)[count - 1]
+
+    def stop(self, number=15):
+        """Returns the exit status and standard error."""
+        self.process.send_signal(number)
+        status = self.process.wait(60)
+        self._reader.join()
+        self.unplug()
+        return status, self.process.stderr.read()

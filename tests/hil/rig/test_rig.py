@@ -1,0 +1,43 @@
+from xml.etree import ElementTree
+
+from support import ROOT
+
+
+def test_the_shipped_scenarios_pass(cli, data, tmp_path):
+    status, out, _ = cli(
+        "rig", ROOT / "hil/scenarios", "--data", data, "--speed", 0, "--junit", tmp_path / "r.xml"
+    )
+    assert status == 0, out
+    report = ElementTree.parse(tmp_path / "r.xml")
+    assert len(report.findall(".//testcase")) == len(list((ROOT / "hil/scenarios").iterdir()))
+    assert report.findall(".//property[@name='delivery_s']")
+
+
+def test_a_simulated_scenario_passes_without_the_public_data(cli):
+    status, out, _ = cli("rig", ROOT / "hil/scenarios/broken-measurement.toml", "--speed", 0)
+    assert (status, out.split()[0]) == (0, "pass"), out
+
+
+def test_a_missed_deadline_and_an_unexpected_alarm_fail(cli, data, tmp_path):
+    text = (ROOT / "hil/scenarios/atp-bus-7.toml").read_text()
+    (tmp_path / "s.toml").write_text(
+        text.replace("by_s = 0.55", "by_s = 0.31").replace("ATP", "<ATP> &")
+    )
+    status, out, _ = cli("rig", tmp_path / "s.toml", "--data", data, "--junit", tmp_path / "r.xml")
+    assert (status, out.split()[0]) == (1, "FAIL")
+    case = ElementTree.parse(tmp_path / "r.xml").find(".//testcase")
+    assert case.get("name").startswith("<ATP> &")
+    assert "to 0.31 s; an unexpected alarm" in case.find("failure").get("message")
+
+
+def test_a_service_that_cannot_start_fails_the_scenario_with_its_reason(cli, data, tmp_path):
+    status, out, _ = cli(
+        "rig",
+        ROOT / "hil/scenarios/atp-bus-7.toml",
+        "--data",
+        data,
+        "--model",
+        tmp_path / "none.onnx",
+    )
+    assert status == 1
+    assert "none.onnx: cannot be read" in out

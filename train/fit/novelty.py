@@ -1,0 +1,53 @@
+"""How unlike the training set a signal is: its distance from the nearest cluster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.mixture import GaussianMixture
+
+from hifloc.edge.base.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Novelty:
+    """The least mean square of (leading features - centre) @ matrix - offsets, over clusters."""
+
+    centre: Floats  # [column]
+    matrix: Floats  # [column, cluster * column]
+    offsets: Floats  # [cluster, column]
+
+    @staticmethod
+    def _of(centre: Floats, spread: Floats, means: Floats, whiteners: Floats) -> "Novelty":
+        matrix = np.hstack(list(whiteners)) / spread[:, None]
+        offsets = np.einsum("ki,kij->kj", means, whiteners)
+        return Novelty(*(array.astype(np.float32) for array in (centre, matrix, offsets)))
+
+    @staticmethod
+    def of_mixture(features: Floats, seed: int) -> "Novelty":
+        """For many faults, which fill a curved space."""
+        samples = features[:: max(len(features) // 30_000, 1)].astype(float)
+        centre, spread = samples.mean(axis=0), samples.std(axis=0) + 1e-12
+        clusters = int(np.clip(len(samples) // 600, 1, 48))
+        mixture = GaussianMixture(clusters, reg_covar=3e-4, max_iter=15, random_state=seed)
+        mixture.fit((samples - centre) / spread)
+        return Novelty._of(centre, spread, mixture.means_, mixture.precisions_cholesky_)
+
+    @staticmethod
+    def of_groups(features: Floats, groups: Integers) -> "Novelty":
+        """For a few recordings: a cluster round each, all of one shape."""
+        centre, spread = (
+            features.mean(axis=0, dtype=float),
+            features.std(axis=0, dtype=float) + 1e-12,
+        )
+        scaled = (features - centre) / spread
+        _, index = np.unique(groups, return_inverse=True)
+        means = np.array([scaled[index == k].mean(axis=0) for k in range(index.max() + 1)])
+        within = np.atleast_2d(np.cov(scaled - means[index], rowvar=False))
+        whitener = np.linalg.cholesky(np.linalg.inv(within + 1e-3 * np.eye(len(within))))
+        return Novelty._of(centre, spread, means, np.array([whitener] * len(means)))
+
+    def __call__(self, features: Floats) -> Floats:
+        whitened = (features[:, : len(self.centre)] - self.centre) @ self.matrix
+        squares = (whitened.reshape(-1, *self.offsets.shape) - self.offsets) ** 2
+        distances: Floats = squares.mean(axis=2).min(axis=1)
+        return distances

@@ -1,0 +1,63 @@
+"""Linear maps that put features on the scales that an SVM needs."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from hifloc.edge.base.arrays import Floats
+
+
+class Projection(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """(X - centre_) @ matrix_, then asinh if `squashes`."""
+
+    squashes = False
+    centre_: Floats
+    matrix_: Floats
+
+    def transform(self, X: Floats) -> Floats:
+        projected: Floats = (np.asarray(X, np.float32) - self.centre_) @ self.matrix_
+        return np.arcsinh(projected, out=projected) if self.squashes else projected
+
+
+class Whitener(Projection):
+    """Whitens the denser half of the samples, and squashes the tails.
+
+    The step from one bus to the next is small beside what a rare condition does to the same
+    feature, and would be lost in a scale that the tails had set.
+    """
+
+    squashes = True
+
+    def fit(self, X: Floats, y: Any = None) -> "Whitener":
+        samples = X[:: max(len(X) // 40_000, 1)].astype(float)
+        core = samples
+        for _ in range(6):
+            centre = core.mean(axis=0)
+            spread = np.maximum(core.std(axis=0), 0.05 * samples.std(axis=0)) + 1e-12
+            variances, axes = np.linalg.eigh(
+                np.atleast_2d(np.cov((core - centre) / spread, rowvar=False))
+            )
+            matrix = 0.5 * axes / spread[:, None] / np.sqrt(variances + 0.003)
+            distances = (((samples - centre) @ matrix) ** 2).sum(axis=1)
+            core = samples[distances <= np.median(distances)]
+        self.centre_, self.matrix_ = centre.astype(np.float32), matrix.astype(np.float32)
+        return self
+
+
+class Discriminants(Projection):
+    """The few directions in which buses differ by more than each bus varies."""
+
+    def fit(self, X: Floats, y: Any) -> "Discriminants":
+        centre, spread = X.mean(axis=0), X.std(axis=0) + 1e-12
+        scaled = ((X - centre) / spread).astype(float)
+        # The jitter keeps a feature that never varies within a bus from taking all the weight.
+        scaled += 0.1 * np.random.default_rng(0).standard_normal(scaled.shape)
+        axes = LinearDiscriminantAnalysis().fit(scaled, y).scalings_[:, :16]
+        axes /= np.sqrt((scaled @ axes).var(axis=0).mean())
+        self.centre_, self.matrix_ = (
+            centre.astype(np.float32),
+            (axes / spread[:, None]).astype(np.float32),
+        )
+        return self

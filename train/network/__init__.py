@@ -1,0 +1,1 @@
+"""A feeder model to its response."""

@@ -1,0 +1,133 @@
+"""Operating conditions: the state of a feeder, and the ways its model may be wrong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Mask, Phasors
+from hifloc.train.network.circuit import ORDERS, Circuit
+
+
+@dataclass
+class Conditions:
+    """A batch of conditions, along the last axis of every array."""
+
+    load: Floats  # per unit of the model's loads
+    pv: Floats  # per unit of the PV rating
+    load_legs: Floats  # [leg]: each one's own multiplier, `load` included
+    pv_legs: Floats
+    reactive: Floats  # multiplies the loads' kvar
+    motor_share: Floats  # of each load, that is R and L in series and not in parallel
+    banks: Floats  # [bank]: multiplies its kvar; 0 is off
+    tap_error: Floats  # [regulator]
+    line_lengths: Floats  # [line]; this and the next four multiply the model's figures
+    line_r: Floats
+    line_x: Floats
+    line_mutual: Floats
+    source_z: Floats
+    earth_return: Floats  # 0 for lumped lines, 1 for Carson's change with frequency
+    source_extra_pu: Floats  # added reactance, on the feeder's load
+    source_v: Floats
+    distortion: Phasors  # [order]: of the supply, per unit
+    pv_follows: Mask  # PV turns with the voltage through a fault
+    pv_holds_power: Floats  # 1, or 0 for PV that holds its current
+    pv_angle_rad: Floats  # of its current, ahead of the voltage
+    pll_gain: Floats  # 0 for PV that ignores harmonics
+    pll_lag_rad: Floats
+    pll_error: Phasors  # [2]: multiplies the answer to a harmonic at its own order, and at others
+
+
+def _per_leg(names: list[str], scatter: Floats, rng: np.random.Generator) -> Floats:
+    units, index = np.unique(np.array(names, str), return_inverse=True)
+    return np.maximum(1 + scatter * rng.standard_normal((len(units), len(scatter))), 0.0)[index]
+
+
+def as_modelled(
+    circuit: Circuit, load: Floats, pv: Floats, rng: np.random.Generator, scatter: float = 0.15
+) -> Conditions:
+    """The network exactly as its model says, with each load and PV unit scattered."""
+    count = len(load)
+    scatters = np.full(count, scatter)
+    on = np.array([bank.is_on for bank in circuit.banks], float)
+    return Conditions(
+        load=load,
+        pv=pv,
+        load_legs=load * _per_leg([leg.unit for leg in circuit.loads], scatters, rng),
+        pv_legs=pv * _per_leg([leg.unit for leg in circuit.pv], scatters, rng),
+        reactive=np.ones(count),
+        motor_share=np.zeros(count),
+        banks=np.repeat(on[:, None], count, axis=1),
+        tap_error=np.zeros((len(circuit.regulators), count)),
+        line_lengths=np.ones((len(circuit.lines), count)),
+        line_r=np.ones(count),
+        line_x=np.ones(count),
+        line_mutual=np.ones(count),
+        source_z=np.ones(count),
+        earth_return=np.zeros(count),
+        source_extra_pu=np.zeros(count),
+        source_v=np.ones(count),
+        distortion=np.zeros((len(ORDERS), count), complex),
+        pv_follows=np.ones(count, bool),
+        pv_holds_power=np.ones(count),
+        pv_angle_rad=np.zeros(count),
+        pll_gain=np.zeros(count),
+        pll_lag_rad=np.zeros(count),
+        pll_error=np.ones((2, count), complex),
+    )
+
+
+def benchmark_conditions(circuit: Circuit, count: int, rng: np.random.Generator) -> Conditions:
+    return as_modelled(circuit, rng.uniform(0.3, 1.05, count), rng.uniform(0, 1, count), rng)
+
+
+def varied_conditions(circuit: Circuit, count: int, rng: np.random.Generator) -> Conditions:
+    """From a model that is right, to one that is as wrong as a utility's often is."""
+
+    def sometimes(share: float) -> Mask:
+        return rng.random(count) < share
+
+    wide = sometimes(0.28)
+    doubt = wide * rng.random(count)
+
+    def error(sigma: float, *rows: int) -> Floats:
+        return np.exp(sigma * doubt * rng.standard_normal((*rows, count)))
+
+    load, pv = rng.uniform(0.24, 1.1, count), np.clip(rng.uniform(-0.05, 1.05, count), 0, None)
+    drawn = as_modelled(circuit, load, pv, rng)
+    drawn.load_legs *= error(0.2, len(circuit.loads))
+    # Whole phases run heavier or lighter; a leg's angle tells its phase.
+    angles = np.angle(circuit.voltages_v[[max(leg.nodes) for leg in circuit.loads]])
+    drawn.load_legs *= error(0.08, 3)[np.round(angles / (2 * np.pi / 3) + 0.01).astype(int) % 3]
+    drawn.reactive = error(0.15)
+    drawn.motor_share = (wide & sometimes(0.4)) * rng.uniform(0, 0.6, count)
+
+    flip_share = np.array([0.3 if bank.is_controlled else 0.1 for bank in circuit.banks])
+    flipped = wide & (rng.random(drawn.banks.shape) < flip_share[:, None])
+    drawn.banks = np.abs(drawn.banks - flipped) * ~sometimes(0.04) * error(0.03, len(circuit.banks))
+    drawn.tap_error = error(0.01, len(circuit.regulators)) - 1
+
+    drawn.line_lengths = error(0.04, len(circuit.lines))
+    drawn.line_r, drawn.line_x, drawn.line_mutual = error(0.08), error(0.03), error(0.05)
+    with_earth_return = sometimes(0.6) if circuit.has_earth_return else wide & sometimes(0.2)
+    drawn.earth_return = np.where(with_earth_return, np.minimum(rng.uniform(0, 1.3, count), 1), 0)
+    drawn.source_z, drawn.source_v = error(0.4), error(0.02)
+    drawn.source_extra_pu = (wide & sometimes(0.4)) * rng.uniform(0, 0.04, count)
+    drawn.distortion = supply_distortion((wide & sometimes(0.7)) * rng.random(count) ** 2, rng)
+
+    # PV is a fixed current, a constant power, or that with a phase-locked loop.
+    inverter = np.where(wide & sometimes(0.4), 2, rng.choice(3, count, p=[0.2, 0.62, 0.18]))
+    drawn.pv_follows = inverter > 0
+    drawn.pv_holds_power = np.where((inverter == 2) & sometimes(0.4), rng.random(count), 1.0)
+    drawn.pv_angle_rad = (inverter == 2) * 0.08 * rng.standard_normal(count)
+    drawn.pll_gain = (inverter == 2) * np.sqrt(2) * np.exp(0.2 * rng.standard_normal(count))
+    drawn.pll_lag_rad = 0.75 * np.exp(0.4 * rng.standard_normal(count))
+    drawn.pll_error = 0.9 + 0.25 * rng.standard_normal((2, 2 * count)).view(complex)
+    return drawn
+
+
+def supply_distortion(strength: Floats, rng: np.random.Generator) -> Phasors:
+    """Strength 1 is about 2.5 % total harmonic distortion."""
+    typical = {3: 0.008, 5: 0.02, 7: 0.01, 11: 0.004, 13: 0.003}
+    sizes = np.array([typical.get(order, 0.0) for order in ORDERS])[:, None] * strength
+    distortion: Phasors = sizes * np.exp(2j * np.pi * rng.random(sizes.shape))
+    return distortion

@@ -1,0 +1,1 @@
+"""Arcs, loads and instruments on a feeder."""
