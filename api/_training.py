@@ -13,7 +13,9 @@ from hifloc.edge.base.errors import HiflocError, RecordingError
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import KeepingMonitor
 from hifloc.export.model_file import export_model
+from hifloc.hil.reading.channels import Asked
 from hifloc.hil.reading.manifest import Labelled, read_manifest
+from hifloc.hil.reading.recording import AS_FOUND, Reading
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.train.fit.from_feeder import fit_feeder, score_held_out
 from hifloc.train.fit.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
@@ -30,14 +32,21 @@ def train_from_feeder(
     jobs: int = -1,
     dask: str | None = None,
     progress: bool = False,
+    encoding: str | None = None,
 ) -> Model:
     """Train on an OpenDSS model, or without one on the bundled IEEE 123-node feeder.
 
     `head` is the measuring point, and `faults` the number to simulate. `jobs` is the number of
     processes, and `dask` the address of a cluster to simulate on.
     """
-    recipe, workers = recipe or Recipe(), Workers(jobs, dask, progress)
-    feeder = Feeder.load(None if master is None else Path(master), head)
+    workers = Workers(jobs, dask, progress)
+    feeder = Feeder.load(None if master is None else Path(master), head, encoding)
+    return train_on(feeder, head, recipe or Recipe(), faults, workers)
+
+
+def train_on(
+    feeder: Feeder, head: str | None, recipe: Recipe, faults: int | None, workers: Workers
+) -> Model:
     trained = fit_feeder(feeder, head, recipe, faults, workers)
     # The test is of the exported model, whose card then records the result.
     held_out = score_held_out(
@@ -52,27 +61,28 @@ def train_from_recordings(
     recipe: Recipe | None = None,
     *,
     noise: tuple[float, float] = PAPER_NOISE,
-    channels: str | None = None,
+    channels: Asked = None,
     rate_hz: float | None = None,
+    encoding: str | None = None,
 ) -> Model:
     """Train on the recordings that a CSV lists in its columns file, bus and optionally phase.
 
     `noise` is added to training copies: the share of each sample of voltage and of current.
     """
-    entries = read_manifest(Path(manifest))
+    entries = read_manifest(Path(manifest), encoding)
     if len(entries) > MOST_RECORDINGS:
         raise RecordingError(f"{manifest}: lists over {MOST_RECORDINGS:,} recordings; list fewer")
     if len(noise) != 2 or not all(0 <= share <= 0.2 for share in noise):
         raise HiflocError("give the noise as two shares of 0 to 0.2, for voltage and current")
-    examples = [example_of(entry, channels, rate_hz) for entry in entries]
+    examples = [example_of(entry, Reading(channels, rate_hz, encoding)) for entry in entries]
     trained = fit_recordings(examples, recipe or Recipe(), noise, Path(manifest).name)
     return export_model(trained.card, trained.experts, trained.probes)
 
 
-def example_of(
-    entry: Labelled, channels: str | None = None, rate_hz: float | None = None
-) -> Example:
-    recording = open_for_replay(entry.path, channels, rate_hz)
+def example_of(entry: Labelled, reading: Reading = AS_FOUND) -> Example:
+    recording = open_for_replay(entry.path, reading)
+    if reason := recording.channels.why_not_to_locate:
+        raise RecordingError(f"{entry.path}: cannot be trained on: {reason}")
     monitor = KeepingMonitor(recording.rate_hz)
     events = list(play(recording, monitor))
     track = next((track for track in monitor.kept if entry.phase in (None, track.phase)), None)

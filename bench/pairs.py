@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-import comtrade
 import numpy as np
 
 from bench.common import RATE_HZ, SERVICE, feeder_frames, race
@@ -146,6 +145,10 @@ def locating() -> Iterator[Pair]:
 
 
 def reading() -> Iterator[Pair]:
+    if not find_spec("comtrade"):
+        return
+    import comtrade
+
     frames = feeder_frames(_CHUNK_S)
     rows = np.zeros(len(frames), [("number", "<u4"), ("stamp", "<u4"), ("analog", "<i2", 6)])
     rows["number"], rows["analog"] = np.arange(len(rows)) + 1, frames * 8

@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hifloc.cli.output import warn
+from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
+from hifloc.edge.base.text import check_encoding
 from hifloc.edge.detect.detector import Settings
 from hifloc.edge.locate.model import Model, load_model
+from hifloc.hil.reading.recording import Reading
 
 if TYPE_CHECKING:
+    from hifloc.train.network.feeder import Feeder
     from hifloc.train.parallel import Workers
 
 BUNDLED_NOTICE = (
@@ -57,15 +61,36 @@ def _bounds(text: str) -> tuple[list[float], list[float]]:
     return numbers(low or "-inf"), numbers(high or "inf")
 
 
+def _encoding(text: str) -> str:
+    try:
+        return check_encoding(text)
+    except HiflocError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _add_encoding(parser: Parser) -> None:
+    parser.add_argument(
+        "--encoding",
+        type=_encoding,
+        metavar="NAME",
+        help="the code page of names in the input, such as cp1252 or gbk (default: detected)",
+    )
+
+
 def add_reading(parser: Parser) -> None:
     parser.add_argument(
         "--channels",
         metavar="VA,VB,VC,IA,IB,IC",
-        help="their names or numbers, if they are not recognised",
+        help="their names or numbers, if they are not recognised; or as in vab=1,vbc=2,ia=4,..",
     )
     parser.add_argument(
-        "--rate", type=float, metavar="HZ", help="the sample rate of a CSV without times"
+        "--rate", type=float, metavar="HZ", help="the sample rate of a recording without times"
     )
+    _add_encoding(parser)
+
+
+def reading_of(options: Options) -> Reading:
+    return Reading(options.channels, options.rate, options.encoding)
 
 
 def add_model(parser: Parser) -> None:
@@ -125,6 +150,17 @@ def add_feeder(parser: Parser) -> None:
         "--feeder", type=Path, metavar="MASTER.dss", help="default: the bundled IEEE 123 feeder"
     )
     add_head(parser)
+    _add_encoding(parser)
+
+
+def feeder_of(path: Path | None, head: str | None, encoding: str | None) -> "Feeder":
+    """With its warnings said now, and not after minutes of work."""
+    from hifloc.train.network.feeder import Feeder
+
+    feeder = Feeder.load(path, head, encoding)
+    for note in feeder.notes:
+        warn(f"Warning: {note}.")
+    return feeder
 
 
 def add_head(parser: Parser) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.text import printable
+from hifloc.hil.reading.recording import Recording
 from hifloc.report.wording import describe_event
 
 
@@ -38,3 +39,8 @@ def event_line(event: Event, as_json: bool) -> str:
 
 def say_event(event: Event, as_json: bool) -> None:
     print(event_line(event, as_json), flush=True)
+
+
+def warn_of_reading(recording: Recording) -> None:
+    for note in recording.table.notes + recording.channels.notes:
+        warn(f"{recording.path}: note: {note}")

@@ -95,11 +95,12 @@ typedef struct {
 
 typedef struct {
     uint64_t cycles; /* completed so far; cycle k is at ring[k % ring_length] */
-    /* The caller may set these four. The rest is the kernel's. */
+    /* The caller may set these five. The rest is the kernel's. */
     uint64_t wake_at; /* from this count of cycles, wake if anything has drifted since the last */
     uint64_t wake_by; /* and from this one, wake regardless */
     int use_vector;   /* clear it for the plain reference code */
     float late_frames[HIFLOC_CHANNELS]; /* how late each channel shows the truth */
+    float resolution[HIFLOC_CHANNELS];  /* the converter's step, if interpolation has hidden it */
 
     hifloc_cycle *ring;
     size_t ring_length;

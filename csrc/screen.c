@@ -13,14 +13,14 @@ static const int SCATTER_MEMORY_CYCLES = 64;
 
 /* A sine wave droops by swing * angle^2 / 8 across a flat run. Rounding hides a quantum of
  * that; a run that hides many was cut off. */
-static int is_clipped(const hifloc_range *range, int c, double period_frames)
+static int is_clipped(const hifloc_range *range, int c, double period_frames, float resolution)
 {
     if (range->frames_low[c] < 4.0f && range->frames_high[c] < 4.0f)
         return 0;
     const double run = fmax(range->frames_low[c], range->frames_high[c]);
     const double angle = 2.0 * HIFLOC_PI * (run - 1.0) / period_frames;
     const double swing = 0.5 * ((double)range->high[c] - range->low[c]);
-    const double hidden = fmax(8.0 * range->quantum[c], 0.002 * swing);
+    const double hidden = fmax(8.0 * fmaxf(range->quantum[c], resolution), 0.002 * swing);
     return swing * fmin(angle * angle / 8.0, 1.0) > hidden;
 }
 
@@ -89,7 +89,7 @@ void hifloc_screen(hifloc_stream *stream, hifloc_cycle *cycle)
             continue;
         if (range->high[c] == range->low[c])
             cycle->stuck |= (uint8_t)(1u << c);
-        else if (is_clipped(range, c, cycle->period_frames))
+        else if (is_clipped(range, c, cycle->period_frames, stream->resolution[c]))
             cycle->clipped |= (uint8_t)(1u << c);
     }
     if (has_moved(stream, cycle, 0))

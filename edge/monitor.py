@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hifloc.edge.base.arrays import PHASES
+from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect import arc_shape, wiring
@@ -52,6 +52,7 @@ class Monitor:
         self._is_calm = False
         self._frames = 0
         self._frequency_hz = 0.0
+        self._why_not_to_locate: str | None = None
 
     def process(self, frames: ArrayLike) -> list[Event]:
         """Take frames [n, 6] of va vb vc ia ib ic, in volts and amperes.
@@ -193,6 +194,8 @@ class Monitor:
         self._located_cycles[track.phase] = len(track.evidence)
         if self.model is None:
             location = unlocated("no model was given: detection only")
+        elif self._why_not_to_locate:
+            location = unlocated(self._why_not_to_locate)
         elif doubt := self._health.wiring_doubt:
             location = unlocated(f"{doubt}; check the wiring")
         else:
@@ -211,6 +214,11 @@ class KeepingMonitor(Monitor):
     """Also keeps the cycles behind the first few alarms, to train on or to draw."""
 
     kept: tuple[ArcTrack, ...] = ()
+
+    def expect(self, resolutions: Floats, why_not_to_locate: str | None) -> None:
+        """What a recording's reader knows, and its frames do not show."""
+        self._stream.set_resolutions(resolutions.tolist())
+        self._why_not_to_locate = why_not_to_locate
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         if finding.what == "alarm" and len(self.kept) < 8:

@@ -1,5 +1,6 @@
 """Plays a recording through the device loop."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -8,28 +9,32 @@ from hifloc.edge.base.events import Event
 from hifloc.edge.detect.detector import Settings
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import Monitor
-from hifloc.hil.reading.recording import Recording, check_replayable
+from hifloc.edge.monitor import KeepingMonitor
+from hifloc.hil.reading.channels import Asked
+from hifloc.hil.reading.recording import Reading, Recording, check_replayable
 
 SHORTEST_S = 0.25
 
 
-def open_for_replay(
-    path: str | Path, channels: str | None = None, rate_hz: float | None = None
-) -> Recording:
-    recording = Recording(path, channels, rate_hz)
+def open_for_replay(path: str | Path, reading: Reading) -> Recording:
+    recording = Recording(path, reading)
     check_replayable(recording)
     return recording
 
 
 def play(
-    recording: Recording, monitor: Monitor, advance: Callable[[int], object] = bool
+    recording: Recording, monitor: KeepingMonitor, advance: Callable[[int], object] = bool
 ) -> Iterator[Event]:
     """`advance` is told of each block's length."""
 
     def from_source(events: list[Event]) -> list[Event]:
         return [{"event": each["event"], "source": str(recording.path), **each} for each in events]
 
+    channels = recording.channels
+    monitor.expect(recording.resolutions, channels.why_not_to_locate)
+    for doubt in channels.doubts:
+        message = f"{doubt}, so arcs may be missed; check with `hifloc info`, and give --channels"
+        yield from from_source([health_event(0.0, "doubtful_channels", "noted", (), message)])
     for lost, frames in recording.blocks():
         yield from from_source(monitor.skip(lost) + monitor.process(frames))
         advance(lost + len(frames))
@@ -43,10 +48,19 @@ def play(
 
 
 def read_recording(
-    path: str | Path, *, channels: str | None = None, rate_hz: float | None = None
+    path: str | Path,
+    *,
+    channels: Asked = None,
+    rate_hz: float | None = None,
+    encoding: str | None = None,
 ) -> tuple[Floats, float]:
-    """Frames [n, 6] of va vb vc ia ib ic in volts and amperes, and their rate in hertz."""
-    recording = Recording(path, channels, rate_hz)
+    """Frames [n, 6] of va vb vc ia ib ic in volts and amperes, and their rate in hertz.
+
+    Channels that are converted or in doubt give a UserWarning, since frames cannot say so.
+    """
+    recording = Recording(path, Reading(channels, rate_hz, encoding))
+    for text in recording.channels.notes + recording.channels.doubts:
+        warnings.warn(f"{path}: {text}", stacklevel=2)
     return recording.frames(), recording.rate_hz
 
 
@@ -54,13 +68,13 @@ def replay(
     path: str | Path,
     model: Model | None = None,
     *,
-    channels: str | None = None,
+    channels: Asked = None,
     rate_hz: float | None = None,
+    encoding: str | None = None,
     confirm_s: float = Settings.confirm_s,
     clear_s: float = Settings.clear_s,
 ) -> list[Event]:
     """The events of one recording. Without a model it detects, and does not locate."""
-    recording = open_for_replay(path, channels, rate_hz)
-    return list(
-        play(recording, Monitor(recording.rate_hz, model, confirm_s=confirm_s, clear_s=clear_s))
-    )
+    recording = open_for_replay(path, Reading(channels, rate_hz, encoding))
+    monitor = KeepingMonitor(recording.rate_hz, model, confirm_s=confirm_s, clear_s=clear_s)
+    return list(play(recording, monitor))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hifloc.edge.base.events import Event, last_located
+from hifloc.edge.base.events import Event, hides_arcs, last_located
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.locate.model import Card, Model
 from hifloc.report import signal_charts
@@ -93,9 +93,9 @@ def _incident(
 
 
 def _no_alarm(events: list[Event], source: signal_charts.Waveforms) -> tuple[str, list[Markup]]:
-    is_blind = any(each["event"] == "health" or each.get("kind") == "arc_like" for each in events)
+    is_blind = any(map(hides_arcs, events))
     headline = (
-        "No alarm, but an arc cannot be ruled out"
+        "Inconclusive: an arc cannot be ruled out"
         if is_blind
         else "No high-impedance fault was found"
     )

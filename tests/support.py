@@ -126,3 +126,17 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+# Four spans of 2 km at 12.47 kV, to which a test adds its trait.
+RADIAL = """
+Clear
+New Circuit.radial bus1=sub basekv=12.47 mvasc3=150 mvasc1=160
+New LineCode.bare r1=0.22 x1=0.38 r0=0.55 x0=1.25 c1=9 c0=4 units=km
+New Line.s1 sub n1 bare 2 units=km
+New Line.s2 n1 n2 bare 2 units=km
+New Line.s3 n2 n3 bare 2 units=km
+New Line.s4 n3 n4 bare 2 units=km
+New Load.middle bus1=n2 kv=12.47 kw=700 pf=0.94
+New Load.end bus1=n4 kv=12.47 kw=900 pf=0.94
+"""

@@ -12,6 +12,7 @@ from hifloc.cli.options import (
     add_workers,
     announced_model,
     command,
+    feeder_of,
     workers_of,
 )
 from hifloc.cli.output import say, say_json, say_table, warn
@@ -61,12 +62,10 @@ def register(commands: Any) -> None:
 
 def _simulated(model: Model, options: Options) -> list["Outcome"]:
     from hifloc.train.evaluate.locator_trial import run_scenarios
-    from hifloc.train.network.feeder import Feeder
 
     scenario, is_own = scenario_of(options), options.feeder is not None
-    feeder = Feeder.load(
-        options.feeder, options.head or (model.training.get("head") if is_own else None)
-    )
+    head = options.head or (model.training.get("head") if is_own else None)
+    feeder = feeder_of(options.feeder, head, options.encoding)
     if not is_own and any(feeder.map.find(bus) is None for bus in model.buses):
         raise HiflocError(
             f"{options.model}: is not a model of the bundled feeder; give its own with --feeder, "
@@ -78,7 +77,7 @@ def _simulated(model: Model, options: Options) -> list["Outcome"]:
 def _recorded(model: Model, options: Options) -> list["Outcome"]:
     from hifloc.train.evaluate.locator_trial import Outcome
 
-    entries, feeder_map = read_manifest(options.recordings), model.card.feeder_map
+    entries, feeder_map = read_manifest(options.recordings, options.encoding), model.card.feeder_map
     if feeder_map and (stray := next((e for e in entries if feeder_map.find(e.bus) is None), None)):
         raise RecordingError(
             f"{options.recordings}: bus {stray.bus!r} is not on the model's feeder; use the "
@@ -88,7 +87,13 @@ def _recorded(model: Model, options: Options) -> list["Outcome"]:
         warn("Warning: this model was trained on recordings; any of those listed here flatters it.")
     outcomes = []
     for entry in entries:
-        events = replay(entry.path, model, channels=options.channels, rate_hz=options.rate)
+        events = replay(
+            entry.path,
+            model,
+            channels=options.channels,
+            rate_hz=options.rate,
+            encoding=options.encoding,
+        )
         outcomes.append(
             Outcome(entry.bus, None if entry.phase is None else PHASES[entry.phase], events)
         )

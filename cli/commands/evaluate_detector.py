@@ -8,6 +8,7 @@ from hifloc.cli.options import (
     add_feeder,
     add_workers,
     command,
+    feeder_of,
     workers_of,
 )
 from hifloc.cli.output import say, say_json, say_table
@@ -52,11 +53,10 @@ def register(commands: Any) -> None:
 
 def _evaluate_detector(options: Options) -> None:
     from hifloc.train.evaluate import detector_trial, figures
-    from hifloc.train.network.feeder import Feeder
 
     if options.chart:
         check_writable(options.chart)
-    feeder, workers = Feeder.load(options.feeder, options.head), workers_of(options)
+    feeder, workers = feeder_of(options.feeder, options.head, options.encoding), workers_of(options)
     detection = detector_trial.run_detection(feeder, options.cases, options.seed, workers)
     nuisances = detector_trial.run_nuisances(feeder, options.events, options.seed, workers)
     wander = detector_trial.run_wander(feeder, options.hours, options.seed, workers)

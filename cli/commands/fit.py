@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.cli.options import Options, add_piecewise, add_reading, command, numbers, seed
-from hifloc.cli.output import say, say_json, say_table
+from hifloc.cli.options import (
+    Options,
+    add_piecewise,
+    add_reading,
+    command,
+    numbers,
+    reading_of,
+    seed,
+)
+from hifloc.cli.output import say, say_json, say_table, warn_of_reading
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.errors import FitError, RecordingError
 from hifloc.edge.locate.paper_features import feature_names
@@ -60,14 +68,15 @@ def register(commands: Any) -> None:
 
 
 def _fit(options: Options) -> None:
-    recording = Recording(options.file, options.channels, options.rate)
+    recording = Recording(options.file, reading_of(options))
+    warn_of_reading(recording)
     (start, stop), phase = options.samples, PHASES.index(options.phase)
     if stop > recording.table.rows:
         raise RecordingError(
             f"{options.file}: has {recording.table.rows:,} samples; choose --samples within "
             f"0:{recording.table.rows}"
         )
-    voltage, current = recording.values(start, stop, recording.chosen[phase::3]).T
+    voltage, current = recording.head_values(start, stop)[:, phase::3].T
     try:
         if options.lower_half:
             current, voltage = piecewise.lower_half(current, voltage)

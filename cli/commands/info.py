@@ -3,20 +3,44 @@
 from pathlib import Path
 from typing import Any
 
-from hifloc.cli.options import Options, add_reading, command
+from hifloc.cli.options import Options, add_head, add_reading, command, reading_of
 from hifloc.cli.output import say, say_json, say_table
 from hifloc.hil.reading.describe import describe
 from hifloc.hil.reading.recording import Recording
+from hifloc.report.feeder_words import feeder_rows
 
 
 def register(commands: Any) -> None:
-    parser = command(commands, "info", _info, "show how a recording is read", "fault.cfg")
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser = command(
+        commands, "info", _info, "show how a recording or a feeder model is read", "fault.cfg"
+    )
+    parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or MASTER.dss")
     add_reading(parser)
+    add_head(parser)
 
 
 def _info(options: Options) -> None:
-    about = describe(Recording(options.file, options.channels, options.rate))
+    (_feeder if options.file.suffix.lower() == ".dss" or options.head else _recording)(options)
+
+
+def _feeder(options: Options) -> None:
+    from hifloc.train.network.feeder import Feeder
+    from hifloc.train.network.summary import summarise_feeder
+
+    about = summarise_feeder(Feeder.load(options.file, options.head, options.encoding))
+    if options.json:
+        say_json(about)
+        return
+    say(f"{options.file}: OpenDSS circuit {about['name']}")
+    say_table(feeder_rows(about))
+    say(
+        "\n".join(f"Warning: {each}." for each in about["warnings"])
+        or "No primary bus is left out."
+    )
+
+
+def _recording(options: Options) -> None:
+    about = describe(Recording(options.file, reading_of(options)))
     if options.json:
         say_json(about)
         return
@@ -44,6 +68,8 @@ def _info(options: Options) -> None:
     say_table(rows)
     for note in about["notes"]:
         say(f"Note: {note}.")
+    for doubt in about["doubts"]:
+        say(f"Doubt: {doubt}.")
     say(
         f"It cannot be replayed as it is:\n{about['problem']}"
         if about["problem"]

@@ -5,14 +5,23 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from hifloc.cli.options import Options, add_detector, add_reading, add_report, command, model_of
-from hifloc.cli.output import say, say_event, warn
+from hifloc.cli.options import (
+    Options,
+    add_detector,
+    add_reading,
+    add_report,
+    command,
+    model_of,
+    reading_of,
+)
+from hifloc.cli.output import say, say_event, warn, warn_of_reading
 from hifloc.edge.base.errors import HiflocError, RecordingError
-from hifloc.edge.base.events import Event
+from hifloc.edge.base.events import Event, hides_arcs
 from hifloc.edge.detect.detector import Settings
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import KeepingMonitor
-from hifloc.hil.reading.recording import SUFFIXES
+from hifloc.hil.formats.archive import is_archive
+from hifloc.hil.formats.opening import find_recordings, nothing_found
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.report.fault_page import MOST_EVENTS, write_fault_page
 
@@ -26,34 +35,43 @@ def register(commands: Any) -> None:
         "fault.cfg --model feeder.onnx",
     )
     parser.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="CSV, COMTRADE, or a folder of them"
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="CSV, COMTRADE or SEL CEV; or a folder or zip archive of them",
     )
     add_detector(parser)
     add_reading(parser)
     add_report(parser)
 
 
-def _recordings_in(paths: list[Path]) -> Iterator[Path]:
-    for path in paths:
-        found = path.rglob("*") if path.is_dir() else ()
-        wanted = sorted(
-            p
-            for p in found
-            if p.suffix.lower() in SUFFIXES and not p.name.startswith(".") and not p.is_dir()
-        )
-        yield from wanted or [path]
+def _recordings_in(path: Path) -> Iterator[Path | RecordingError]:
+    try:
+        found, passed_over = find_recordings(path)
+    except RecordingError as error:
+        yield error
+        return
+    for file, why in passed_over.items():
+        warn(f"{file}: passed over: {why}")
+    if not found:
+        yield nothing_found(path, {})
+    for each in found:
+        yield from _recordings_in(each) if is_archive(each) else [each]
 
 
 def _replay(options: Options) -> int:
     Settings(options.confirm, options.clear)  # one message for a bad setting, not one a file
     model, status = model_of(options), 0
-    paths = list(_recordings_in(options.files))
+    paths = [each for path in options.files for each in _recordings_in(path)]
     if options.report and len(paths) > 1:
         raise HiflocError(
             f"--report shows one recording, and {len(paths)} were given; replay them one at a time"
         )
     for path in paths:
         try:
+            if isinstance(path, RecordingError):
+                raise path
             _replay_one(path, model, options)
         except RecordingError as error:
             warn(f"hifloc: {error}")
@@ -64,16 +82,16 @@ def _replay(options: Options) -> int:
 def _replay_one(path: Path, model: Model | None, options: Options) -> None:
     from tqdm import tqdm  # slow to load, and the service has no use for it
 
-    if path.is_dir():
-        raise RecordingError(f"{path}: holds no {', '.join(SUFFIXES)} file; check the folder")
-    recording = open_for_replay(path, options.channels, options.rate)
-    for note in recording.table.notes:
-        warn(f"{path}: note: {note}")
+    recording = open_for_replay(path, reading_of(options))
+    warn_of_reading(recording)
     monitor = KeepingMonitor(
         recording.rate_hz, model, confirm_s=options.confirm, clear_s=options.clear
     )
     if not options.json:
         say(f"{path}: {recording.duration_s:.2f} s at {recording.rate_hz:g} Hz")
+        columns, choice = recording.table.columns, recording.channels.choice
+        say("  channels: " + ", ".join(f"{role} = {columns[k].name}" for role, k in choice.items()))
+    doubts: dict[str, None] = {}
     kept: list[Event] = []
     alarms, frames = 0, round(recording.duration_s * recording.rate_hz)
     with tqdm(
@@ -83,6 +101,8 @@ def _replay_one(path: Path, model: Model | None, options: Options) -> None:
             bar.clear()
             say_event(event, options.json)
             alarms += event["event"] == "alarm"
+            if hides_arcs(event):
+                doubts[event["kind"].replace("_", " ")] = None
             if options.report and (
                 len(kept) < MOST_EVENTS or event.get("incident", inf) <= len(monitor.kept)
             ):
@@ -90,4 +110,8 @@ def _replay_one(path: Path, model: Model | None, options: Options) -> None:
     if options.report:
         write_fault_page(options.report, path.name, kept, alarms, monitor.kept, model, recording)
     if not (alarms or options.json):
-        say("  no alarm")
+        say(
+            f"  inconclusive: an arc cannot be ruled out ({', '.join(doubts)})"
+            if doubts
+            else "  no alarm"
+        )

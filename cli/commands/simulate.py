@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hifloc.cli.options import Options, add_feeder, command
+from hifloc.cli.options import Options, add_feeder, command, feeder_of
 from hifloc.cli.output import say, say_json
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
@@ -35,7 +35,6 @@ def register(commands: Any) -> None:
 
 
 def _simulate(options: Options) -> None:
-    from hifloc.train.network.feeder import Feeder
 
     if options.output.suffix.lower() != ".csv":
         raise HiflocError(
@@ -43,7 +42,9 @@ def _simulate(options: Options) -> None:
         )
     check_writable(options.output)
     scenario = scenario_of(options)
-    frames, truth = draw_fault(Feeder.load(options.feeder, options.head), scenario, options)
+    frames, truth = draw_fault(
+        feeder_of(options.feeder, options.head, options.encoding), scenario, options
+    )
     write_csv(options.output, frames, scenario.rate_hz)
     if options.json:
         say_json({"file": str(options.output), **truth})

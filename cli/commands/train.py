@@ -11,7 +11,9 @@ from hifloc.cli.options import (
     add_report,
     add_workers,
     command,
+    feeder_of,
     numbers,
+    workers_of,
 )
 from hifloc.cli.output import say, say_json, say_table, warn
 from hifloc.edge.base.errors import HiflocError
@@ -70,7 +72,8 @@ def register(commands: Any) -> None:
 
 
 def _train(options: Options) -> None:
-    from hifloc import Recipe, train_from_feeder, train_from_recordings
+    from hifloc import Recipe, train_from_recordings
+    from hifloc._training import train_on
 
     source = options.feeder or options.recordings
     for name in ("noise", "channels", "rate") if options.feeder else ("head", "faults", "dask"):
@@ -94,19 +97,17 @@ def _train(options: Options) -> None:
         seed=options.seed,
     )
     if options.feeder:
-        model = train_from_feeder(
-            source,
-            recipe,
-            head=options.head,
-            faults=options.faults,
-            jobs=options.jobs,
-            dask=options.dask,
-            progress=True,
-        )
+        feeder = feeder_of(source, options.head, options.encoding)
+        model = train_on(feeder, options.head, recipe, options.faults, workers_of(options))
     else:
         noise: dict[str, Any] = {"noise": tuple(options.noise)} if options.noise else {}
         model = train_from_recordings(
-            source, recipe, channels=options.channels, rate_hz=options.rate, **noise
+            source,
+            recipe,
+            channels=options.channels,
+            rate_hz=options.rate,
+            encoding=options.encoding,
+            **noise,
         )
     model.save(options.output)
     _summarise(model.training, options)
@@ -140,5 +141,5 @@ def _summarise(training: dict[str, Any], options: Options) -> None:
         )
     if not options.json:
         say(f"Split {training['split']}.")
-    for warning in training["warnings"]:
+    for warning in training["warnings"]:  # again, for whoever reads only the end
         warn(f"Warning: {warning}.")

@@ -15,3 +15,8 @@ def last_located(events: list[Event]) -> Event | None:
     return next(
         (each for each in reversed(located) if each["incident"] == located[0]["incident"]), None
     )
+
+
+def hides_arcs(each: Event) -> bool:
+    """Whether, after this event, having no alarm does not show that there was no arc."""
+    return each["event"] == "health" or each.get("kind") == "arc_like"

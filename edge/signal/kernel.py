@@ -191,6 +191,9 @@ class CycleStream:
         self._state.wake_at = self._state.cycles + cycles + 1
         self._state.wake_by = self._state.cycles + if_still_cycles + 1
 
+    def set_resolutions(self, steps: Sequence[float]) -> None:
+        self._state.resolution = steps
+
     def use_plain_code(self) -> None:
         self._state.use_vector = 0
 

@@ -22,6 +22,7 @@ class Column:
     phase: str = ""  # as the file gives it
     circuit: str = ""
     skew_s: float = 0.0  # how long after a row's time this column was sampled
+    problem: str = ""  # why its values cannot be had, which matters only if it is chosen
 
 
 @dataclass
@@ -31,8 +32,8 @@ class Table:
     columns: list[Column]
     rows: int
     values: Callable[[int, int, Sequence[int]], Floats]  # start, stop, columns: in their units
-    times_s: Callable[[int, int], Floats] | None  # None if the rate is known
-    rate_hz: float | None = None
+    times_s: Callable[[int, int], Floats] | None  # None if the rows are even
+    rate_hz: float | None = None  # with `times_s` too, some rows are missing
     notes: list[str] = field(default_factory=list)
 
 

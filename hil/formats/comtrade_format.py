@@ -1,33 +1,31 @@
-"""COMTRADE of 1991, 1999 and 2013, as .cfg with .dat or as .cff.
-
-The `comtrade` package reads the configuration. It reads samples one at a time and all into
-memory, with no ratios or skew, so those are read here.
-"""
+"""COMTRADE of 1991, 1999 and 2013, as .cfg with .dat or as .cff."""
 
 import io
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
 
-import comtrade
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import RecordingError
-from hifloc.edge.base.text import encoding_of, is_guess, read_small
-from hifloc.hil.formats.channel_table import MAX_COLUMNS, MAX_ROWS, Column, Spool, Table
+from hifloc.edge.base.text import decode, encoding_of, guess_notes, read_small
+from hifloc.hil.formats.channel_table import MAX_ROWS, Spool, Table
+from hifloc.hil.formats.comtrade_header import BINARY_TYPES, Header, parse_header
 from hifloc.hil.formats.text_rows import Dialect, chunks_of_lines, parse_rows
 
 _MAX_CONFIGURATION_BYTES = 4_000_000
-_BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _SECTION = re.compile(
     rb"^(?:\xef\xbb\xbf)?--- *file type: *(\w+)[^\r\n]*?--- *\r?\n", re.IGNORECASE | re.MULTILINE
 )
-_ASCII_MISSING = 99999
+_ASCII_MISSING = (99_999, 999_999)  # of 1999, and of 1991
+_COUNTED_ROWS = 1 << 15
+_COUNTER_WRAP = 1 << 16  # some recorders count samples in 16 bits
 
-# Rows start to stop: their time stamps, and the raw values of some channels.
-_Reader = Callable[[int, int, Sequence[int]], tuple[Floats, Floats]]
+# Rows start to stop: their sample numbers, their time stamps, and some channels' raw values.
+_Reader = Callable[[int, int, Sequence[int]], tuple[Floats, Floats, Floats]]
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
@@ -37,71 +35,68 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return next((p for p in found if p.stem == path.stem), found[0] if found else None)
 
 
-def read_comtrade(path: Path) -> Table:
+def read_comtrade(path: Path, named_encoding: str | None) -> Table:
     data: Path | None
     if path.suffix.lower() == ".cff":
-        (text, encoding, offset), data = _split_combined(path), path
+        (section, offset), data = _split_combined(path), path
+        text, encoding = decode(section, named_encoding)
     else:
-        text, encoding = read_small(path, _MAX_CONFIGURATION_BYTES, RecordingError)
+        text, encoding = read_small(path, _MAX_CONFIGURATION_BYTES, RecordingError, named_encoding)
         data, offset = sibling(path, ".dat"), 0
-    config, revision = _parse_configuration(path, text)
-    kind, rows = config.ft.strip().upper(), int(config.sample_rates[-1][1])
-    if kind not in ("ASCII", *_BINARY_TYPES):
+    header = parse_header(path, text)
+    claimed = max(last for _, last in header.rates)
+    if claimed > MAX_ROWS:
         raise RecordingError(
-            f"{path}: the data type {kind[:20]!r} is not ASCII, BINARY, BINARY32 or FLOAT32; mend "
-            "the .cfg"
+            f"{path}: claims {claimed:,} samples, over the limit of {MAX_ROWS:,}; mend the .cfg"
         )
-    if not 0 < rows <= MAX_ROWS:
-        raise RecordingError(
-            f"{path}: claims {rows:,} samples, outside 1 to {MAX_ROWS:,}; mend the .cfg"
-        )
+    missing = f"{path}: its data file {path.stem}.dat is missing; put it beside the .cfg"
 
-    def absent(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats]:
-        raise RecordingError(
-            f"{path}: its data file {path.stem}.dat is missing; put it beside the .cfg"
-        )
+    def absent(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        raise RecordingError(missing)
 
     read: _Reader = absent  # the header alone can still be described
-    found = rows
+    found = claimed
     if data:
-        read, found = (
-            _open_ascii(data, offset, config)
-            if kind == "ASCII"
-            else _open_binary(data, offset, config, kind)
+        read, found = (_open_ascii if header.data_type == "ASCII" else _open_binary)(
+            data, offset, header
         )
-    if found < rows:
+    numbering = _Numbering(read, found if data else 0)
+    rates = _rates_by_row(header, numbering, found)
+    rows = rates[-1][1]
+    if not 0 < rows <= found:
         raise RecordingError(
             f"{data}: is truncated: it holds {found:,} of the {rows:,} samples that its header "
             "claims; copy it again, or mend the count in the .cfg"
+            if data
+            else missing
         )
-    notes = [
-        f"the header claims {rows:,} samples and the data holds {found:,}; the rest are not read"
-    ] * (found > rows)
-    notes += [f"names are read as code page {encoding}, which is a guess"] * is_guess(encoding)
-
-    channels = config.analog_channels
-    ratios = np.array([_ratio(path, channel) for channel in channels])
-    gains, offsets = (
-        np.array([getattr(channel, key) for channel in channels]) * ratios for key in "ab"
-    )
+    gains, offsets = np.array([(each.gain, each.offset) for each in header.analogs]).T
 
     def values(start: int, stop: int, chosen: Sequence[int]) -> Floats:
-        primary: Floats = read(start, stop, chosen)[1]
+        primary = read(start, stop, chosen)[2]
         primary *= gains[list(chosen)]
         primary += offsets[list(chosen)]
         return primary
 
-    columns = [
-        Column(c.name.strip(), c.uu.strip(), c.ph.strip(), c.ccbm.strip(), c.skew * 1e-6)
-        for c in channels
-    ]
-    table = Table(path, f"COMTRADE {revision} {kind}", columns, rows, values, None, notes=notes)
-    _set_clock(table, config, read)
+    columns = [each.column for each in header.analogs]
+    table = Table(
+        path, f"COMTRADE {header.revision} {header.data_type}", columns, rows, values, None
+    )
+    table.notes += guess_notes(encoding, named_encoding)
+    if found > rows:
+        table.notes.append(
+            f"the header claims {rows:,} samples and the data holds {found:,}; "
+            "the rest are not read"
+        )
+    if header.goes_by_stamps and (not data or np.ptp(read(0, min(rows, _COUNTED_ROWS), [])[1]) > 0):
+        table.times_s = lambda start, stop: read(start, stop, [])[1] * header.tick_s
+    else:
+        _set_clock(table, rates, numbering)
     return table
 
 
-def _split_combined(path: Path) -> tuple[str, str, int]:
-    """The configuration, its encoding, and where the data starts."""
+def _split_combined(path: Path) -> tuple[bytes, int]:
+    """The configuration, and where the data starts."""
     with path.open("rb") as stream:
         start = stream.read(_MAX_CONFIGURATION_BYTES)
     marks = list(_SECTION.finditer(start))
@@ -109,140 +104,105 @@ def _split_combined(path: Path) -> tuple[str, str, int]:
     if b"CFG" not in names or b"DAT" not in names[names.index(b"CFG") :]:
         raise RecordingError(f"{path}: lacks a CFG section and then a DAT section; export it again")
     k = names.index(b"CFG")
-    section = start[marks[k].end() : marks[k + 1].start()]
-    encoding = encoding_of(section)
-    return section.decode(encoding, errors="replace"), encoding, marks[names.index(b"DAT")].end()
+    return start[marks[k].end() : marks[k + 1].start()], marks[names.index(b"DAT")].end()
 
 
-def _parse_configuration(path: Path, text: str) -> tuple[Any, str]:
-    lines = re.split(r"\r\n?|\n", text.replace("\x1a", "").strip())
-    counts = (
-        re.fullmatch(
-            r"\s*\d+\s*,\s*(\d{1,9})\s*A\s*,\s*(\d{1,9})\s*D[\s,]*", lines[1], re.IGNORECASE
-        )
-        if len(lines) > 1
-        else None
-    )
-    if not counts:
-        raise RecordingError(
-            f"{path}: line 2 does not count channels, as in 6,6A,0D; give a COMTRADE .cfg"
-        )
-    analog, status = int(counts[1]), int(counts[2])
-    if not 0 < analog <= MAX_COLUMNS or analog + status + 6 > len(lines):
-        raise RecordingError(
-            f"{path}: claims {analog:,} analog and {status:,} status channels in {len(lines)} "
-            f"lines (the limit is {MAX_COLUMNS:,} analog); the .cfg is cut short or wrong"
-        )
-    if crowded := next(
-        (k for k in range(2, 2 + analog) if lines[k].rstrip(", ").count(",") > 12), None
-    ):
-        raise RecordingError(
-            f"{path}: line {crowded + 1} has over 13 fields; remove the commas from its names and "
-            "numbers"
-        )
-    year = re.search(r",.*,\s*(\d{4})\s*$", lines[0])
-    # The package skips the time multiplier of a year that it does not know, and stumbles on
-    # dates, which nothing here needs.
-    lines[:2] = [",,1999", f"{analog + status},{analog}A,{status}D"]
-    lines = [
-        re.sub(r"^\s*\d+[/.-]\d+[/.-]\d+\s*,(?=\s*\d+:)", "01/01/2000,", line) for line in lines
-    ]
-    config = comtrade.Cfg(ignore_warnings=True)
-    try:
-        config.read("\n".join(lines))
-        if not config.sample_rates:
-            raise ValueError("no sample rate")
-    except (ValueError, TypeError, IndexError, OverflowError, comtrade.ComtradeError) as error:
-        raise RecordingError(
-            f"{path}: is not a valid COMTRADE configuration ({error}); export it again"
-        ) from None
-    return config, year[1] if year else "1991"
-
-
-def _ratio(path: Path, channel: Any) -> float:
-    if channel.pors.strip().upper() != "S":
-        return 1.0
-    if not (channel.primary > 0 and channel.secondary > 0):
-        raise RecordingError(
-            f"{path}: channel {channel.name!r} is in secondary values with no ratio; add the "
-            "ratio to the .cfg"
-        )
-    return float(channel.primary / channel.secondary)
-
-
-def _open_binary(path: Path, offset: int, config: Any, kind: str) -> tuple[_Reader, int]:
-    sample = np.dtype(_BINARY_TYPES[kind])
-    words = -(-config.status_count // 16)
+def _open_binary(path: Path, offset: int, header: Header) -> tuple[_Reader, int]:
+    sample = np.dtype(BINARY_TYPES[header.data_type])
     row = np.dtype(
         [
             ("number", "<u4"),
             ("stamp", "<u4"),
-            ("analog", sample, (config.analog_count,)),
-            ("status", "<u2", (words,)),
+            ("analog", sample, (len(header.analogs),)),
+            ("status", "<u2", (-(-header.status_count // 16),)),
         ]
     )
 
-    def read(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats]:
+    def read(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats, Floats]:
         rows = np.fromfile(path, row, stop - start, offset=offset + start * row.itemsize)
         raw = rows["analog"][:, list(chosen)]
         values = raw.astype(float)
         if sample.kind == "i":
             values[raw == np.iinfo(sample).min] = np.nan
-        return rows["stamp"].astype(float), values
+        return rows["number"].astype(float), rows["stamp"].astype(float), values
 
     return read, (path.stat().st_size - offset) // row.itemsize
 
 
-def _open_ascii(path: Path, offset: int, config: Any) -> tuple[_Reader, int]:
-    analog = config.analog_count
-    spool, line_number = Spool(path, 1 + analog), 1
+def _open_ascii(path: Path, offset: int, header: Header) -> tuple[_Reader, int]:
+    kept = 2 + len(header.analogs)
+    spool, line_number, width = Spool(path, kept), 1, kept + header.status_count
     with path.open("rb") as raw:
         raw.seek(offset)
         encoding = encoding_of(raw.read(4096))
         raw.seek(offset)
         for lines in chunks_of_lines(path, io.TextIOWrapper(raw, encoding, errors="replace")):
             spool.append(
-                parse_rows(
-                    path,
-                    lines,
-                    line_number,
-                    Dialect(","),
-                    2 + analog + config.status_count,
-                    list(range(1, 2 + analog)),
-                )
+                parse_rows(path, lines, line_number, Dialect(","), width, list(range(kept)))
             )
             line_number += len(lines)
-    marks_missing = np.array([channel.cmax <= _ASCII_MISSING for channel in config.analog_channels])
+    highest = np.array([each.highest for each in header.analogs])
 
-    def read(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats]:
+    def read(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats, Floats]:
         rows = spool.read(start, stop)
-        values = rows[:, 1:][:, list(chosen)]
-        values[(values == _ASCII_MISSING) & marks_missing[list(chosen)]] = np.nan
-        return rows[:, 0], values
+        values = rows[:, 2:][:, list(chosen)]
+        values[np.isin(values, _ASCII_MISSING) & ~(values < highest[list(chosen)])] = np.nan
+        return rows[:, 0], rows[:, 1], values
 
     return read, spool.rows
 
 
-def _set_clock(table: Table, config: Any, read: _Reader) -> None:
-    rates_hz, ends = np.array(config.sample_rates, float).T
-    if config.timestamp_critical or not rates_hz.all():
-        tick_s = config.time_base * config.timemult
-        table.times_s = lambda start, stop: read(start, stop, [])[0] * tick_s
-    elif not (
-        np.isfinite(rates_hz).all()
-        and (rates_hz > 0).all()
-        and (np.diff(ends, prepend=0) > 0).all()
-    ):
-        raise RecordingError(
-            f"{table.path}: its sample rates must be positive and their end samples rising; mend "
-            "the .cfg"
-        )
-    elif len(set(rates_hz)) == 1:
+class _Numbering:
+    """Where sample numbers skip. Numbers that do not simply count upwards say nothing."""
+
+    def __init__(self, read: _Reader, rows: int) -> None:
+        after: list[Integers] = [np.zeros(1, int)]
+        skipped: list[Floats] = [np.zeros(1)]
+        for start in range(0, rows - 1, _COUNTED_ROWS):
+            numbers = read(start, min(start + _COUNTED_ROWS + 1, rows), [])[0]
+            steps = np.diff(numbers)
+            steps[(steps < -_COUNTER_WRAP / 2) & (numbers[:-1] <= _COUNTER_WRAP)] += _COUNTER_WRAP
+            gaps = np.flatnonzero(steps != 1)
+            if not (steps >= 1).all() or len(gaps) > max(len(steps) / 2, 1):
+                del after[1:], skipped[1:]
+                break
+            after.append(start + 1 + gaps)
+            skipped.append(steps[gaps] - 1)
+        self._rows, self._lost = np.concatenate(after), np.concatenate(skipped).cumsum()
+        self.has_gaps = len(self._rows) > 1
+
+    def of(self, rows: Integers) -> Floats:
+        """Their samples' numbers, from 0."""
+        numbers: Floats = rows + self._lost[np.searchsorted(self._rows, rows, side="right") - 1]
+        return numbers
+
+    def rows_up_to(self, number: int, rows: int) -> int:
+        return bisect_left(range(rows), number, key=lambda row: int(self.of(np.array(row))))
+
+
+def _rates_by_row(header: Header, numbering: _Numbering, found: int) -> list[tuple[float, int]]:
+    """Each rate that has samples, with the row after its last."""
+    rates_hz, ends = [rate for rate, _ in header.rates], [last for _, last in header.rates]
+    if len(ends) > 1 and sum(ends) == found != ends[-1]:
+        ends = list(accumulate(ends))  # some recorders give each rate's own count
+    elif numbering.has_gaps and max(ends) == numbering.of(np.array(found - 1)) + 1:
+        ends = [numbering.rows_up_to(end, found) for end in ends]
+    ends = list(accumulate(ends, max)) if any(ends) else [found] * len(ends)
+    spans = zip(rates_hz, [0, *ends], ends, strict=False)
+    return [(rate_hz, end) for rate_hz, start, end in spans if end > start] or [(0.0, 0)]
+
+
+def _set_clock(table: Table, rates: list[tuple[float, int]], numbering: _Numbering) -> None:
+    rates_hz, ends = np.array([rate for rate, _ in rates]), np.array([end for _, end in rates])
+    if not rates_hz.all():
+        return
+    if len(set(rates_hz)) == 1:
         table.rate_hz = float(rates_hz[0])
-    else:
-        # Each sample comes one period of its own rate after the one before.
-        last_rows = np.concatenate([[0], ends - 1])
-        last_times_s = np.concatenate([[0], np.cumsum(np.diff(last_rows) / rates_hz)])
-        table.times_s = lambda start, stop: np.interp(
-            np.arange(start, stop), last_rows, last_times_s
-        )
+        if not numbering.has_gaps:
+            return
+    # Each sample comes one period of its own rate after the one before.
+    lasts = np.concatenate([[0], numbering.of(ends - 1)])
+    last_times_s = np.concatenate([[0], np.cumsum(np.diff(lasts) / rates_hz)])
+    table.times_s = lambda start, stop: np.interp(
+        numbering.of(np.arange(start, stop)), lasts, last_times_s
+    )

@@ -11,12 +11,14 @@ import numpy as np
 from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.files import atomic_write
-from hifloc.edge.base.text import encoding_of
+from hifloc.edge.base.text import encoding_of, guess_notes
 from hifloc.hil.formats.channel_table import MAX_COLUMNS, Column, Spool, Table
+from hifloc.hil.formats.clock_times import ClockTimes
 from hifloc.hil.formats.text_rows import DIALECTS, Dialect, chunks_of_lines, parse_rows
 from hifloc.hil.formats.units import parse_unit
 
 _SNIFFED_LINES = 400
+_MARK = "clock"
 _TIME_NAME = re.compile(
     r"(t|time|times|timestamp|time stamp|tout|zeit|temps|tiempo|domain|x-axis|x)\b", re.IGNORECASE
 )
@@ -24,14 +26,19 @@ _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$")
 _SUFFIXED = re.compile(r"(?:\sin\s|[_/,\s])\s*([^\s_/,]+)$")
 
 
-def read_csv(path: Path) -> Table:
+def read_csv(path: Path, named_encoding: str | None) -> Table:
     with path.open("rb") as raw:
-        encoding = encoding_of(raw.read(1 << 16))
+        encoding = encoding_of(raw.read(1 << 16), named_encoding)
     with path.open(encoding=encoding, errors="replace") as stream:
         chunks = chunks_of_lines(path, stream)
         lines = next(chunks, [])
         if len(lines) < _SNIFFED_LINES:
             lines += next(chunks, [])
+        stamped = lines[:_SNIFFED_LINES] if ClockTimes.are_in(lines[:_SNIFFED_LINES]) else None
+        if stamped:
+            convert = ClockTimes().converted
+            lines = list(map(convert, lines))
+            chunks = (list(map(convert, chunk)) for chunk in chunks)
         dialect, first, width = _find_numbers(path, lines[:_SNIFFED_LINES])
         sample = [dialect.split(line) for line in lines[first:_SNIFFED_LINES]]
         keep = [
@@ -40,12 +47,19 @@ def read_csv(path: Path) -> Table:
             if any(dialect.number(row[k]) is not None for row in sample if k < len(row))
         ]
         columns = _name_columns([dialect.split(line) for line in lines[:first]], keep)
+        if stamped and _MARK in (cells := dialect.split(ClockTimes.marked(stamped[first], _MARK))):
+            columns[keep.index(cells.index(_MARK))] = Column("time", "ns")
         spool, line_number = Spool(path, len(keep)), first + 1
         for chunk in chain([lines[first:]], chunks):
             spool.append(parse_rows(path, chunk, line_number, dialect, width, keep))
             line_number += len(chunk)
 
-    clock = _find_clock(path, columns, spool, has_header=first > 0)
+    clock = _find_clock(
+        path,
+        columns,
+        spool,
+        has_header=any(c.name != f"column {k + 1}" for c, k in zip(columns, keep, strict=True)),
+    )
     signals = [k for k in range(len(keep)) if clock is None or k != clock[0]]
 
     def values(start: int, stop: int, chosen: Sequence[int]) -> Floats:
@@ -55,9 +69,12 @@ def read_csv(path: Path) -> Table:
         assert clock
         return spool.read(start, stop)[:, clock[0]] * clock[1]
 
-    return Table(
+    table = Table(
         path, "CSV", [columns[k] for k in signals], spool.rows, values, times_s if clock else None
     )
+    if not all(column.name.isascii() for column in columns):
+        table.notes += guess_notes(encoding, named_encoding)
+    return table
 
 
 def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
@@ -97,6 +114,14 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
 
 def _unit_in(name: str) -> str:
     """As in "va (kV)" or "time_ms". A bare A is a phase unless a phase is already named."""
+    inside = (found.strip() for found in re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name))
+    words = (word for word in re.split(r"[\s_/,]+", name)[1:] if len(word) > 1)
+    # Anywhere in the name, but not a bare A, nor the word that says what the channel is.
+    for text in chain(
+        inside, (word for word in words if not re.match(r"(?i)volt|amp|[uvi][a-z]$", word))
+    ):
+        if (parse_unit(text) and text.upper() != "A") or text.lower() in ("pu", "p.u."):
+            return text
     if (bracketed := _BRACKETED.search(name)) and bracketed[1].upper() not in (
         "B",
         "C",

@@ -1,180 +1,209 @@
-"""Finds the feeder head's six channels among a recording's columns."""
+"""Finds the feeder head's voltages and currents among a recording's columns."""
 
 import re
-import shlex
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
 
 from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.errors import RecordingError
 from hifloc.hil.formats.channel_table import Column, Table
 from hifloc.hil.formats.units import parse_unit
+from hifloc.hil.reading.names import RESIDUAL, SCHEMES, Role, roles_of
 
-# Currents in a fault or an inverter are truth that no relay has; the rest are no waveforms.
-_NOT_THE_HEAD = re.compile(
-    r"fault|falt|flt|^(hif|arc|pv|tacs|inv|inverter|solar|hxx)\d*[a-z]?$|^[iv](hif|arc|pv|inv|f)[abc]?$|^(mag|angle|rms|ang)$"
-)
-_PHASES = {key: k for keys in ("abc", "123", "rst") for k, key in enumerate(keys)}
-_SIGNAL = re.compile(r"([vuei]|volt(?:age)?|curr(?:ent)?)(?:ph|l|s|abc)?([abc123rst])[ng]?")
-_PHASE_ONLY = re.compile(r"(?:ph|phase)?([abc])[ng]?|(?:l|ph|phase)([123])n?")
+Asked = str | Sequence[str | int] | None
+# Columns by what they hold: va, vab and the like for voltages; ia, ib, ic and in for currents.
+Choice = dict[str, int]
+
 _MOST_CHOICES = 12
+_PAIRS = ("ab", "bc", "ca")
+# Ever looser ideas of which channels belong together. Terminal numbers such as F1 and CH2, and
+# some recorders' circuit fields, differ from phase to phase.
+_BAYS: tuple[Callable[[Role, Column], str], ...] = (
+    lambda role, column: f"{role.bay} {column.circuit}",
+    lambda role, column: re.sub(r"\b(f|m|ch|ai)\d+\b", "", role.bay) + column.circuit,
+    lambda role, column: role.bay,
+    lambda role, column: re.sub(r"\d+", "", role.bay),
+)
 
 
-@dataclass(frozen=True)
-class Role:
-    quantity: str
-    phase: int
-    bay: str  # what the three phases' names have in common
+def _lettered(ends: str, scheme: str) -> str:
+    return ends if ends == RESIDUAL else "".join("abc"[scheme.index(end)] for end in ends)
 
 
-def role_of(column: Column) -> Role | None:
-    name = column.name
-    if (
-        column.unit
-        and (unit_at := name.rfind(column.unit)) > 0
-        and not name[unit_at - 1].isalnum()
-        and column.unit != column.phase
-    ):
-        has_brackets = name[unit_at - 1] in "(["
-        name = name[:unit_at] if has_brackets or column.unit.upper() != "A" else name
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
-    if any(_NOT_THE_HEAD.search(word) for word in words):
-        return None
-    unit = parse_unit(column.unit)
-    if (
-        column.unit
-        and column.unit.lower() not in ("pu", "p.u.")
-        and not (unit and unit[0] != "time")
-    ):
-        return None
-    quantity, phase, rest = unit[0] if unit else None, None, []
-    for word in words:
-        if signal := _SIGNAL.fullmatch(word):
-            quantity = quantity or ("current" if signal[1][0] in "ic" else "voltage")
-            phase = _PHASES[signal[2]]
-        elif alone := _PHASE_ONLY.fullmatch(word):
-            phase = _PHASES[alone[1] or alone[2]] if phase is None else phase
-        else:
-            rest.append(word)
-    if quantity is None:
-        hints = {
-            "voltage" if w[0] in "vu" else "current"
-            for w in rest
-            if re.fullmatch(r"[vui](abc)?|volt\w*|curr\w*|amps?", w)
-        }
-        quantity = hints.pop() if len(hints) == 1 else None
-    given = re.fullmatch(r"(?:[vui]|l)?([123])|([abcrst])[ng]?", column.phase.lower())
-    if phase is None and given:
-        phase = _PHASES[given[1] or given[2]]
-    elif (
-        phase is None and len(rest) > 1 and rest[-1] in ("1", "2", "3") and rest[-2].endswith("abc")
-    ):
-        phase = _PHASES[rest.pop()]  # Simulink's Vabc:1
-    is_between_phases = any(
-        re.fullmatch(r"[vu]?(ab|bc|ca|ac|ba|cb)|[vu](12|21|23|32|31|13)", w)
-        for w in (*words, column.phase.lower())
-    )
-    if quantity is None or phase is None or is_between_phases:
-        return None
-    # Terminal numbers such as F1 and CH2 differ from phase to phase.
-    bay = " ".join(word for word in rest if not re.fullmatch(r"(f|m|ch|ai)\d+", word))
-    return Role(quantity, phase, f"{bay} {column.circuit}")
+def _is_whole(roles: Sequence[str]) -> bool:
+    """Whether these, less their v or i, fix all three phases."""
+    if all(len(role) == 2 for role in roles):
+        pairs = {frozenset(role) for role in roles if role[0] != role[1]}
+        return 2 <= len(roles) == len(pairs)
+    return len(roles) == len(set(roles)) == 3 and set(roles) <= {*"abc", RESIDUAL}
 
 
-def _triples(roles: list[Role | None], quantity: str) -> list[list[int]]:
-    bays: dict[str, list[list[int]]] = defaultdict(lambda: [[], [], []])
-    for index, role in enumerate(roles):
-        if role and role.quantity == quantity:
-            bays[role.bay][role.phase].append(index)
-    whole = [list(triple) for phases in bays.values() for triple in zip(*phases, strict=False)]
-    if whole:
-        return whole
-    merged = [[k for phases in bays.values() for k in phases[phase]] for phase in range(3)]
-    return [[found[0] for found in merged]] if all(len(found) == 1 for found in merged) else []
+def _kinds(quantity: str) -> Iterator[list[tuple[str, ...]]]:
+    """The sets of channels that serve, from the best kind to the worst."""
+    yield [("a", "b", "c")]
+    if quantity == "voltage":
+        yield [_PAIRS, tuple(pair[::-1] for pair in _PAIRS), ("ab", "bc", "ac")]
+        either_way = [*_PAIRS, *(pair[::-1] for pair in _PAIRS)]
+        yield [pairs for pairs in combinations(either_way, 2) if _is_whole(pairs)]
+    else:
+        yield [(*phases, RESIDUAL) for phases in combinations("abc", 2)]
 
 
-def choose_channels(table: Table, asked: str | None) -> list[int]:
-    """The columns of va vb vc ia ib ic."""
-    chosen = _as_asked(table, asked) if asked else _recognise(table)
-    for name, column in zip(CHANNELS, (table.columns[k] for k in chosen), strict=True):
-        unit, wanted = parse_unit(column.unit), "voltage" if name[0] == "v" else "current"
+def _sets_of(table: Table, quantity: str) -> list[Choice]:
+    """All of the best kind that the table has."""
+    roles = [
+        (k, role)
+        for k, column in enumerate(table.columns)
+        for role in roles_of(column)
+        if role.quantity == quantity
+    ]
+    for kind in _kinds(quantity):
+        found: list[Choice] = []
+        for bay_of in (*_BAYS, None):
+            for scheme in SCHEMES:
+                bays: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+                for k, role in roles:
+                    if role.ends == RESIDUAL or set(role.ends) <= set(scheme):
+                        bay = bay_of(role, table.columns[k]) if bay_of else ""
+                        columns = bays[bay][_lettered(role.ends, scheme)]
+                        columns += [k] * (k not in columns)
+                for wanted in kind:
+                    # I1, I2 and I0 are sequence currents.
+                    if (scheme, wanted) != ("123", ("a", "b", RESIDUAL)):
+                        _gather(found, bays, wanted, "vi"[quantity == "current"], bay_of is None)
+        if found:
+            return sorted(found, key=lambda choice: min(choice.values()))
+    return []
+
+
+def _gather(
+    found: list[Choice],
+    bays: dict[str, dict[str, list[int]]],
+    wanted: tuple[str, ...],
+    letter: str,
+    must_be_alone: bool,
+) -> None:
+    for bay in bays.values():
+        taken = {k for choice in found for k in choice.values()}
+        free = [[k for k in bay[ends] if k not in taken] for ends in wanted]
+        if must_be_alone and (found or max(map(len, free)) > 1):
+            return
+        found += [
+            {letter + ends: k for ends, k in zip(wanted, columns, strict=True)}
+            for columns in zip(*free, strict=False)
+            if len(set(columns)) == len(columns)
+        ]
+
+
+def as_option(choice: Choice) -> str:
+    if tuple(choice) == CHANNELS:
+        return ",".join(str(k + 1) for k in choice.values())
+    return ",".join(f"{role}={k + 1}" for role, k in choice.items())
+
+
+def choose_channels(table: Table, asked: Asked) -> Choice:
+    choice = _recognise(table) if asked is None or not len(asked) else _as_asked(table, asked)
+    for role, column in ((role, table.columns[k]) for role, k in choice.items()):
+        unit, wanted = parse_unit(column.unit), "voltage" if role[0] == "v" else "current"
         # An oscilloscope gives a current probe's reading in volts.
-        if (unit and unit[0] != wanted and table.format != "CSV") or column.unit.lower() in (
-            "pu",
-            "p.u.",
-        ):
+        is_other = unit and unit[0] != wanted and table.format != "CSV"
+        if is_other or column.unit.lower() in ("pu", "p.u."):
             raise RecordingError(
-                f"{table.path}: {column.name!r} is in {column.unit}, so it cannot be {name}; "
+                f"{table.path}: {column.name!r} is in {column.unit}, so it cannot be {role}; "
                 "give voltages in volts and currents in amperes"
             )
-    return chosen
+        if column.problem:
+            raise RecordingError(f"{table.path}: {column.problem}")
+    return choice
 
 
-def _recognise(table: Table) -> list[int]:
-    roles = [role_of(column) for column in table.columns]
-    voltages, currents = _triples(roles, "voltage"), _triples(roles, "current")
+def _recognise(table: Table) -> Choice:
+    voltages, currents = _sets_of(table, "voltage"), _sets_of(table, "current")
     if len(voltages) == len(currents) == 1:
-        return voltages[0] + currents[0]
+        return voltages[0] | currents[0]
     if not (voltages and currents):
-        lacks = " and ".join(
-            what
-            for what, found in (
-                ("three phase-to-earth voltages", voltages),
-                ("three phase currents", currents),
-            )
-            if not found
+        lacks = ["three phase voltages"] * (not voltages) + ["three phase currents"] * (
+            not currents
         )
         names = ", ".join(f"{k + 1} {column.name!r}" for k, column in enumerate(table.columns[:20]))
         raise RecordingError(
-            f"{table.path}: lacks the channels for replay: {lacks} were not found among {names}"
-            f"{', ...' * (len(table.columns) > 20)}. If they are there, give --channels with the "
-            "names or numbers of va,vb,vc,ia,ib,ic"
+            f"{table.path}: lacks the channels for replay: {' and '.join(lacks)} were not found "
+            f"among {names}{', ...' * (len(table.columns) > 20)}. If they are there, give "
+            "--channels with the names or numbers of va,vb,vc,ia,ib,ic"
         )
 
-    def likeness(first: int, second: int) -> int:
+    def first(choice: Choice) -> Column:
+        return table.columns[next(iter(choice.values()))]
+
+    def likeness(*choices: Choice) -> int:
         one, other = (
-            set(re.findall(r"[^\W_]+", f"{table.columns[k].name} {table.columns[k].circuit}"))
-            for k in (first, second)
+            set(re.findall(r"[^\W_]+", f"{c.name} {c.circuit}")) for c in map(first, choices)
         )
         return len(one & other)
 
-    choices = []
+    lines = []
     for current in currents:
-        best = max(likeness(voltage[0], current[0]) for voltage in voltages)
-        choices += [v + current for v in voltages if likeness(v[0], current[0]) == best]
-    lines = [
-        f"  --channels {shlex.quote(','.join(str(k + 1) for k in choice))}   "
-        f"({table.columns[choice[0]].name}; {table.columns[choice[3]].name})"
-        for choice in choices
-    ]
-    more = [f"  and {len(lines) - _MOST_CHOICES} more: `hifloc info` numbers every channel"] * (
-        len(lines) > _MOST_CHOICES
-    )
-    raise RecordingError(
-        "\n".join([f"{table.path}: holds several bays; choose one:", *lines[:_MOST_CHOICES], *more])
-    )
+        best = max(likeness(voltage, current) for voltage in voltages)
+        lines += [
+            f"  --channels {as_option(v | current)}   ({first(v).name}; {first(current).name})"
+            for v in voltages
+            if likeness(v, current) == best
+        ]
+    if (more := len(lines) - _MOST_CHOICES) > 0:
+        lines[_MOST_CHOICES:] = [f"  and {more} more: `hifloc info` numbers every channel"]
+    raise RecordingError("\n".join([f"{table.path}: holds several bays; choose one:", *lines]))
 
 
-def _as_asked(table: Table, asked: str) -> list[int]:
-    parts = [part.strip() for part in asked.split(",")]
-    named = dict(part.split("=", 1) for part in parts if "=" in part)
-    if set(named) == set(CHANNELS):
-        parts = [named[name].strip() for name in CHANNELS]
+def _column_called(table: Table, part: str) -> int:
     names = [" ".join(column.name.split()).casefold() for column in table.columns]
-    chosen = []
-    for part in parts:
-        name = " ".join(part.split()).casefold()
-        if part.isdecimal() and len(part) < 9 and 1 <= int(part) <= len(names):
-            chosen.append(int(part) - 1)
-        elif names.count(name) == 1:
-            chosen.append(names.index(name))
-        else:
-            raise RecordingError(
-                f"{table.path}: has no single channel {part!r}; `hifloc info` lists their names "
-                "and numbers"
-            )
-    if len(chosen) != 6 or len(set(chosen)) != 6:
+    if part.isdecimal() and len(part) < 9 and 1 <= int(part) <= len(names):
+        return int(part) - 1
+    if names.count(name := " ".join(part.split()).casefold()) != 1:
         raise RecordingError(
-            f"{table.path}: --channels needs six different channels, in the order va,vb,vc,ia,ib,ic"
+            f"{table.path}: has no single channel {part!r}; `hifloc info` lists their names and "
+            "numbers"
         )
-    return chosen
+    return names.index(name)
+
+
+def _as_named(table: Table, columns: list[int], quantity: str) -> Choice:
+    """Three columns in the order of the phases, unless their names show another kind."""
+    letter = "vi"[quantity == "current"]
+    choice = {letter + phase: k for phase, k in zip("abc", columns, strict=True)}
+    sets = _sets_of(replace(table, columns=[table.columns[k] for k in columns]), quantity)
+    if not sets or set(sets[0]) == set(choice):
+        return choice
+    if quantity == "current":
+        # The phases are the user's word; the residual stands in for the one whose place it has.
+        residual = columns[sets[0]["in"]]
+        return {"in" if k == residual else role: k for role, k in choice.items()}
+    if len(sets[0]) < 3:
+        return choice
+    is_backwards = {k: role[1:] not in _PAIRS for role, k in sets[0].items()}
+    return {"v" + _PAIRS[k][:: -1 if is_backwards[k] else 1]: columns[k] for k in range(3)}
+
+
+def _as_asked(table: Table, asked: str | Sequence[str | int]) -> Choice:
+    parts = [str(part).strip() for part in (asked.split(",") if isinstance(asked, str) else asked)]
+    named = [re.fullmatch(r"(?is)(v[abc]{1,2}|i[abcn])\s*=\s*(.*)", part) for part in parts]
+    choice: Choice = {}
+    if all(named):
+        choice = {each[1].lower(): _column_called(table, each[2]) for each in named if each}
+        choice = dict(sorted(choice.items(), key=lambda item: (item[0][0] == "i", item[0])))
+    if not choice or set(choice) == set(CHANNELS):
+        columns = list(choice.values()) or [_column_called(table, part) for part in parts]
+        if len(columns) == 6:
+            choice = _as_named(table, columns[:3], "voltage") | _as_named(
+                table, columns[3:], "current"
+            )
+    voltages, currents = ([role[1:] for role in choice if role[0] == k] for k in "vi")
+    if not (
+        len(set(choice.values())) == len(parts) and _is_whole(voltages) and _is_whole(currents)
+    ):
+        raise RecordingError(
+            f"{table.path}: --channels needs six different channels, in the order "
+            "va,vb,vc,ia,ib,ic; or their roles, as in vab=1,vbc=2,ia=3,ic=4,in=5"
+        )
+    return choice

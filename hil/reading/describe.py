@@ -4,74 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.hil.formats.units import parse_unit
-from hifloc.hil.reading.channels import role_of
+from hifloc.hil.reading.names import roles_of
 from hifloc.hil.reading.recording import Recording, check_replayable
-
-_SURVEYED_S = 1.0
-_MOST_SURVEYED_VALUES = 4_000_000
-
-
-def measure_frequency_hz(times_s: Floats, wave: Floats) -> float | None:
-    """Of the sine wave of 15 to 130 Hz that best fits, if one carries most of the signal."""
-    usable = np.isfinite(wave)
-    times_s, wave = times_s[usable] - times_s[0], wave[usable]
-    if len(wave) < 8 or times_s[-1] < 0.025 or len(wave) < 300 * times_s[-1] or not np.ptp(wave):
-        return None
-    step = max(int(len(wave) / times_s[-1] / 2000), 1)
-    times_s, wave = times_s[::step], wave[::step] - wave.mean()
-    taper = np.sin(np.pi * times_s / times_s[-1])
-
-    def left_over(frequency_hz: float) -> float:
-        angle = 2 * np.pi * frequency_hz * times_s
-        basis = (
-            np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(angle))]) * taper[:, None]
-        )
-        return float(((basis @ np.linalg.lstsq(basis, wave * taper)[0] - wave * taper) ** 2).sum())
-
-    best_hz = min(np.arange(15, 130.1, 0.5), key=left_over)
-    for width_hz in (0.5, 0.1, 0.02, 0.004):
-        best_hz = min(best_hz + np.linspace(-width_hz, width_hz, 11), key=left_over)
-    return (
-        round(float(best_hz), 3) if left_over(best_hz) < 0.5 * ((wave * taper) ** 2).sum() else None
-    )
+from hifloc.hil.reading.survey import measure_frequency_hz
 
 
 def describe(recording: Recording) -> dict[str, Any]:
     table = recording.table
     roles: dict[int, str] = {}
-    problem = None
+    problem, notes, doubts = None, [], []
     try:
-        roles = dict(zip(recording.chosen, CHANNELS, strict=True))
+        roles = {k: role for role, k in recording.channels.choice.items()}
+        notes, doubts = recording.channels.notes, recording.channels.doubts
         check_replayable(recording)
     except RecordingError as error:
         problem = str(error)
-
-    rows = min(
-        table.rows,
-        max(int(_SURVEYED_S * recording.rate_hz), 2),
-        _MOST_SURVEYED_VALUES // len(table.columns),
-    )
     try:
-        values = recording.values(0, rows, list(range(len(table.columns))))
+        times_s, values = recording.survey
     except RecordingError as error:
-        values, problem = np.full((rows, len(table.columns)), np.nan), str(error)
-    is_timed = table.times_s and recording.timing.spacing != "even"
-    times_s = (
-        table.times_s(0, rows)
-        if is_timed and table.times_s
-        else np.arange(rows) / recording.rate_hz
-    )
-    found = [role_of(column) for column in table.columns]
+        times_s, values, problem = np.zeros(1), np.full((1, len(table.columns)), np.nan), str(error)
+
+    rows, quantities = len(values), [{role.quantity for role in roles_of(c)} for c in table.columns]
     by_merit = sorted(
-        range(len(found)),
-        key=lambda k: (
-            k not in roles,
-            not found[k],
-            getattr(found[k], "quantity", "") != "voltage",
-        ),
+        range(len(quantities)),
+        key=lambda k: (k not in roles, not quantities[k], "voltage" not in quantities[k]),
     )
     frequencies_hz = (
         measure_frequency_hz(times_s[:n], values[:n, k])
@@ -108,6 +66,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "samples": table.rows,
         "duration_s": round(recording.duration_s, 6),
         "channels": channels,
-        "notes": table.notes + spacing.get(recording.timing.spacing, []),
+        "notes": table.notes + notes + spacing.get(recording.timing.spacing, []),
+        "doubts": doubts,
         "problem": problem,
     }

@@ -20,9 +20,9 @@ class Labelled:
     phase: int | None
 
 
-def read_manifest(path: Path) -> list[Labelled]:
+def read_manifest(path: Path, named_encoding: str | None = None) -> list[Labelled]:
     """Files are found from the manifest's own folder."""
-    text, encoding = read_small(path, _MAX_BYTES, RecordingError)
+    text, encoding = read_small(path, _MAX_BYTES, RecordingError, named_encoding)
     entries: dict[Path, Labelled] = {}
     for line, row in _rows(path, text):
         where = f"{path}: line {line}"
@@ -31,9 +31,10 @@ def read_manifest(path: Path) -> list[Labelled]:
             raise RecordingError(
                 f"{where} lacks its {'bus' if name else 'file'}; fill it in, or remove the line"
             )
-        if is_guess(encoding) and not bus.isascii():
+        if is_guess(encoding) and not named_encoding and not bus.isascii():
             raise RecordingError(
-                f"{where}: the bus name is in an unknown code page; save the manifest as UTF-8"
+                f"{where}: the bus name is in an unknown code page; save the manifest as UTF-8, "
+                "or name it with --encoding"
             )
         if phase not in ("", *PHASES):
             raise RecordingError(

@@ -1,6 +1,7 @@
 """A recording of any format, as evenly spaced frames of va vb vc ia ib ic."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -9,51 +10,69 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.signal.kernel import MAX_RATE_HZ, MIN_RATE_HZ
-from hifloc.hil.formats.channel_table import Table
-from hifloc.hil.formats.comtrade_format import read_comtrade, sibling
-from hifloc.hil.formats.csv_format import read_csv
+from hifloc.hil.formats.opening import read_table
 from hifloc.hil.formats.units import parse_unit
-from hifloc.hil.reading.channels import choose_channels
+from hifloc.hil.reading.channels import Asked, choose_channels
+from hifloc.hil.reading.conversion import Channels, examine
 from hifloc.hil.reading.timing import BLOCK_ROWS, LONG_STEP, find_timing
 
-SUFFIXES = (".csv", ".cfg", ".cff", ".tsv")
 MAX_FRAMES_IN_MEMORY = 20_000_000
 _MARGIN_ROWS = 64
+_SURVEYED_S = 1.0
+_MOST_SURVEYED_VALUES = 4_000_000
 
 
-def _read_table(path: Path) -> Table:
-    try:
-        if not path.is_file():
-            raise RecordingError(
-                f"{path}: {'is not a file' if path.exists() else 'no such file'}; check the path"
-            )
-        if path.suffix.lower() == ".dat":
-            if (configuration := sibling(path, ".cfg")) is None:
-                raise RecordingError(
-                    f"{path}: means nothing without {path.stem}.cfg; put that beside it, or if "
-                    "this is plain text name it .csv"
-                )
-            path = configuration
-        return read_comtrade(path) if path.suffix.lower() in (".cfg", ".cff") else read_csv(path)
-    except OSError as error:
-        raise RecordingError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+@dataclass(frozen=True)
+class Reading:
+    """The user's word on what a file does not say."""
+
+    channels: Asked = None
+    rate_hz: float | None = None
+    encoding: str | None = None
+
+
+AS_FOUND = Reading()
 
 
 class Recording:
-    """`channels` names or numbers va,vb,vc,ia,ib,ic. `rate_hz` is for a CSV without times."""
-
-    def __init__(
-        self, path: str | Path, channels: str | None = None, rate_hz: float | None = None
-    ) -> None:
+    def __init__(self, path: str | Path, reading: Reading = AS_FOUND) -> None:
         self.path = Path(path)
-        self.table = _read_table(self.path)
-        self.timing = find_timing(self.table, rate_hz)
+        self.table = read_table(self.path, reading.encoding)
+        self.timing = find_timing(self.table, reading.rate_hz)
         self.rate_hz = self.timing.rate_hz
-        self._asked = channels
+        self._asked = reading.channels
 
     @cached_property
-    def chosen(self) -> list[int]:
-        return choose_channels(self.table, self._asked)
+    def survey(self) -> tuple[Floats, Floats]:
+        """The times of the first second's rows, and every column's values."""
+        table, width = self.table, len(self.table.columns)
+        rows = min(
+            table.rows, max(int(_SURVEYED_S * self.rate_hz), 2), _MOST_SURVEYED_VALUES // width
+        )
+        is_even = self.timing.spacing == "even"
+        times_s = (
+            table.times_s(0, rows)
+            if table.times_s and not is_even
+            else np.arange(rows) / self.rate_hz
+        )
+        return times_s, self.values(0, rows, list(range(width)))
+
+    @cached_property
+    def channels(self) -> Channels:
+        choice = choose_channels(self.table, self._asked)
+        return examine(self.table, choice, *self.survey, is_asked=self._asked is not None)
+
+    @property
+    def resolutions(self) -> Floats:
+        """The step in which each of the six was recorded, which interpolation hides."""
+        steps = np.abs(np.diff(self.survey[1][:, self.channels.columns], axis=0))
+        least = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
+        resolutions: Floats = np.where(least < np.inf, least, 0) @ np.abs(self.channels.weights)
+        return resolutions
+
+    def head_values(self, start: int, stop: int) -> Floats:
+        """Rows as they are in the file, as va vb vc ia ib ic."""
+        return self.channels.convert(self.values(start, stop, self.channels.columns))
 
     def values(self, start: int, stop: int, columns: list[int]) -> Floats:
         """Rows as they are in the file, in volts and amperes."""
@@ -64,7 +83,7 @@ class Recording:
 
     def blocks(self) -> Iterator[tuple[int, Floats]]:
         """(frames lost before it, a block of frames)"""
-        skews_s = np.array([self.table.columns[k].skew_s for k in self.chosen])
+        skews_s = np.array([self.table.columns[k].skew_s for k in self.channels.columns])
         skews_s -= skews_s[0]
         if not np.abs(skews_s).max() * self.rate_hz < _MARGIN_ROWS / 2:
             raise RecordingError(
@@ -72,7 +91,7 @@ class Recording:
             )
         if self.timing.spacing == "even" and not skews_s.any():
             for start in range(0, self.table.rows, BLOCK_ROWS):
-                yield 0, self.values(start, min(start + BLOCK_ROWS, self.table.rows), self.chosen)
+                yield 0, self.head_values(start, min(start + BLOCK_ROWS, self.table.rows))
             return
         expected = 0
         for start in range(0, self.table.rows, BLOCK_ROWS):
@@ -85,7 +104,7 @@ class Recording:
         rows, spacing = self.table.rows, self.timing.spacing
         low, stop = max(start - _MARGIN_ROWS, 0), min(start + BLOCK_ROWS, rows)
         high = min(stop + _MARGIN_ROWS, rows)
-        values = self.values(low, high, self.chosen)
+        values = self.values(low, high, self.channels.columns)
         places = np.arange(low, high, dtype=float)  # of each row, in frames
         if spacing != "even" and self.table.times_s:
             places = (self.table.times_s(low, high) - self.table.times_s(0, 1)) * self.rate_hz
@@ -103,10 +122,8 @@ class Recording:
             )
             if len(numbers) and len(known) >= 4:
                 wanted = numbers[:, None] - skews_s * self.rate_hz
-                yield (
-                    numbers,
-                    np.column_stack([cubic(known, run[:, k], wanted[:, k]) for k in range(6)]),
-                )
+                even = [cubic(known, *column) for column in zip(run.T, wanted.T, strict=True)]
+                yield numbers, self.channels.convert(np.column_stack(even))
 
     @property
     def duration_s(self) -> float:
@@ -138,7 +155,7 @@ def check_replayable(recording: Recording) -> None:
             f"its harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{hint}"
         )
     try:
-        _ = recording.chosen
+        _ = recording.channels
     except RecordingError as error:
         problems.append(str(error))
     if problems:
@@ -153,4 +170,6 @@ def cubic(known: Floats, values: Floats, wanted: Floats) -> Floats:
     for j in range(4):
         others = np.arange(4) != j
         result += values[index[j]] * ((wanted - x[others]) / (x[j] - x[others])).prod(axis=0)
-    return result
+    # A clipped crest stays flat, where the curve would overshoot and hide it.
+    before, left, right, after = values[index]
+    return np.where((left == right) & ((before == left) | (right == after)), left, result)

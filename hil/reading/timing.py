@@ -10,6 +10,7 @@ from hifloc.hil.formats.channel_table import Table
 
 BLOCK_ROWS = 1 << 15
 LONG_STEP = 1.5
+_FEWEST_TICKS = 100  # fewer leave the rate over 1 % in doubt
 _FASTEST_RESAMPLED_HZ = 200_000.0
 
 
@@ -21,16 +22,22 @@ class Timing:
 
 
 def find_timing(table: Table, rate_hz: float | None) -> Timing:
-    """`rate_hz` is the user's word, which stands in for the times of a CSV."""
+    """`rate_hz` is the user's word, which stands in for a CSV's times, or for none."""
     if rate_hz is not None and not 0 < rate_hz < 1e10:
         raise RecordingError(
             f"{table.path}: a rate of {rate_hz:g} Hz is impossible; give samples a second"
         )
-    known_hz = rate_hz if rate_hz and table.format == "CSV" else table.rate_hz
-    if known_hz:
-        return Timing(known_hz, "even", table.rows / known_hz)
+    if rate_hz and (table.format == "CSV" or not (table.rate_hz or table.times_s)):
+        return Timing(rate_hz, "even", table.rows / rate_hz)
+    if rate_hz and rate_hz != table.rate_hz:
+        table.notes.append("--rate is not used: the file gives its own times")
+    if table.rate_hz and table.times_s:
+        return Timing(table.rate_hz, "gaps", table.times_s(table.rows - 1, table.rows)[0])
+    if table.rate_hz:
+        return Timing(table.rate_hz, "even", table.rows / table.rate_hz)
     if table.times_s is None:
-        raise RecordingError(f"{table.path}: has no time column; give the sample rate with --rate")
+        lack = "time column" if table.format == "CSV" else "sample rate and no time stamps"
+        raise RecordingError(f"{table.path}: has no {lack}; give the sample rate with --rate")
     first_s, last_s = table.times_s(0, 1)[0], table.times_s(table.rows - 1, table.rows)[0]
     mean_s = (last_s - first_s) / max(table.rows - 1, 1)
     usual_s = off_line_s = usual_total_s = 0.0
@@ -61,6 +68,10 @@ def find_timing(table: Table, rate_hz: float | None) -> Timing:
 
     # Times rounded to about the step itself scatter by a tick, and are still even.
     is_rounded = (repeats or long > 0.01 * table.rows) and off_line_s <= 1.01 * tick_s
+    if repeats > table.rows / 2 and last_s - first_s < _FEWEST_TICKS * tick_s:
+        raise RecordingError(
+            f"{table.path}: its times are too coarse to give a sample rate; give it with --rate"
+        )
     if is_rounded or (not long and off_line_s < 0.6 * mean_s):
         timing = Timing(_tidy(1 / mean_s), "even", table.rows * mean_s)
     elif not short and 0 < long <= max(0.01 * table.rows, 1):

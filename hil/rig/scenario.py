@@ -13,7 +13,7 @@ import numpy as np
 from hifloc.edge.base.arrays import CHANNELS, Floats, Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.settings_file import Section, read_settings
-from hifloc.hil.reading.recording import Recording, cubic
+from hifloc.hil.reading.recording import Reading, Recording, cubic
 
 FORMAT_VERSION = 1
 CONVERTERS = ("ad7606", "ads131e08")
@@ -88,7 +88,7 @@ class Scenario:
                     raise HiflocError(
                         f"{self.name}: [simulate] fails: {done.stderr.strip().splitlines()[-1]}"
                     )
-            recording = Recording(path, self.channels)
+            recording = Recording(path, Reading(self.channels))
             return recording.frames(), recording.rate_hz
 
 

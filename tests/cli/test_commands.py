@@ -160,7 +160,7 @@ def test_short_circuits_and_field_records_give_no_alarm(data, cli):
     for name, cause in [
         ("2.cfg", "rate of 1200 Hz"),
         ("3.cfg", "rate of 800"),
-        ("4.CFG", "lacks the channels"),
+        ("4.CFG", "rate of 600 Hz"),
     ]:
         assert re.search(f"{name}: .*{cause}", err)
 

@@ -73,7 +73,7 @@ def test_names_stay_text(shown, data, tmp_path):
     ("frames", "verdict"),
     [
         (Signal(1).frames(), "No high-impedance fault was found"),
-        (Signal(1).frames() * [1, 1, 1, 1, np.nan, 1], "No alarm, but an arc cannot be ruled out"),
+        (Signal(1).frames() * [1, 1, 1, 1, np.nan, 1], "Inconclusive: an arc cannot be ruled out"),
         (faulted().frames() * 3, "High-impedance fault on phase A, not located"),
     ],
     ids=["healthy", "blind", "another feeder"],

@@ -2,21 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.sparse import csr_array
 
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
-from hifloc.train.network.circuit import GROUND, ORDERS, TAP_LOADS, Circuit, Element, Line
+from hifloc.train.network.circuit import GROUND, ORDERS, TAP_LOADS, Circuit, Element
 from hifloc.train.network.conditions import Conditions
 from hifloc.train.network.elimination import Elimination
 from hifloc.train.network.topology import Topology
 
-_H = ORDERS.astype(float)
-# Carson's earth path per ohm of an overhead line's self reactance: R grows with frequency
-# and L falls with its logarithm.
-_EARTH_RETURN = 0.09 * (_H - 1) - 0.056j * _H * np.log(_H)
 _SWITCHED_OFF = 1e-9  # not zero, which would leave an unearthed bank's star point floating
+
+
+@cache
+def _triangle(size: int) -> tuple[Integers, ...]:
+    return np.triu_indices(size)
+
+
+def _at(orders: Floats, values: Phasors) -> Phasors:
+    """Values [of ORDERS, ...] that change smoothly with frequency, at other orders."""
+    smooth: Phasors = CubicSpline(ORDERS, values)(orders)
+    return smooth
+
+
+def _carson(orders: Floats) -> Phasors:
+    """The earth's path per ohm of an overhead line's self reactance: R grows with frequency and
+    L falls with its logarithm."""
+    departure: Phasors = 0.09 * (orders - 1) - 0.056j * orders * np.log(orders)
+    return departure
 
 
 class Admittance:
@@ -26,11 +42,11 @@ class Admittance:
         self._circuit, self._topology = circuit, topology
         self._stamps: list[tuple[int, int, int, int, str]] = []  # row, column, term, sign, element
         self._terms = 0
-        self.head_nodes = [circuit.buses[topology.head].phase_nodes[k] for k in range(3)]
+        self.head_nodes = list(topology.head_nodes)
         self._stamp_series(circuit.source)
         self._stamp_lines()
         self._stamp_devices()
-        for leg in circuit.loads:
+        for leg in circuit.loads + circuit.pv:
             self._stamp_block(leg.unit, np.array(leg.nodes[:1]), np.array(leg.nodes[1:]))
 
         size = len(circuit.voltages_v)
@@ -50,7 +66,7 @@ class Admittance:
 
     def _stamp_block(self, name: str, near: Integers, far: Integers) -> None:
         """New terms for the upper triangle of a symmetric admittance between two sets of nodes."""
-        for i, j in zip(*np.triu_indices(len(near)), strict=True):
+        for i, j in zip(*_triangle(len(near)), strict=True):
             for a, b in {(i, j), (j, i)}:
                 for row, column, sign in (
                     (near[a], near[b], 1), (far[a], far[b], 1),
@@ -60,7 +76,7 @@ class Admittance:
                         self._stamps.append((int(row), int(column), self._terms, sign, name))
             self._terms += 1
 
-    def _stamp_series(self, line: Line) -> None:
+    def _stamp_series(self, line: Element) -> None:
         self._stamp_block(line.name, *np.split(line.nodes, 2))
 
     def _stamp_shunt(self, name: str, nodes: Integers) -> None:
@@ -71,10 +87,9 @@ class Admittance:
 
     def _stamp_lines(self) -> None:
         # Lines of one construction share one matrix inversion.
-        self._constructions: dict[bytes, list[int]] = defaultdict(list)
+        self._constructions: dict[int, list[int]] = defaultdict(list)
         for index, line in enumerate(self._circuit.lines):
-            shape = np.round(line.impedance_ohm / abs(line.impedance_ohm[0, 0]), 5) + 0.0
-            self._constructions[shape.tobytes()].append(index)
+            self._constructions[line.construction].append(index)
         lines = [self._circuit.lines[k] for group in self._constructions.values() for k in group]
         for line in lines:
             self._stamp_series(line)
@@ -82,34 +97,36 @@ class Admittance:
         for line in (line for line in lines if line.shunt_siemens.any()):
             for end in np.split(line.nodes, 2):
                 self._stamp_shunt(line.name, end)
-                shunts += list(line.shunt_siemens[np.triu_indices(len(end))])
-        self._line_shunts = np.array(shunts, complex)[:, None, None] * _H
+                shunts += list(line.shunt_siemens[_triangle(len(end))])
+        self._line_shunts = np.array(shunts, complex)[:, None, None]
 
     def _stamp_devices(self) -> None:
         self._devices: dict[str, tuple[slice, Integers, Integers]] = {}
         values: list[Phasors] = []
         for device in self._circuit.devices:
             live = np.flatnonzero(device.nodes != GROUND)
-            rows, columns = (live[index] for index in np.triu_indices(len(live)))
+            rows, columns = (live[index] for index in _triangle(len(live)))
             self._stamp_shunt(device.name, device.nodes[live])
             terminal = np.arange(len(device.nodes)) // (len(device.nodes) // len(device.buses))
             span = slice(len(values), len(values) + len(rows))
             self._devices[device.name] = (span, terminal[rows], terminal[columns])
             values += list(device.admittance_siemens[:, rows, columns].T)
-        self._device_values = np.array(values, complex).reshape(-1, 1, len(ORDERS))
+        self._device_values = np.array(values, complex).reshape(-1, len(ORDERS))
 
-    def source_siemens(self, conditions: Conditions) -> Phasors:
+    def source_siemens(self, conditions: Conditions, orders: Floats) -> Phasors:
         """[condition, order, phase, phase]"""
         circuit = self._circuit
         impedance = circuit.source.impedance_ohm
-        ohm = impedance.real + 1j * _H[:, None, None] * impedance.imag
+        ohm = impedance.real + 1j * orders[:, None, None] * impedance.imag
         load_va = max(abs(sum(leg.power_va for leg in circuit.loads)), 1e6)
-        extra_ohm = conditions.source_extra_pu * 1.5 * abs(circuit.source_v[0]) ** 2 / load_va
-        extra = 1j * np.multiply.outer(np.outer(extra_ohm, _H), np.eye(len(impedance)))
+        extra_ohm = (
+            conditions.source_extra_pu * 1.5 * abs(circuit.source.voltages_v[0]) ** 2 / load_va
+        )
+        extra = 1j * np.multiply.outer(np.outer(extra_ohm, orders), np.eye(len(impedance)))
         siemens: Phasors = np.linalg.inv(np.multiply.outer(conditions.source_z, ohm) + extra)
         return siemens
 
-    def _line_terms(self, conditions: Conditions) -> Iterator[Phasors]:
+    def _line_terms(self, conditions: Conditions, orders: Floats) -> Iterator[Phasors]:
         for group in self._constructions.values():
             lines = [self._circuit.lines[k] for k in group]
             sizes = np.array([abs(line.impedance_ohm[0, 0]) for line in lines])
@@ -117,13 +134,18 @@ class Admittance:
             mutual = 1 + np.multiply.outer(conditions.line_mutual - 1, 1 - np.eye(len(shape)))
             r = (conditions.line_r[:, None, None] * shape.real)[:, None]
             x = (conditions.line_x[:, None, None] * mutual * shape.imag)[:, None]
-            earth = np.outer(conditions.earth_return, _EARTH_RETURN) * shape.imag[0, 0]
-            inverse = np.linalg.inv(r + 1j * _H[:, None, None] * x + earth[..., None, None])
+            departure = (
+                _at(orders, lines[0].departure)
+                if self._circuit.has_earth_return
+                else _carson(orders)[:, None, None] * shape.imag[0, 0]
+            )
+            earth = np.multiply.outer(conditions.earth_return, departure)
+            inverse = np.linalg.inv(r + 1j * orders[:, None, None] * x + earth)
             scale = sizes[:, None] * conditions.line_lengths[group]
             terms = _upper(inverse) * (1 / scale)[:, None, :, None]
             yield terms.reshape(-1, *terms.shape[2:])
 
-    def _device_terms(self, conditions: Conditions) -> Phasors:
+    def _device_terms(self, conditions: Conditions, orders: Floats) -> Phasors:
         circuit = self._circuit
         scale: Floats = np.ones((len(self._device_values), len(conditions.load)))
         for device in circuit.devices:
@@ -138,32 +160,42 @@ class Admittance:
                 ratio = np.interp(conditions.load, TAP_LOADS, regulator.ratios) + error
                 tapped = (rows == regulator.winding) * 1 + (columns == regulator.winding)
                 scale[span] /= ratio ** tapped[:, None]
-        terms: Phasors = self._device_values * scale[..., None]
+        # Times the order, an inductor's admittance is a constant and a capacitor's a parabola.
+        values = _at(orders, (self._device_values * ORDERS).T).T / orders
+        terms: Phasors = values[:, None] * scale[..., None]
         return terms
 
-    def _load_terms(self, conditions: Conditions) -> Phasors:
-        rated = np.array([leg.power_va / leg.rated_v**2 for leg in self._circuit.loads], complex)
-        g = (rated.real[:, None] * conditions.load_legs)[..., None]
-        b = (rated.imag[:, None] * conditions.load_legs * conditions.reactive)[..., None]
-        reactive_order = np.where(b >= 0, _H, 1 / _H)  # a leading load is a capacitor
-        parallel = g - 1j * b / reactive_order
-        series = (g * g + b * b) / (g + 1j * b * reactive_order + 1e-30)
+    def _load_terms(self, conditions: Conditions, orders: Floats) -> Phasors:
+        """A leading load is a negative inductance, as in the engine."""
+        loads = self._circuit.loads
+        own = np.array([(leg.fundamental_siemens, leg.harmonic_siemens) for leg in loads], complex)
+        siemens = own.reshape(-1, 1, 2)[..., np.where(orders == 1, 0, 1)]
+        g = siemens.real * conditions.load_legs[..., None]
+        b = -siemens.imag * (conditions.load_legs * conditions.reactive)[..., None]
+        parallel = g - 1j * b / orders
+        series = (g * g + b * b) / (g + 1j * b * orders + 1e-30)
         terms: Phasors = parallel + conditions.motor_share[:, None] * (series - parallel)
         return terms
 
-    def assemble(self, conditions: Conditions) -> tuple[Phasors, Phasors]:
+    def _pv_terms(self, conditions: Conditions, orders: Floats) -> Phasors:
+        own = np.array([leg.harmonic_siemens for leg in self._circuit.pv], complex)[:, None, None]
+        series = np.abs(own) ** 2 / (own.real - 1j * own.imag * orders + 1e-30)
+        terms: Phasors = series * (orders != 1) * conditions.pv_damps[:, None]
+        return terms
+
+    def assemble(self, conditions: Conditions, orders: Floats) -> tuple[Phasors, Phasors]:
         """Entries [slot, batch], and the head's currents per node volt [node, phase, batch].
 
         The batch runs over conditions and, within each, over orders.
         """
-        count = len(conditions.load)
         terms = np.concatenate(
             [
-                _upper(self.source_siemens(conditions)),
-                *self._line_terms(conditions),
-                np.broadcast_to(self._line_shunts, (len(self._line_shunts), count, len(ORDERS))),
-                self._device_terms(conditions),
-                self._load_terms(conditions),
+                _upper(self.source_siemens(conditions, orders)),
+                *self._line_terms(conditions, orders),
+                np.repeat(self._line_shunts * orders, len(conditions.load), axis=1),
+                self._device_terms(conditions, orders),
+                self._load_terms(conditions, orders),
+                self._pv_terms(conditions, orders),
             ]
         ).reshape(self._terms, -1)
         entries = self._to_entries @ terms
@@ -173,5 +205,5 @@ class Admittance:
 
 
 def _upper(matrices: Phasors) -> Phasors:
-    rows, columns = np.triu_indices(matrices.shape[-1])
+    rows, columns = _triangle(matrices.shape[-1])
     return np.moveaxis(matrices[..., rows, columns], -1, 0)

@@ -1,6 +1,7 @@
 """A compiled feeder model as plain arrays, free of the engine that read it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ GROUND = -1
 # The network is solved at these orders. It is interpolated between the higher ones,
 # which only shape the arc's edges.
 ORDERS = np.array([*range(1, 16), 17, 19, 21, 25, 31, 39, 49, 63])
+_LEAST_DEPARTURE = 1e-3  # above the rounding of a matrix inversion
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,25 @@ class Element:
 
 @dataclass(frozen=True)
 class Line(Element):
+    """Of its conductors, those that are closed."""
+
     impedance_ohm: Phasors
+    # [order, conductor, conductor]: what the earth and the skin effect add to R + j h X, per
+    # ohm of the first conductor's own impedance.
+    departure: Phasors
+    construction: int  # lines that share it differ only in length
     shunt_siemens: Phasors  # at each end
     length_m: float
     is_switch: bool
+
+
+@dataclass(frozen=True)
+class Source(Element):
+    """From its bus to the ideal voltages."""
+
+    impedance_ohm: Phasors
+    voltages_v: Phasors
+    has_default_z0: bool  # its zero-sequence impedance is the engine's, and not the modeller's
 
 
 @dataclass(frozen=True)
@@ -42,17 +59,21 @@ class Branch:
     unit: str
     bus: str
     nodes: tuple[int, int]
-    power_va: complex
     rated_v: float
+    power_va: complex  # at level 1: what a load draws, or a PV unit gives
+    solved_va: complex  # the same in the engine's solution
+    fundamental_siemens: complex  # draws a load's solved current, whatever its model
+    harmonic_siemens: complex  # at the line frequency, of the engine's model for harmonics
 
 
 @dataclass(frozen=True)
 class Bank:
-    """The shunt capacitors of one bus."""
+    """The shunt capacitors of one bus that are in one state."""
 
     devices: tuple[str, ...]
     is_on: bool
     is_controlled: bool
+    kvar: float  # of the steps that are in; of all, if it is off
 
 
 @dataclass(frozen=True)
@@ -67,7 +88,7 @@ TAP_LOADS = (0.2, 0.45, 0.7, 1.0)
 
 @dataclass(frozen=True)
 class Bus:
-    phase_nodes: dict[int, int]  # phase, from 0, to node
+    nodes: dict[int, int]  # by the number of the conductor
     xy: tuple[float, float] | None
 
 
@@ -78,10 +99,9 @@ class Circuit:
     frequency_hz: float
     voltages_v: Phasors  # peak, of each node in the engine's own solution
     buses: dict[str, Bus]
-    source: Line  # from its bus to the ideal voltages
-    source_v: Phasors
-    has_earth_return: bool = False  # whether line constants change with frequency
-    meters: list[str] = field(default_factory=list)  # the elements that they watch
+    source: Source
+    currents_a: dict[str, dict[int, complex]]  # peak, into each element at each node, as solved
+    meters: dict[str, str] = field(default_factory=dict)  # the element that each one watches
     lines: list[Line] = field(default_factory=list)
     devices: list[Device] = field(default_factory=list)
     loads: list[Branch] = field(default_factory=list)
@@ -90,6 +110,19 @@ class Circuit:
     regulators: list[Regulator] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @cached_property
+    def has_earth_return(self) -> bool:
+        """Whether the model's line constants change with frequency."""
+        real = (line for line in self.lines if not line.is_switch)
+        return any(np.abs(line.departure).max() > _LEAST_DEPARTURE for line in real)
+
+    @cached_property
+    def _peaks_v(self) -> dict[str, float]:
+        sizes_v = np.abs(self.voltages_v).tolist()
+        return {
+            name: max((sizes_v[node] for node in bus.nodes.values()), default=0.0)
+            for name, bus in self.buses.items()
+        }
+
     def peak_v(self, bus: str) -> float:
-        nodes = list(self.buses[bus].phase_nodes.values())
-        return float(np.abs(self.voltages_v[nodes]).max(initial=0.0))
+        return self._peaks_v[bus]

@@ -15,7 +15,7 @@ class Conditions:
     load: Floats  # per unit of the model's loads
     pv: Floats  # per unit of the PV rating
     load_legs: Floats  # [leg]: each one's own multiplier, `load` included
-    pv_legs: Floats
+    pv_legs: Floats | Phasors
     reactive: Floats  # multiplies the loads' kvar
     motor_share: Floats  # of each load, that is R and L in series and not in parallel
     banks: Floats  # [bank]: multiplies its kvar; 0 is off
@@ -25,10 +25,11 @@ class Conditions:
     line_x: Floats
     line_mutual: Floats
     source_z: Floats
-    earth_return: Floats  # 0 for lumped lines, 1 for Carson's change with frequency
+    earth_return: Floats  # 0 for lumped lines, 1 for the model's change with frequency, or Carson's
     source_extra_pu: Floats  # added reactance, on the feeder's load
     source_v: Floats
     distortion: Phasors  # [order]: of the supply, per unit
+    pv_damps: Floats  # 0 for a current source at harmonics, 1 for the engine's own impedance
     pv_follows: Mask  # PV turns with the voltage through a fault
     pv_holds_power: Floats  # 1, or 0 for PV that holds its current
     pv_angle_rad: Floats  # of its current, ahead of the voltage
@@ -63,10 +64,11 @@ def as_modelled(
         line_x=np.ones(count),
         line_mutual=np.ones(count),
         source_z=np.ones(count),
-        earth_return=np.zeros(count),
+        earth_return=np.full(count, float(circuit.has_earth_return)),
         source_extra_pu=np.zeros(count),
         source_v=np.ones(count),
         distortion=np.zeros((len(ORDERS), count), complex),
+        pv_damps=np.zeros(count),
         pv_follows=np.ones(count, bool),
         pv_holds_power=np.ones(count),
         pv_angle_rad=np.zeros(count),
@@ -74,6 +76,14 @@ def as_modelled(
         pll_lag_rad=np.zeros(count),
         pll_error=np.ones((2, count), complex),
     )
+
+
+def as_solved(circuit: Circuit) -> Conditions:
+    """The one condition that the engine solved, to hold this simulator to it."""
+    solved = as_modelled(circuit, np.ones(1), np.ones(1), np.random.default_rng(0), scatter=0.0)
+    solved.pv_legs = np.array([leg.solved_va / leg.power_va for leg in circuit.pv]).reshape(-1, 1)
+    solved.pv_damps[:] = 1
+    return solved
 
 
 def benchmark_conditions(circuit: Circuit, count: int, rng: np.random.Generator) -> Conditions:
@@ -108,14 +118,16 @@ def varied_conditions(circuit: Circuit, count: int, rng: np.random.Generator) ->
 
     drawn.line_lengths = error(0.04, len(circuit.lines))
     drawn.line_r, drawn.line_x, drawn.line_mutual = error(0.08), error(0.03), error(0.05)
-    with_earth_return = sometimes(0.6) if circuit.has_earth_return else wide & sometimes(0.2)
-    drawn.earth_return = np.where(with_earth_return, np.minimum(rng.uniform(0, 1.3, count), 1), 0)
+    other_earth = wide & sometimes(0.2)
+    share = np.minimum(rng.uniform(0, 1.3, count), 1)
+    drawn.earth_return = np.where(other_earth, share, drawn.earth_return)
     drawn.source_z, drawn.source_v = error(0.4), error(0.02)
     drawn.source_extra_pu = (wide & sometimes(0.4)) * rng.uniform(0, 0.04, count)
     drawn.distortion = supply_distortion((wide & sometimes(0.7)) * rng.random(count) ** 2, rng)
 
     # PV is a fixed current, a constant power, or that with a phase-locked loop.
     inverter = np.where(wide & sometimes(0.4), 2, rng.choice(3, count, p=[0.2, 0.62, 0.18]))
+    drawn.pv_damps = doubt * (inverter == 0)
     drawn.pv_follows = inverter > 0
     drawn.pv_holds_power = np.where((inverter == 2) & sometimes(0.4), rng.random(count), 1.0)
     drawn.pv_angle_rad = (inverter == 2) * 0.08 * rng.standard_normal(count)

@@ -7,10 +7,11 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.edge.base.errors import FeederError, HiflocError
+from hifloc.edge.base.text import counted
 from hifloc.train.network import inverters
 from hifloc.train.network.admittance import Admittance
 from hifloc.train.network.circuit import GROUND, ORDERS, Circuit
-from hifloc.train.network.conditions import Conditions, as_modelled
+from hifloc.train.network.conditions import Conditions, as_modelled, as_solved
 from hifloc.train.network.opendss import read_circuit
 from hifloc.train.network.topology import Site, build_topology
 
@@ -19,6 +20,8 @@ _COUPLED = np.searchsorted(ORDERS, inverters.COUPLED_ORDERS)
 # IEEE C62.92 calls a system effectively grounded up to 3; reactance grounding ends at 10.
 _MOST_Z0_OVER_Z1 = 10.0
 _NEGLIGIBLE_Z0_OHM = 5.0
+MOST_HEAD_CURRENT_ERROR = 0.03
+_NEGLIGIBLE_A = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,17 +42,24 @@ class Feeder:
         self.circuit = circuit
         self.topology = build_topology(circuit, head)
         self.map = self.topology.feeder_map
-        self.notes = list(circuit.notes)
+        self.notes = circuit.notes + self.topology.notes
         self._admittance = Admittance(circuit, self.topology)
         self._ports = inverters.group_into_ports(circuit)
         self._port_incidence = inverters.port_incidence(circuit, self._ports)
         self._set_sites(self.topology.sites)
         self._check_grounding()
         self._keep_visible_sites()
+        self.head_current_error = self._check_head_current()
 
     @classmethod
-    def load(cls, path: Path | None = None, head: str | None = None) -> "Feeder":
-        return cls(read_circuit(path or BUNDLED_FEEDER), head)
+    def load(
+        cls, path: Path | None = None, head: str | None = None, encoding: str | None = None
+    ) -> "Feeder":
+        circuit = read_circuit(path or BUNDLED_FEEDER, encoding)
+        try:
+            return cls(circuit, head)
+        except FeederError as error:
+            raise FeederError(f"{circuit.path}: {error}") from None
 
     def _set_sites(self, sites: tuple[Site, ...]) -> None:
         self.sites = sites
@@ -86,12 +96,20 @@ class Feeder:
         head_ohm = self._solve(unloaded)[0][nodes, :3, 0, 0]
         z0 = abs(head_ohm.sum() / 3)
         z1 = abs(np.trace(head_ohm) / 2 - head_ohm.sum() / 6)
-        if not z0 < max(_MOST_Z0_OVER_Z1 * z1, _NEGLIGIBLE_Z0_OHM):
+        source = self.circuit.source
+        own_z0 = abs(source.impedance_ohm.sum() / 3)
+        if source.has_default_z0 and own_z0 / 2 < z0 < 2 * own_z0:
+            self.notes.append(
+                f"the source gives no r0 and x0, so Z0 is OpenDSS's default of {own_z0:.2g} ohm, "
+                f"beside a Z1 of {z1:.2g} ohm; set them in New Circuit, or faults will be misplaced"
+            )
+        elif not z0 < max(_MOST_Z0_OVER_Z1 * z1, _NEGLIGIBLE_Z0_OHM):
             raise FeederError(
-                f"{self.circuit.path}: the feeder is not solidly grounded at bus "
+                "the feeder is not solidly grounded at bus "
                 f"{self.topology.head!r} (Z0 is {z0:.3g} ohm, Z1 {z1:.3g} ohm). hifloc needs a "
                 "grounded-wye source; it does not support delta, isolated, resistance or "
-                "resonant grounding. Check the substation transformer's connection, and --head."
+                "resonant grounding. Check the source's r0 and x0, the substation transformer's "
+                "connection, and --head."
             )
 
     def _keep_visible_sites(self) -> None:
@@ -105,46 +123,84 @@ class Feeder:
             )
             if clear
         }
-        hidden = len(self.sites) - len(visible)
-        if hidden:
+        if hidden := int((second >= 0.5 * first).sum()):
             self.notes.append(
-                f"{hidden} sites are left out: the head sees a fault there on two phases, "
+                f"{counted(hidden, 'site')} left out: the head sees a fault there on two phases, "
                 "as it does behind a delta winding"
             )
         if len({place for place, _ in visible}) < 2:
             raise FeederError(
-                f"{self.circuit.path}: fewer than two primary buses lie beyond "
-                f"{self.topology.head!r}; choose the measuring point with --head"
+                f"fewer than two primary buses lie beyond {self.topology.head!r}; "
+                "choose the measuring point with --head"
             )
         self._set_sites(tuple(visible.values()))
 
-    def _solve(self, conditions: Conditions) -> tuple[Phasors, Phasors, Phasors, Phasors]:
-        """Solve the network from the head's six channels, the source and the PV ports.
+    @property
+    def solved_head_a(self) -> Phasors:
+        """The head's currents in the engine's own solution."""
+        metered = [self.circuit.currents_a[name] for name in self.topology.metered]
+        return np.array([sum(c.get(n, 0) for c in metered) for n in self.topology.head_nodes])
+
+    def _check_head_current(self) -> float:
+        """How far this simulator is from the engine, as a share of the largest phase's current."""
+        ours = self.respond(as_solved(self.circuit), np.zeros((1, 1), int)).healthy[0, 3:, 0]
+        theirs = self.solved_head_a
+        error = float(np.abs(ours - theirs).max() / max(np.abs(theirs).max(), _NEGLIGIBLE_A))
+        if not error <= MOST_HEAD_CURRENT_ERROR:
+            simulated, solved = (
+                ", ".join(f"{abs(each) / np.sqrt(2):.0f}" for each in a) for a in (ours, theirs)
+            )
+            self.notes.append(
+                f"the simulated head current ({simulated} A) is {error:.0%} from OpenDSS's "
+                f"({solved} A), so locations cannot be trusted; replace any element that is "
+                "left out with a load"
+            )
+        return error
+
+    def _solve_from_head(
+        self, conditions: Conditions, orders: Floats, driven: Phasors | None = None
+    ) -> tuple[Phasors, Phasors, Phasors]:
+        """Voltages [node, side, batch] from the head's six channels, and from currents `driven`
+        at the source; with the factors, and the head's currents per node volt.
 
         The matrix is symmetric, so the voltages that a channel's own row would drive are also
         that channel's response to a current injected at each node.
         """
-        admittance, circuit = self._admittance, self.circuit
-        solver, count = admittance.elimination, len(conditions.load)
-        entries, meter = admittance.assemble(conditions)
+        admittance, solver = self._admittance, self._admittance.elimination
+        entries, meter = admittance.assemble(conditions, orders)
         solver.factor(entries)
-
         # One spare row at the end takes what is addressed to GROUND.
-        sides = np.zeros((solver.size + 1, 7, count * len(ORDERS)), complex)
+        sides = np.zeros((solver.size + 1, 6 + (driven is not None), entries.shape[1]), complex)
         sides[admittance.head_nodes, range(3)] = 1
         sides[:GROUND, 3:6] = meter
-        turns = np.exp(1j * np.outer(ORDERS, np.angle(circuit.source_v)))
-        level = (conditions.distortion.T + (ORDERS == 1)) * conditions.source_v[:, None]
-        ideal_v = level[..., None] * turns * np.abs(circuit.source_v)
-        driven = np.einsum("chij,chj->ich", admittance.source_siemens(conditions), ideal_v)
-        np.add.at(
-            sides[:, 6],
-            circuit.source.nodes,
-            np.concatenate([driven, -driven]).reshape(-1, sides.shape[2]),
-        )
+        if driven is not None:
+            both_ends = np.concatenate([driven, -driven]).reshape(-1, entries.shape[1])
+            np.add.at(sides[:, 6], self.circuit.source.nodes, both_ends)
         solver.solve(entries, sides[:GROUND])
+        return sides[:GROUND], entries, meter
 
-        from_source = sides[:GROUND, 6]
+    def sweep(
+        self, conditions: Conditions, sites: Integers, orders: Floats
+    ) -> tuple[Phasors, Phasors]:
+        """A response's impedance and transfer at any orders, between the harmonics too."""
+        solved, factors, _ = self._solve_from_head(conditions, orders)
+        own_ohm = self._admittance.elimination.inverse_diagonal(factors)
+        shape = len(conditions.load), len(orders)
+        nodes, each = self._site_nodes[sites], np.arange(shape[0])[:, None]
+        transfer = -solved.reshape(-1, 6, *shape)[nodes, :, each]
+        return own_ohm.reshape(-1, *shape)[nodes, each], transfer
+
+    def _solve(self, conditions: Conditions) -> tuple[Phasors, Phasors, Phasors, Phasors]:
+        """Solve the network from the head's six channels, the source and the PV ports."""
+        admittance, source_v = self._admittance, self.circuit.source.voltages_v
+        solver, count, orders = admittance.elimination, len(conditions.load), ORDERS.astype(float)
+        turns = np.exp(1j * np.outer(ORDERS, np.angle(source_v)))
+        level = (conditions.distortion.T + (ORDERS == 1)) * conditions.source_v[:, None]
+        ideal_v = level[..., None] * turns * np.abs(source_v)
+        driven = np.einsum("chij,chj->ich", admittance.source_siemens(conditions, orders), ideal_v)
+        sides, entries, meter = self._solve_from_head(conditions, orders, driven)
+
+        from_source = sides[:, 6]
         healthy = [from_source[admittance.head_nodes], np.einsum("nkb,nb->kb", meter, from_source)]
 
         incidence = self._port_incidence
@@ -153,7 +209,7 @@ class Feeder:
             coupled = entries.reshape(-1, count, len(ORDERS))[..., _COUPLED]
             solver.solve(coupled.reshape(len(entries), -1), from_ports)
         return (
-            sides[:GROUND].reshape(solver.size, 7, count, len(ORDERS)),
+            sides.reshape(solver.size, 7, count, len(ORDERS)),
             solver.inverse_diagonal(entries).reshape(solver.size, count, len(ORDERS)),
             from_ports.reshape(solver.size, len(self._ports), count, len(_COUPLED)),
             np.concatenate(healthy).reshape(6, count, len(ORDERS)).swapaxes(0, 1),
@@ -168,9 +224,9 @@ class Feeder:
         between_ports = np.einsum("np,nqch->chpq", incidence[used], from_ports[used])
         at_ports = np.einsum("np,nkch->ckph", incidence[used], solved[used][..., _COUPLED])
 
-        rated_w = np.array([leg.power_va.real for leg in self.circuit.pv])
-        power_w = np.array([rated_w[legs] @ conditions.pv_legs[legs] for legs in self._ports])
-        power_va = (power_w.reshape(-1, count) * np.exp(-1j * conditions.pv_angle_rad)).T
+        rated_va = np.array([leg.power_va for leg in self.circuit.pv])
+        given_va = np.array([rated_va[legs] @ conditions.pv_legs[legs] for legs in self._ports])
+        power_va = (given_va.reshape(-1, count) * np.exp(-1j * conditions.pv_angle_rad)).T
         pv_a, pv_v = inverters.steady_current(at_ports[:, 6, :, 0], between_ports[:, 0], power_va)
         port_to_site = from_ports[nodes, :, each]
         open_v = solved[nodes, 6, each]

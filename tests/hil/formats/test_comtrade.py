@@ -26,6 +26,7 @@ def write(
     stamps=None,
     skew_us=0,
     suffixes=(".cfg", ".dat"),
+    numbers=None,
 ):
     """Secondary values: the voltages in kilovolts, the currents in spelled-out amperes."""
     counts = np.round(frames * 8 - 3)
@@ -46,7 +47,7 @@ def write(
         len(frames), [("n", "<u4"), ("t", "<u4"), ("x", TYPES.get(kind, "<i4"), 6), ("s", "<u2")]
     )
     rows["n"], rows["t"], rows["x"] = (
-        np.arange(len(rows)) + 1,
+        np.arange(len(rows)) + 1 if numbers is None else numbers,
         0 if stamps is None else stamps,
         counts,
     )
@@ -107,7 +108,8 @@ def test_several_rates_or_only_time_stamps(tmp_path, by_stamps):
 
 
 @pytest.mark.parametrize(
-    ("kind", "mark"), [("ASCII", 99999), ("BINARY", -(2**15)), ("BINARY32", -(2**31))]
+    ("kind", "mark"),
+    [("ASCII", 99999), ("ASCII", 999999), ("BINARY", -(2**15)), ("BINARY32", -(2**31))],
 )
 def test_a_missing_sample_is_not_a_value(tmp_path, kind, mark):
     frames = FRAMES.copy()
@@ -123,9 +125,15 @@ def test_a_missing_sample_is_not_a_value(tmp_path, kind, mark):
         (b"8000,400", b"8000,401", "holds 400 of the 401"),
         (b"8000,400", b"8000,99999999999999", "claims 99,999,999,999,999 samples"),
         (b"7,6A,1D", b"7,900000000A,1D", "claims 900,000,000 analog"),
-        (b"\r\n1\r\n8000", b"\r\n999999999\r\n8000", "not a valid COMTRADE"),
-        (b"BINARY", b"PACKED", "data type 'PACKED'"),
+        (
+            b"\r\n1\r\n8000",
+            b"\r\n999999999\r\n8000",
+            r"line 11, field 1 \(the number of sample rates\)",
+        ),
+        (b"BINARY", b"PACKED", r"line 15, field 1 \(the data type\) is 'PACKED'"),
         (b",100,5,s", b",0,0,s", "no ratio"),
+        (b"8000,400", b"fast,400", r"line 12, field 1 \(the sample rate\) is 'fast'"),
+        (b",kV,6.25e-06,", b",kV,,", r"line 3, field 6 \(the multiplier\) is empty"),
         (b"1,VA,", b"1,V,A,", "over 13 fields"),
     ],
 )
@@ -162,7 +170,7 @@ def test_at_ten_times_the_length_memory_is_flat(tmp_path):
         ("atp-short-circuit/f1_1b274run.cfg", 40_001, 100_000, 60, [1, 2, 3, 4, 5, 6]),
         ("field-comtrade/2.cfg", 19_679, 1200, 50, []),
         ("field-comtrade/3.cfg", 1360, 800, 50, [1, 2, 3, 5, 6, 7]),
-        ("field-comtrade/4.CFG", 2399, 600, 78, []),  # under 8 samples a cycle
+        ("field-comtrade/4.CFG", 2399, 600, 78, [1, 2, 3, 4, 5]),  # under 8 samples a cycle
         ("field-comtrade/keating_1999.CFG", 2048, 30_707.24, 60, [1, 2, 3, 5, 6, 7]),
     ],
 )
@@ -216,3 +224,101 @@ def test_several_bays_are_listed_with_the_text_to_paste(data):
         read_recording(path)
     frames, _ = read_recording(path, channels=str(raised.value).split("--channels ")[1].split()[0])
     assert frames[:600, 0].std() == pytest.approx(110e3 / 3**0.5, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"-32767,32767", b","),
+        (b",100,5,s", b",100,5,Secondary"),
+        (b"10:00:00.000000", b"10:00:00"),
+        (b"12/31/97,10:00:00.000000", b""),
+        (b"\r\n50\r\n", b"\r\n\r\n"),
+        (b"\r\n1\r\n8000,400", b"\r\n3\r\n8000,100\r\n8000,400\r\n8000,400"),
+        (b"\r\n1\r\n8000,400", b"\r\n2\r\n8000,100\r\n8000,300"),
+        (b"\r\n1\r\n8000,400", b"\r\n0\r\n8000,400"),
+        (b"8000,400", b"8000.000,"),
+        (b"BINARY\r\n0.5", b"binary\r\nnone"),
+        (b"station,relay,1999", b""),
+        (b"station,", b"\r\n\r\nstation,"),
+        (b"7,6A,1D", b" 9, 6a, 1d,"),
+        (b"1,trip,,,0", b"anything"),
+        (b"2,VB", b"x,VB"),
+    ],
+)
+def test_slack_in_a_field_that_replay_does_not_need_is_no_obstacle(tmp_path, old, new):
+    path = write(tmp_path)
+    assert old in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new))
+    frames, rate_hz = read_recording(path)
+    assert rate_hz == 8000
+    np.testing.assert_allclose(frames, FRAMES, atol=0.07)
+
+
+def test_a_fault_in_a_channel_that_is_not_used_is_no_obstacle(tmp_path):
+    path = write(tmp_path)
+    path.write_bytes(path.read_bytes().replace(b"6,IC,,,amperes,0.00625", b"6,IC,,,amperes,?"))
+    recording = Recording(path)
+    assert np.isfinite(recording.values(0, 9, [0, 1, 2, 3, 4])).all()
+    with pytest.raises(RecordingError, match=r"r\.cfg: line 8, field 6"):
+        recording.frames()
+
+
+def test_with_no_rate_and_no_stamps_the_rate_is_asked_for_and_used(tmp_path):
+    path = write(tmp_path, rates=[(0, len(FRAMES))])
+    with pytest.raises(RecordingError, match="--rate"):
+        read_recording(path)
+    assert read_recording(path, rate_hz=8000)[1] == 8000
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("ends_by_number", [False, True])
+def test_a_gap_in_the_sample_numbers_is_lost_frames(tmp_path, kind, ends_by_number):
+    rows = np.r_[0:1600, 1760:5600]
+    frames = faulted(0.7, 0.45, rate_hz=8000).frames()[rows]
+    rates = [(8000, 5600 if ends_by_number else len(rows))]
+    lost, alarm = replay(write(tmp_path, frames, kind, rates=rates, numbers=rows + 1))
+    assert (lost["kind"], lost["time_s"]) == ("lost_frames", 0.2)
+    assert alarm["onset_s"] == pytest.approx(0.45, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [np.zeros(400), np.arange(400) % 100, (65_400 + np.arange(400)) % 65_536, 2 * np.arange(400)],
+    ids=["unused", "restarting", "16 bits", "decimated"],
+)
+def test_numbers_that_do_not_count_samples_are_no_gaps(tmp_path, numbers):
+    np.testing.assert_allclose(
+        read_recording(write(tmp_path, numbers=numbers))[0], FRAMES, atol=0.07
+    )
+
+
+@pytest.mark.parametrize("is_clipped", [False, True])
+def test_resampling_neither_makes_clipping_nor_hides_it(tmp_path, is_clipped):
+    frames = Signal(1, 8000).frames(noise=0) / np.repeat([1, 150], 3)  # 17 counts at the crest
+    frames[:, 1] = frames[:, 1].clip(-3000, 3000) if is_clipped else frames[:, 1]
+    rates = [(8000, 4000), (4000, 6000)]
+    events = replay(write(tmp_path, frames[np.r_[0:4000, 4001:8000:2]], rates=rates, skew_us=7))
+    clipped = [event["channels"] for event in events if event.get("kind") == "clipping"]
+    assert clipped[:1] == [["vb"]] * is_clipped
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("\u6bcd\u7ebf\u7535\u538b", "gbk"),
+        ("\u0422\u043e\u043a", "cp1251"),
+        ("S\u00fcd", "cp1252"),
+        ("Napi\u0119cie szyn \u0141\u00f3d\u017a", "cp1250"),
+    ],
+)
+def test_a_code_page_is_detected_or_named(cli, tmp_path, name, encoding):
+    path = write(tmp_path)
+    path.write_bytes(path.read_bytes().replace(b",V", f",{name} V".encode(encoding)))
+    guessed, told = (
+        json.loads(cli("info", path, "--json", *more)[1]) for more in ([], ["--encoding", "cp866"])
+    )
+    assert guessed["channels"][0]["name"] == f"{name} VA"
+    assert "a guess" in guessed["notes"][0]
+    assert told["channels"][0]["name"] == name.encode(encoding).decode("cp866") + " VA"
+    assert told["notes"] == []

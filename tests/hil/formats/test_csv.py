@@ -30,6 +30,15 @@ def with_comma(value):
     return f"{value:.10g}".replace(".", ",")
 
 
+def stamped(form, header=PLAIN, start_s=12.0):
+    lines = text_of(header).splitlines()
+    rows = (
+        f"{form.format(start_s + t)},{row.partition(',')[2]}"
+        for t, row in zip(TIMES_S, lines[1:], strict=True)
+    )
+    return "\n".join([header, *rows])
+
+
 KILO = FRAMES / 1e3
 VARIANTS = {
     "plain": text_of(PLAIN),
@@ -40,6 +49,17 @@ VARIANTS = {
     "units in names": text_of(
         "Time [us],Va (kV),Vb (kV),Vc (kV),Ia_kA,Ib_kA,Ic_kA", [1e6 * TIMES_S, KILO]
     ),
+    "units inside names": text_of(
+        "time,Va [kV] bus,Vb [kV] bus,Vc [kV] bus,Ia kA line,Ib kA line,Ic kA line", [TIMES_S, KILO]
+    ),
+    "clock times": stamped("2024-02-01 10:11:{:09.6f}"),
+    "ISO times": stamped("2024-02-01T10:11:{:012.9f}+01:00"),
+    "dates in their own column": stamped("01/02/2024,1:11:{:09.6f} PM", "date," + PLAIN),
+    "European clock times": stamped("01.02.2024 10:11:{:09.6f}")
+    .replace(",", ";")
+    .replace(".", ",")
+    .replace("01,02,", "01.02."),
+    "midnight": stamped("23:59:{:09.6f}", start_s=59.99).replace("23:59:60", "00:00:00"),
     "amperes in names": text_of("time_s,va_V,vb_V,vc_V,ia_A,ib_A,ic_A"),
     "words": text_of(
         "Time (s),Voltage A (V),Voltage B (V),Voltage C (V),Current A (A),Current B (A),Current C "
@@ -145,7 +165,7 @@ def spoiled(line, text):
             text_of(PLAIN.replace(",", ";"), separator=";", cell=lambda x: f"{x:,.6f}"),
             "not a number|header",
         ),
-        (text_of("time,vab,vbc,vca,ia,ib,ic"), "phase-to-earth"),
+        (text_of("time,vab,vb,vc,ia,ib,ic"), "three phase voltages"),
         (text_of("time,va,vb,vc,ifault_a,ib,ic"), "three phase currents"),
         (text_of(PLAIN + "\ns,pu,pu,pu,pu,pu,pu"), "in pu"),
         (text_of("time (min),va,vb,vc,ia,ib,ic"), "time is in 'min'"),
@@ -172,3 +192,14 @@ def test_any_damage_gives_frames_or_a_named_error(tmp_path, at, length, text):
     clean = text_of(PLAIN)
     with contextlib.suppress(RecordingError):
         assert read(tmp_path, clean[:at] + text + clean[at + length :])[0].shape[1] == 6
+
+
+def test_empty_lines_are_no_header(tmp_path):
+    frames, rate_hz = read(tmp_path, text_of("", separator=" "), channels=[1, 2, 3, 4, 5, 6])
+    assert rate_hz == RATE_HZ
+    np.testing.assert_allclose(frames, FRAMES)
+
+
+def test_times_in_whole_seconds_are_too_coarse_for_a_rate(tmp_path):
+    with pytest.raises(RecordingError, match=r"too coarse.*--rate"):
+        read(tmp_path, text_of(PLAIN, [np.floor(TIMES_S * 120), FRAMES]))

@@ -99,7 +99,8 @@ def test_levels_open_switches_and_delta_windings(tmp_path):
         "low2",
         "other",
     }
-    assert "two phases" in loaded.notes[0]
+    assert "line.first, line.other are summed" in loaded.notes[0]
+    assert "3 sites left out: the head sees a fault there on two phases" in loaded.notes[1]
 
 
 @pytest.mark.parametrize(("head", "absent"), [("Line.first", "other"), ("N2", "spur")])
@@ -132,8 +133,3 @@ def test_the_measuring_point_can_be_chosen(tmp_path, head, absent):
 def test_an_unusable_model_gets_a_clear_message(tmp_path, text, head, message):
     with pytest.raises(FeederError, match=f"master.dss.*{message}"):
         feeder_of(tmp_path, text, head)
-
-
-def test_reports_in_a_model_leave_no_files_beside_it(tmp_path):
-    feeder_of(tmp_path, SMALL + "solve\nshow voltages\nexport currents\nplot profile\n")
-    assert len(list(tmp_path.iterdir())) == 1

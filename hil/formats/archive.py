@@ -1,0 +1,71 @@
+"""Zip archives of recordings. A member has a path as if the archive were a folder."""
+
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from hifloc.edge.base.errors import RecordingError
+from hifloc.edge.base.text import decode
+
+MAX_MEMBERS = 10_000
+MAX_BYTES = 2_000_000_000  # of one recording, unpacked
+_UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+
+
+def is_archive(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and path.is_file()
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[Path, zipfile.ZipInfo]]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if len(archive.infolist()) > MAX_MEMBERS:
+                raise RecordingError(f"{path}: holds over {MAX_MEMBERS:,} files; unpack it first")
+            files = [each for each in archive.infolist() if not each.is_dir()]
+            yield archive, {_path_of(path, each): each for each in files}
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
+        raise RecordingError(
+            f"{path}: is a damaged zip archive, or packed in an unusual way; copy it again, or "
+            "unpack it first"
+        ) from None
+    except OSError as error:
+        raise RecordingError(
+            f"{path}: cannot be unpacked ({error.strerror or error}); check it, and room in TMPDIR"
+        ) from None
+
+
+def _path_of(archive: Path, member: zipfile.ZipInfo) -> Path:
+    name = member.filename
+    if not member.flag_bits & _UTF8_FLAG:
+        name = decode(name.encode("cp437", errors="replace"))[0]
+    parts = PurePosixPath(name.replace("\\", "/")).parts
+    return archive.joinpath(*(part for part in parts if part.strip("/.")))
+
+
+def members(archive: Path) -> list[Path]:
+    with _opened(archive) as (_, files):
+        return sorted(files)
+
+
+def unpack(archive: Path, member: Path, folder: Path) -> Path:
+    """Into `folder`, with the other half of a COMTRADE pair. Returns where it is."""
+    with _opened(archive) as (opened, files):
+        if member not in files:
+            raise RecordingError(f"{member}: is not in that archive; check the path")
+        pair = [str(member.with_suffix(suffix)).casefold() for suffix in (".cfg", ".dat")]
+        wanted = {p: each for p, each in files.items() if p == member or str(p).casefold() in pair}
+        if any(each.flag_bits & _ENCRYPTED_FLAG for each in wanted.values()):
+            raise RecordingError(f"{member}: has a password; unpack the archive first")
+        # zipfile reads no more of a member than its stated size.
+        if sum(each.file_size for each in wanted.values()) > MAX_BYTES:
+            raise RecordingError(
+                f"{member}: unpacks to over {MAX_BYTES // 10**9} GB; unpack the archive first"
+            )
+        for path, each in wanted.items():
+            with opened.open(each) as packed, (folder / path.name).open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+    return folder / member.name

@@ -1,0 +1,99 @@
+"""The simulator against the engine's own solutions."""
+
+import numpy as np
+import pytest
+
+from counterparts import opendss
+from hifloc.train.network.circuit import ORDERS
+from hifloc.train.network.conditions import as_solved
+from hifloc.train.network.feeder import Feeder
+from support import RADIAL
+
+BANK = "New Capacitor.bank bus1=n3 kv=12.47 kvar=900\n"
+TRAITS = {
+    "steps": "New Capacitor.c bus1=n3 kv=12.47 numsteps=3 kvar=[500 500 500] states=[1 0 0]",
+    "a controlled bank": BANK + "New CapControl.c Line.s1 1 bank voltage on=100 off=110 ptratio=60",
+    "PV that absorbs": "New PVSystem.p bus1=n4 kv=12.47 kva=3300 pmpp=3000 pf=-0.9" + "\n" + BANK,
+    "PV under cloud": "New PVSystem.p bus1=n4 kv=12.47 kva=3300 pmpp=3000 irradiance=0.3 kvar=400",
+    "a generator": "New Generator.g bus1=n4 kv=12.47 kw=600 pf=0.9",
+    "storage": "New Storage.s bus1=n4 kv=12.47 kwrated=500 kva=500 kwhrated=2000 state=discharging",
+    "a low voltage": "Edit Load.end kw=7000 vminpu=0.7",
+    "fixed loads": "Edit Load.end status=fixed\nSet loadmult=0.3",
+    "growth": "Set %growth=5 year=10",
+    "delta loads": "Edit Load.end conn=delta\nNew Load.ab phases=1 bus1=n3.1.2 conn=delta kw=400",
+    "a leading load": "New Load.others bus1=sub kv=12.47 kw=5000 pf=-0.98\n" + BANK,
+    "an open conductor": "Open Line.s3 1 2",
+    "geometry": """
+        New WireData.w gmr=0.0244 diam=0.721 rac=0.306 runits=mi radunits=in gmrunits=ft
+        New LineGeometry.g nconds=3 nphases=3 cond=1 wire=w x=-4 h=28 units=ft
+        ~ cond=2 wire=w x=-1 h=28 cond=3 wire=w x=3 h=28
+        New Line.long n4 n5 geometry=g length=4 units=km
+        New Capacitor.far bus1=n5 kv=12.47 kvar=900
+    """,
+}
+
+
+def check_head_current(feeder, engine):
+    ours = feeder.respond(as_solved(feeder.circuit), np.zeros((1, 1), int)).healthy[0, 3:, 0]
+    np.testing.assert_allclose(ours, opendss.head_current_a(engine, feeder), rtol=0.03)
+    assert feeder.head_current_error < 0.03
+
+
+def check_transfers(feeder, engine):
+    sites, orders = np.linspace(0, len(feeder.sites) - 1, 5).astype(int)[1:], [3, 5, 7]
+    theirs = opendss.harmonic_transfers(engine, feeder, sites, orders)
+    ours = feeder.respond(as_solved(feeder.circuit), sites[None]).transfer[0, :, 3:]
+    errors = np.linalg.norm(ours[..., np.searchsorted(ORDERS, orders)] - theirs, axis=1)
+    assert (errors < 0.03 * np.linalg.norm(theirs, axis=1)).all()
+
+
+@pytest.mark.parametrize("trait", TRAITS)
+def test_the_state_is_the_engines(tmp_path, trait):
+    (path := tmp_path / "Master.dss").write_text(RADIAL + TRAITS[trait])
+    feeder, engine = Feeder.load(path), opendss.solved(path, tmp_path)
+    check_head_current(feeder, engine)
+    if trait in ("steps", "PV that absorbs", "a leading load", "geometry", "delta loads"):
+        check_transfers(feeder, engine)
+
+
+@pytest.mark.parametrize(
+    "master",
+    [
+        "13Bus/IEEE13Nodeckt.dss",
+        "123Bus/IEEE123Master.dss",
+        "8500-Node/Master.dss",
+        "ckt5/Master_ckt5.dss",
+        "J1/Master_noPV.dss",
+        "J1/Master_withPV.dss",
+    ],
+)
+def test_the_published_feeders_agree(data, tmp_path, master):
+    path = data / "opendss" / master
+    feeder, engine = Feeder.load(path), opendss.solved(path, tmp_path)
+    check_head_current(feeder, engine)
+    if master.startswith(("ckt5", "J1")):
+        check_transfers(feeder, engine)
+
+
+def test_every_small_public_case_agrees_or_lists_its_choices(data):
+    masters = [p for p in data.parent.glob("cases/feeders/*/*.dss") if b"Clear" in p.read_bytes()]
+    assert masters
+    for path in masters:
+        head = "Line.l1" if path.name == "TwoMeters.dss" else None
+        assert Feeder.load(path, head).head_current_error < 0.03, path
+
+
+def test_training_warns_of_a_model_that_the_simulator_cannot_match(cli, tmp_path):
+    (path := tmp_path / "Master.dss").write_text(RADIAL + "New Isource.i bus1=n4 amps=40")
+    options = ["--faults", 400, "--jobs", 1, "-o", tmp_path / "m"]
+    assert "from OpenDSS's" in cli("train", "--feeder", path, *options)[2]
+
+
+def test_a_sweep_passes_through_the_harmonics(tmp_path):
+    (path := tmp_path / "Master.dss").write_text(RADIAL + BANK)
+    feeder, sites = Feeder.load(path), np.array([[4, 11]])
+    transfer = feeder.sweep(as_solved(feeder.circuit), sites, np.array([2.5, 4.5]))[1]
+    theirs = opendss.harmonic_transfers(
+        opendss.solved(path, tmp_path), feeder, sites[0], [2.5, 4.5]
+    )
+    np.testing.assert_allclose(transfer[0, :, 3:], theirs, atol=0.01)

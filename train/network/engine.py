@@ -1,0 +1,122 @@
+"""An OpenDSS engine that holds a solved model, and small readers of its active element."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import opendssdirect
+
+from hifloc.edge.base.arrays import Integers, Phasors
+from hifloc.edge.base.errors import FeederError
+from hifloc.train.network.circuit import GROUND
+from hifloc.train.network.script.interpreter import Interpreter
+
+MAX_NODES = 50_000
+_CONTROLS_HUNT = 485  # the engine's number for "max control iterations exceeded"
+
+
+@contextmanager
+def solved_engine(path: Path, encoding: str | None) -> Iterator[tuple[Any, list[str]]]:
+    """The engine, and warnings about the script. Any refusal names the master file."""
+    if not path.is_file():
+        raise FeederError(f"{path}: no such file; give the feeder's master .dss file")
+    engine = opendssdirect.NewContext()
+    # A model is data: it may not start programs or move this process.
+    engine.Basic.AllowDOScmd(False)
+    engine.Basic.AllowEditor(False)
+    engine.Basic.AllowChangeDir(False)
+    engine.Basic.AllowForms(False)
+    # No statement that writes is passed on. Should the engine write all the same, it is here.
+    with tempfile.TemporaryDirectory() as scratch:
+        engine.Basic.DataPath(scratch)
+        try:
+            script = Interpreter(engine, encoding)
+            script.read(path)
+            notes = script.notes + _solve_snapshot(engine)
+            _place_buses(engine, script)
+            yield engine, notes
+        except FeederError as error:
+            raise FeederError(f"{path}: {error}") from None
+        except opendssdirect.DSSException as error:
+            raise FeederError(
+                f"{path}: OpenDSS cannot solve this model: {' '.join(str(error).split())} "
+                "Make it solve in OpenDSS first."
+            ) from None
+        finally:
+            engine.Basic.ClearAll()
+
+
+def _solve_snapshot(engine: Any) -> list[str]:
+    if not engine.Basic.NumCircuits():
+        raise FeederError("defines no circuit; give the master file, with 'New Circuit'")
+    engine.Text.Command("set maxiterations=200 maxcontroliter=200")
+    engine.Solution.BuildYMatrix(2, True)
+    if engine.Circuit.NumNodes() > MAX_NODES:
+        raise FeederError(f"has over {MAX_NODES:,} nodes; cut it down to one feeder")
+    if sum(1 for _ in each(engine.Vsources)) != 1:
+        raise FeederError("has several voltage sources, or none; enable only the substation")
+    notes = []
+    try:
+        is_solved = solve(engine)
+    except opendssdirect.DSSException as error:
+        if error.args[0] != _CONTROLS_HUNT:
+            raise
+        notes.append("the model's controls never settle, so they are held where they had got to")
+        engine.Text.Command("set controlmode=off")
+        is_solved = solve(engine)
+    if not is_solved:
+        raise FeederError(
+            "the power flow does not converge; check the sizes of loads and the units of lines, "
+            "and make it solve in OpenDSS first"
+        )
+    return notes
+
+
+def _place_buses(engine: Any, script: Interpreter) -> None:
+    for index, name in enumerate(engine.Circuit.AllBusNames()):
+        if xy := script.coordinates.get(name.lower()):
+            engine.Circuit.SetActiveBusi(index)
+            engine.Bus.X(xy[0])
+            engine.Bus.Y(xy[1])
+    if script.wants_interpolation:
+        with suppress(opendssdirect.DSSException):  # it needs a meter, and only the map gains
+            engine.Text.Command("interpolate")
+
+
+def solve(engine: Any) -> bool:
+    engine.Solution.Solve()
+    return bool(engine.Solution.Converged() and np.isfinite(engine.Circuit.YNodeVArray()).all())
+
+
+def each(collection: Any) -> Iterator[None]:
+    """Make each enabled member the active element in turn."""
+    more = collection.First()
+    while more:
+        yield
+        more = collection.Next()
+
+
+def as_complex(values: Any) -> Phasors:
+    return np.asarray(values, np.float64).view(np.complex128)
+
+
+def admittance_of(engine: Any) -> Phasors:
+    values = as_complex(engine.CktElement.YPrim())
+    return values.reshape(round(len(values) ** 0.5), -1)
+
+
+def identity_of(engine: Any) -> tuple[str, tuple[str, ...], Integers]:
+    element = engine.CktElement
+    buses = tuple(bus.split(".")[0].lower() for bus in element.BusNames())
+    return element.Name().lower(), buses, np.array(element.NodeRef()) + GROUND
+
+
+def closed_conductors(engine: Any) -> list[int]:
+    """From 0: those that are open at no terminal."""
+    element = engine.CktElement
+    opened = [end for end in range(1, element.NumTerminals() + 1) if element.IsOpen(end, 0)]
+    conductors = range(element.NumConductors())
+    return [k for k in conductors if not any(element.IsOpen(end, k + 1) for end in opened)]

@@ -1,0 +1,1 @@
+"""Gives the engine the lines of a model that define its network, and no others."""
