@@ -17,10 +17,13 @@ from hifloc.hil.reading.channels import Asked
 from hifloc.hil.reading.manifest import Labelled, read_manifest
 from hifloc.hil.reading.recording import AS_FOUND, Reading
 from hifloc.hil.replay import open_for_replay, play
+from hifloc.train.evaluate.detector.after_training import share_that_alarms, warnings_of
 from hifloc.train.fit.from_feeder import fit_feeder, score_held_out
 from hifloc.train.fit.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
+
+_LABELLED_PICKUP_A = 0.3
 
 
 def train_from_feeder(
@@ -52,7 +55,11 @@ def train_on(
     held_out = score_held_out(
         export_model(trained.card, trained.experts, trained.probes), feeder, recipe, workers
     )
-    card = replace(trained.card, training=trained.card.training | {"held_out": held_out})
+    training = trained.card.training
+    alarmed = share_that_alarms(feeder, training["faults"], recipe.seed, workers)
+    warnings = training["warnings"] + warnings_of(alarmed)
+    training = training | {"held_out": held_out, "alarmed": alarmed, "warnings": warnings}
+    card = replace(trained.card, training=training)
     return export_model(card, trained.experts, trained.probes)
 
 
@@ -83,17 +90,22 @@ def example_of(entry: Labelled, reading: Reading = AS_FOUND) -> Example:
     recording = open_for_replay(entry.path, reading)
     if reason := recording.channels.why_not_to_locate:
         raise RecordingError(f"{entry.path}: cannot be trained on: {reason}")
-    monitor = KeepingMonitor(recording.rate_hz)
-    events = list(play(recording, monitor))
-    track = next((track for track in monitor.kept if entry.phase in (None, track.phase)), None)
-    if track is None:
+    # The label says that there is an arc, so one under the usual pickup counts too.
+    for pickup_a in (None, _LABELLED_PICKUP_A):
+        monitor = KeepingMonitor(recording.rate_hz, pickup_a=pickup_a)
+        events = list(play(recording, monitor))
+        track = next((each for each in monitor.kept if entry.phase in (None, each.phase)), None)
+        if track:
+            break
+    if track is None or not track.has_reference:
         where = "" if entry.phase is None else f" on phase {PHASES[entry.phase]}"
         seen = ", ".join(
             dict.fromkeys(f"{e['event']} ({e.get('kind') or e['phase']})" for e in events)
         )
         raise RecordingError(
-            f"{entry.path}: no arc was found{where} (events: {seen or 'none'}). A recording needs "
-            "0.3 s of healthy signal and then 0.3 s of arc; check it with `hifloc replay`"
+            f"{entry.path}: no arc was found{where} after healthy signal (events: "
+            f"{seen or 'none'}). A recording needs four healthy cycles and then 0.3 s of arc; "
+            "check it with `hifloc replay`"
         )
     frequency_hz = track.burning_cycles / track.burning_s
     return Example(

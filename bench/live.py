@@ -12,7 +12,6 @@ import numpy as np
 from bench.common import RATE_HZ, SERVICE, feeder_frames, processor_s, race
 from hifloc import Monitor, load_model
 from hifloc.edge.base.arrays import Floats
-from hifloc.edge.detect import arc_shape
 from hifloc.edge.monitor import KeepingMonitor
 
 _SETTLING_S, _WATCHED_S = 2, 10
@@ -58,7 +57,6 @@ def _block_times_ms(monitor: Monitor, frames: Floats) -> list[float]:
 
 def block_times() -> dict[str, dict[str, float]]:
     """Of a healthy feeder, and of the 1.5 s from a fault's onset, alarm and updates included."""
-    arc_shape.prepare()
     model, healthy, faulted = load_model(), feeder_frames(10), feeder_frames(2, 0.5)
     # So that this stiff, made-up feeder goes through all of locating, and is not turned away.
     experts = tuple(replace(expert, novelty_limit=np.inf) for expert in model.card.experts)

@@ -9,7 +9,7 @@ from hifloc.cli.output import warn
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
 from hifloc.edge.base.text import check_encoding
-from hifloc.edge.detect.detector import Settings
+from hifloc.edge.detect.settings import DEFAULT_PICKUP_A, Settings
 from hifloc.edge.locate.model import Model, load_model
 from hifloc.hil.reading.recording import Reading
 
@@ -118,6 +118,16 @@ def add_detector(parser: Parser) -> None:
         metavar="S",
         default=Settings.clear_s,
         help="seconds without it before it clears (default %(default)s)",
+    )
+    add_pickup(parser)
+
+
+def add_pickup(parser: Parser) -> None:
+    parser.add_argument(
+        "--pickup",
+        type=float,
+        metavar="A",
+        help=f"the least RMS current that alarms (default {DEFAULT_PICKUP_A})",
     )
 
 

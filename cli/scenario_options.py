@@ -1,11 +1,13 @@
 """The options that describe a simulated fault, and the fault that they draw."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hifloc.cli.options import Options, Parser, seed
 from hifloc.edge.base.arrays import PHASES, Floats
+from hifloc.edge.base.errors import HiflocError
 
 if TYPE_CHECKING:
     from hifloc.train.network.feeder import Feeder
@@ -17,6 +19,7 @@ _SCENARIO_OPTIONS = (
     ("pv", "pv", "PU", "default: drawn from 0 to 1"),
     ("strike", "strike_v", "V", "the arc's Vp (default: drawn)"),
     ("resistance", "arc_ohm", "OHM", "the arc's Rp (default: drawn)"),
+    ("current", "current_a", "A", "RMS, of an erratic or played one (default: drawn, 5 to 80)"),
     ("jitter", "jitter", "SHARE", "how much the arc varies from cycle to cycle (default 0)"),
     ("build-up", "build_up_s", "S", "how long it takes to grow (default 0)"),
     ("healthy", "healthy_s", "S", "signal before the fault (default 0.3)"),
@@ -30,23 +33,36 @@ _SCENARIO_OPTIONS = (
 
 def add_scenario(parser: Parser) -> None:
     group = parser.add_argument_group("scenario")
-    group.add_argument(
-        "--law", default="two-diode", help="two-diode (default), varied, dynamic, ayrton or sinh"
+    source = group.add_mutually_exclusive_group()
+    source.add_argument(
+        "--law",
+        default="two-diode",
+        help="two-diode (default), erratic, varied, dynamic, ayrton or sinh",
     )
+    source.add_argument(
+        "--play", type=Path, metavar="FILE", help="a measured current: an arc's .csv, or an .npz"
+    )
+    group.add_argument("--record", metavar="NAME", help="which load of the .npz to play")
     group.add_argument("--capacitors-off", action="store_true")
     for name, field, unit, text in _SCENARIO_OPTIONS:
         group.add_argument(f"--{name}", dest=field, type=float, metavar=unit, help=text)
 
 
 def scenario_of(options: Options) -> "Scenario":
+    from hifloc.train.simulate.currents.measured import read_one
     from hifloc.train.simulate.fault_cases import Scenario
 
+    if options.record is not None and not options.play:
+        raise HiflocError("--record names a load in the file that --play gives; give both")
+    measured = options.play and read_one(options.play, options.record)
     given = {
         field: value
         for _, field, _, _ in _SCENARIO_OPTIONS
         if (value := getattr(options, field)) is not None
     }
-    return Scenario(law=options.law, capacitors=not options.capacitors_off, **given)
+    return Scenario(
+        law=options.law, measured=measured, capacitors=not options.capacitors_off, **given
+    )
 
 
 def add_site(parser: Parser, bus: str) -> None:

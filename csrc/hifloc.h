@@ -20,6 +20,8 @@ extern "C" {
 #define HIFLOC_HARMONICS 32 /* orders 0 to 31 */
 #define HIFLOC_MODE_ORDERS 14
 #define HIFLOC_MAX_NODES 65
+#define HIFLOC_LOWEST_HZ 45
+#define HIFLOC_HIGHEST_HZ 65
 #define HIFLOC_MIN_RATE_HZ 3000
 #define HIFLOC_MAX_RATE_HZ 1000000
 
@@ -95,12 +97,13 @@ typedef struct {
 
 typedef struct {
     uint64_t cycles; /* completed so far; cycle k is at ring[k % ring_length] */
-    /* The caller may set these five. The rest is the kernel's. */
+    /* The caller may set these six. The rest is the kernel's. */
     uint64_t wake_at; /* from this count of cycles, wake if anything has drifted since the last */
     uint64_t wake_by; /* and from this one, wake regardless */
     int use_vector;   /* clear it for the plain reference code */
     float late_frames[HIFLOC_CHANNELS]; /* how late each channel shows the truth */
     float resolution[HIFLOC_CHANNELS];  /* the converter's step, if interpolation has hidden it */
+    float least_step_a;                 /* a smaller step of a current's phasor is no change */
 
     hifloc_cycle *ring;
     size_t ring_length;
@@ -122,6 +125,9 @@ typedef struct {
 /* `ring` (longer than HIFLOC_LOOK_BACK) must outlive the stream. */
 hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_cycle *ring,
                                  size_t ring_length);
+
+/* Before the first frame, if the line's period is known: no cycle is then spent on locking. */
+hifloc_status hifloc_stream_prime(hifloc_stream *stream, double period_frames);
 
 /* Take frames[count][6] until they run out (HIFLOC_OK) or a cycle completes that is changed,
  * damaged or due (HIFLOC_WAKE). The cycles do not depend on how the frames are cut up. */
@@ -145,12 +151,10 @@ typedef struct {
     float cross[HIFLOC_MODE_ORDERS][2];   /* half their difference */
     float voltage[HIFLOC_MODE_ORDERS][2]; /* after the change */
     float before[HIFLOC_MODE_ORDERS][2];  /* the phase's current, before it */
-    float load_a;                         /* the largest fundamental current before it */
-    float voltage_ratio;                  /* after to before */
 } hifloc_modes;
 
-/* `healthy` and `faulted` are one set of phasors each; `phase` is 0, 1 or 2. */
-hifloc_status hifloc_split(const float *healthy, const float *faulted, int phase,
+/* `healthy` is one set of phasors, and `faulted` is `rows` sets; `phase` is 0, 1 or 2. */
+hifloc_status hifloc_split(const float *healthy, const float *faulted, size_t rows, int phase,
                            hifloc_modes *modes);
 /* END API */
 

@@ -5,6 +5,7 @@
 #include "internal.h"
 
 typedef float complex phasor;
+enum { SET = HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2 };
 
 static phasor at(const float *set, int channel, int order)
 {
@@ -25,13 +26,10 @@ static phasor to_crest(const float *set, int phase)
     return conjf(voltage) / (cabsf(voltage) + 1e-20f);
 }
 
-hifloc_status hifloc_split(const float *healthy, const float *faulted, int phase,
-                           hifloc_modes *modes)
+static void split_one(const float *healthy, const float *faulted, int phase, hifloc_modes *modes)
 {
-    float change[HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2];
-    if (!modes || phase < 0 || phase > 2 ||
-        hifloc_change(healthy, faulted, 1, 1, change) != HIFLOC_OK)
-        return HIFLOC_BAD_ARGUMENT;
+    float change[SET];
+    hifloc_change(healthy, faulted, 1, 1, change);
     const int next = (phase + 1) % 3, last = (phase + 2) % 3;
     const phasor step = to_crest(faulted, phase);
     phasor turn = 1.0f;
@@ -50,11 +48,14 @@ hifloc_status hifloc_split(const float *healthy, const float *faulted, int phase
     const phasor alike = 0.5f * (one + other);
     const int is_alike = cabsf(one - other) < 0.6f * cabsf(alike);
     put(modes->aerial[1], at(change, 3 + phase, 1) * step - (is_alike ? alike : 0.0f));
+}
 
-    modes->load_a = 0.0f;
-    for (int c = 3; c < HIFLOC_CHANNELS; c++)
-        if (cabsf(at(healthy, c, 1)) > modes->load_a)
-            modes->load_a = cabsf(at(healthy, c, 1));
-    modes->voltage_ratio = cabsf(at(faulted, phase, 1)) / (cabsf(at(healthy, phase, 1)) + 1e-20f);
+hifloc_status hifloc_split(const float *healthy, const float *faulted, size_t rows, int phase,
+                           hifloc_modes *modes)
+{
+    if (!healthy || !faulted || !modes || phase < 0 || phase > 2)
+        return HIFLOC_BAD_ARGUMENT;
+    for (size_t row = 0; row < rows; row++)
+        split_one(healthy, faulted + row * SET, phase, modes + row);
     return HIFLOC_OK;
 }

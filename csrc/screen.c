@@ -11,13 +11,18 @@ static const struct {
 static const double STEP_OVER_SCATTER = 14.0; /* in power, on the worst of three phases */
 static const int SCATTER_MEMORY_CYCLES = 64;
 
+/* Drift is looked at sooner than a step, so that a reference is never far out of date. */
+static const double DRIFT_SHARE = 0.3;
+
 /* A sine wave droops by swing * angle^2 / 8 across a flat run. Rounding hides a quantum of
- * that; a run that hides many was cut off. */
+ * that; a run that hides many was cut off. A run near zero is a breaker that has opened. */
 static int is_clipped(const hifloc_range *range, int c, double period_frames, float resolution)
 {
-    if (range->frames_low[c] < 4.0f && range->frames_high[c] < 4.0f)
+    const float least_rail = 0.25f * fmaxf(range->high[c], -range->low[c]);
+    const float run = fmaxf(fabsf(range->low[c]) > least_rail ? range->frames_low[c] : 0.0f,
+                            fabsf(range->high[c]) > least_rail ? range->frames_high[c] : 0.0f);
+    if (run < 4.0f)
         return 0;
-    const double run = fmax(range->frames_low[c], range->frames_high[c]);
     const double angle = 2.0 * HIFLOC_PI * (run - 1.0) / period_frames;
     const double swing = 0.5 * ((double)range->high[c] - range->low[c]);
     const double hidden = fmax(8.0 * fmaxf(range->quantum[c], resolution), 0.002 * swing);
@@ -32,7 +37,7 @@ static double larger(double a, double b)
 
 /* The squared move of one watched quantity, on its worst phase, and the most that is usual. */
 static double step_of(int w, const hifloc_cycle *cycle, const hifloc_cycle *before, float scatter,
-                      double *limit)
+                      double least_a, double *limit)
 {
     double step = 0.0, level = 0.0;
     for (int c = WATCHED[w].channel; c < WATCHED[w].channel + 3; c++) {
@@ -43,14 +48,18 @@ static double step_of(int w, const hifloc_cycle *cycle, const hifloc_cycle *befo
         level = larger(level, hifloc_power(cycle->phasor[c][1]));
     }
     *limit = larger(STEP_OVER_SCATTER * scatter, WATCHED[w].floor * WATCHED[w].floor * level);
+    if (WATCHED[w].channel >= 3)
+        *limit = larger(*limit, least_a * least_a);
     return step;
 }
 
 int hifloc_has_drifted(const hifloc_stream *stream, const hifloc_cycle *cycle)
 {
+    const hifloc_cycle *last = &stream->at_last_wake;
+    const double least_a = DRIFT_SHARE * stream->least_step_a;
     double limit;
     for (int w = 0; w < 3; w++)
-        if (step_of(w, cycle, &stream->at_last_wake, stream->scatter[0][w], &limit) > limit)
+        if (step_of(w, cycle, last, stream->scatter[0][w], least_a, &limit) > limit)
             return 1;
     return 0;
 }
@@ -70,7 +79,7 @@ static int has_moved(hifloc_stream *stream, const hifloc_cycle *cycle, int span)
         stream->scatter_cycles[span]++;
     for (int w = 0; w < 3; w++) {
         double limit;
-        const double step = step_of(w, cycle, before, scatter[w], &limit);
+        const double step = step_of(w, cycle, before, scatter[w], stream->least_step_a, &limit);
         stepped |= step > limit;
         /* Slow to rise and quick to fall, so that one event does not hide the next. */
         const int memory = step < 0.05 * scatter[w] ? 2 : stream->scatter_cycles[span];

@@ -46,6 +46,17 @@ hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_c
     return HIFLOC_OK;
 }
 
+hifloc_status hifloc_stream_prime(hifloc_stream *stream, double period_frames)
+{
+    if (!stream || stream->frames || !(period_frames >= stream->rate_hz / HIFLOC_HIGHEST_HZ &&
+                                       period_frames <= stream->rate_hz / HIFLOC_LOWEST_HZ))
+        return HIFLOC_BAD_ARGUMENT;
+    stream->period_frames = period_frames;
+    stream->locked = 1;
+    begin_cycle(stream, 0.0);
+    return HIFLOC_OK;
+}
+
 hifloc_status hifloc_stream_skip(hifloc_stream *stream, uint64_t count)
 {
     if (!stream)

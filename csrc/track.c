@@ -4,7 +4,6 @@
 
 #include "internal.h"
 
-static const double LOWEST_HZ = 45.0, HIGHEST_HZ = 65.0;
 /* One frame lost at 20 kHz slips 19 mrad; an arc on a weak source, under 10. */
 static const double LOCKED_SLIP_RAD = 0.012;
 static const double GAIN = 0.5, TREND_GAIN = 0.08;
@@ -52,8 +51,8 @@ static void follow(hifloc_stream *stream, hifloc_cycle *cycle)
         stream->locked = 0;
         next = measured;
     }
-    stream->period_frames =
-        fmin(fmax(next, stream->rate_hz / HIGHEST_HZ), stream->rate_hz / LOWEST_HZ);
+    stream->period_frames = fmin(fmax(next, stream->rate_hz / HIFLOC_HIGHEST_HZ),
+                                 stream->rate_hz / HIFLOC_LOWEST_HZ);
 }
 
 void hifloc_track(hifloc_stream *stream, hifloc_cycle *cycle)
@@ -64,7 +63,8 @@ void hifloc_track(hifloc_stream *stream, hifloc_cycle *cycle)
         follow(stream, cycle);
     if (!present)
         cycle->flags |= HIFLOC_NO_VOLTAGE;
-    if (!present || !stream->have_voltage || !stream->locked)
+    /* Only a primed stream is locked in its first cycle. */
+    if (!present || (!stream->have_voltage && stream->cycles) || !stream->locked)
         cycle->flags |= HIFLOC_UNLOCKED;
     stream->have_voltage = present;
     stream->last_period_frames = cycle->period_frames;

@@ -9,29 +9,37 @@ from numpy.typing import ArrayLike
 from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, event
-from hifloc.edge.detect import arc_shape, wiring
 from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
+from hifloc.edge.detect.classifier import Verdict
 from hifloc.edge.detect.detector import (
     HISTORY_CYCLES,
+    LOOK_CYCLES,
     REFERENCE_CYCLES,
     Detector,
     Finding,
-    Settings,
 )
-from hifloc.edge.detect.disturbances import LASTING, Episode
+from hifloc.edge.detect.episodes import Episodes
 from hifloc.edge.detect.health import Health, health_event
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.detect.two_diode_fit import explain
 from hifloc.edge.locate.locator import locate, unlocated
 from hifloc.edge.locate.model import Model
 from hifloc.edge.signal import kernel
 
 _STILL_CYCLES = 1200  # soon enough that a reference is always at hand
 _UPDATE_AT_CYCLES = (16, 32, MOST_CYCLES)
+_TOO_FEW_HEALTHY = (
+    "phase {} began to draw more before there were healthy cycles enough to judge it by; record "
+    "four or more before the fault"
+)
+_NO_REFERENCE = "there are no healthy cycles to compare the arc with: it was already burning"
 
 
 class Monitor:
     """Watches one feeder. Without a model it detects, and does not locate.
 
     `model` may be replaced between blocks. `delays_s` is how late each channel shows the truth.
+    `pickup_a` is the least RMS current that alarms.
     """
 
     def __init__(
@@ -42,13 +50,17 @@ class Monitor:
         confirm_s: float = Settings.confirm_s,
         clear_s: float = Settings.clear_s,
         delays_s: Sequence[float] = (0,) * 6,
+        pickup_a: float | None = None,
     ) -> None:
         self._stream = kernel.CycleStream(rate_hz, HISTORY_CYCLES, delays_s)
-        self._detector = Detector(self._stream, Settings(confirm_s, clear_s))
+        self._detector = Detector(self._stream, Settings(confirm_s, clear_s, pickup_a))
         self._health = Health()
         self.model = model
-        self._episode: Episode | None = None
+        self._episodes = Episodes(self._stream, self._detector)
+        self._lead_in: Floats | None = np.empty((0, 6), np.float32)  # held until it is measured
+        self._lead_in_frames = int(kernel.LEAD_IN_S * rate_hz) + 2
         self._located_cycles: dict[int, int] = {}  # by phase: how many the last location rests on
+        self._grounds: dict[int, Verdict] = {}  # by phase: on which it alarmed
         self._is_calm = False
         self._frames = 0
         self._frequency_hz = 0.0
@@ -65,6 +77,20 @@ class Monitor:
                 f"frames have the shape {block.shape}; give rows of va vb vc ia ib ic"
             )
         self._frames += len(block)
+        if self._lead_in is None:
+            return self._push(block)
+        self._lead_in = np.concatenate([self._lead_in, block])
+        return self._start() if len(self._lead_in) >= self._lead_in_frames else []
+
+    def _start(self) -> list[Event]:
+        """Recorders keep few healthy cycles, so none is spent on finding the frequency."""
+        held, self._lead_in = self._lead_in, None
+        if held is None:
+            return []
+        self._stream.prime(held[: self._lead_in_frames])
+        return self._push(held)
+
+    def _push(self, block: Floats) -> list[Event]:
         events: list[Event] = []
         while len(block):
             taken, wants_attention = self._stream.push(block)
@@ -86,99 +112,57 @@ class Monitor:
             return []
         time_s = self._frames / self._stream.rate_hz
         self._frames += frames
+        events = self._start()
         self._stream.skip(frames)
-        return self._health.lost_frames(time_s, f"{frames} frames were lost")
+        return events + self._health.lost_frames(time_s, f"{frames} frames were lost")
 
     def finish(self) -> list[Event]:
         """At the end of the input: report what was still being refined or judged."""
         time_s = self._frames / self._stream.rate_hz
-        tracks = self._detector.tracks.values()
-        events = [each for track in tracks for each in self._update(track, time_s)]
-        if self._episode:
-            if any(map(self._detector.is_too_brief, tracks)):
-                self._episode.shape = arc_shape.UNCLEAR
-            events += self._close(self._episode, time_s)
-        return events
+        events = self._start()
+        for incident in self._detector.incidents.values():
+            events += self._update(incident.track, time_s)
+        return events + self._episodes.finish(time_s)
 
     def _attend(self, cycle: kernel.Cycle) -> list[Event]:
-        events = self._health.check(cycle)
-        findings = []
+        detector, findings = self._detector, []
+        events = self._health.check(cycle, self._episodes.follows_short_circuit(cycle.end_s))
         if self._health.is_usable:
             self._frequency_hz = 1 / cycle.period_s
-            findings = self._detector.step(cycle)
+            findings = detector.step(cycle)
         else:
-            self._detector.interrupt(cycle.number)
+            detector.interrupt(cycle)
         if any(each["kind"] == "lost_frames" for each in events):
-            self._episode = None
-        events += self._follow_episode(cycle, findings)
+            self._episodes.open = None
+        events += self._episodes.follow(cycle, findings, self._health.is_broken)
         for finding in findings:
             events += self._announce(finding, cycle.end_s)
-        for track in self._detector.tracks.values():
-            located = self._located_cycles.get(track.phase, MOST_CYCLES)
+        for track in (incident.track for incident in detector.incidents.values()):
+            located = self._located_cycles[track.phase]
             if any(located < due <= len(track.evidence) for due in _UPDATE_AT_CYCLES):
                 events += self._update(track, cycle.end_s)
-        is_busy = self._detector.tracks or self._episode or not self._health.is_settled
-        self._is_calm = not is_busy and cycle.number >= REFERENCE_CYCLES
+        is_busy = detector.is_busy or self._episodes.open or not self._health.is_settled
+        may_sleep = not is_busy and cycle.number >= REFERENCE_CYCLES
+        self._is_calm = may_sleep and not (detector.suspects or detector.restless.is_watching)
         if self._is_calm:
             self._stream.sleep(REFERENCE_CYCLES - 1, _STILL_CYCLES)
         else:
-            self._stream.sleep(0, 0)
+            cycles = (LOOK_CYCLES if detector.suspects else REFERENCE_CYCLES) - 1
+            self._stream.sleep(cycles * may_sleep, cycles * may_sleep)
         return events
-
-    def _follow_episode(self, cycle: kernel.Cycle, findings: list[Finding]) -> list[Event]:
-        is_moving = bool(cycle.flags & (kernel.CHANGED | kernel.MOVED))
-        held, tracks = self._detector.references.held, self._detector.tracks.values()
-        if self._episode is None:
-            is_fresh = (
-                held
-                and held[0].cycles >= 4
-                and cycle.start_s - held[0].end_s < 2.5 * cycle.period_s
-            )
-            if not (is_moving and is_fresh):
-                return []
-            self._episode = Episode(held[0], cycle.start_s)
-        if self._health.is_broken:
-            episode, self._episode = self._episode, None
-            return episode.report_cut_short(cycle)
-        episode = self._episode
-        episode.holds_arc |= any(track.incident is not None for track in tracks)
-        for finding in findings:
-            if finding.what == "rejected":
-                episode.shape = finding.shape
-        is_suspect = any(track.incident is None for track in tracks)
-        is_over = episode.follow(cycle, is_quiet=not (is_moving or is_suspect))
-        return self._close(episode, cycle.end_s) if is_over else []
-
-    def _close(self, episode: Episode, time_s: float) -> list[Event]:
-        self._episode = None
-        before, references = episode.before, self._detector.references
-        thirds_a = np.abs(episode.last[3:, 3] - before.phasors[3:, 3])
-        channel = int(thirds_a.argmax())
-        if (
-            episode.quiet_cycles
-            and not episode.holds_arc
-            and references.is_beyond_wander(before, channel, thirds_a[channel], time_s)
-            and (
-                doubt := wiring.miswired_arc(
-                    before.phasors, episode.last, channel, 1.2 * before.noise_a
-                )
-            )
-        ):
-            return [health_event(time_s, "unexplained_arc", "noted", *doubt)]
-        reports = episode.report(time_s)
-        if episode.quiet_cycles and any(report["kind"] in LASTING for report in reports):
-            # Added up, several ordinary steps could pass for an arc.
-            references.forget_before(episode.onset_s + 0.05)
-        return reports
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         track = finding.track
         if finding.what == "alarm":
+            self._grounds[track.phase] = self._detector.incidents[track.phase].verdict
             return [self._describe("alarm", track, time_s)]
+        if finding.what == "unjudged":
+            message = _TOO_FEW_HEALTHY.format(PHASES[track.phase])
+            return [health_event(time_s, "too_short", "noted", (), message)]
         if finding.what == "rejected":
             return []
         events = self._update(track, time_s)
-        del self._located_cycles[track.phase]
+        del self._located_cycles[track.phase], self._grounds[track.phase]
         ended_s, arcing_s = round(track.last_burning_s, 4), round(track.burning_s, 3)
         return [
             *events,
@@ -186,7 +170,7 @@ class Monitor:
         ]
 
     def _update(self, track: ArcTrack, time_s: float) -> list[Event]:
-        is_stale = self._located_cycles.get(track.phase, MOST_CYCLES) < len(track.evidence)
+        is_stale = track.has_reference and self._located_cycles[track.phase] < len(track.evidence)
         return [self._describe("update", track, time_s)] if is_stale and self.model else []
 
     def _describe(self, name: str, track: ArcTrack, time_s: float) -> Event:
@@ -194,19 +178,27 @@ class Monitor:
         self._located_cycles[track.phase] = len(track.evidence)
         if self.model is None:
             location = unlocated("no model was given: detection only")
+        elif not track.has_reference:
+            location = unlocated(_NO_REFERENCE)
         elif self._why_not_to_locate:
             location = unlocated(self._why_not_to_locate)
         elif doubt := self._health.wiring_doubt:
             location = unlocated(f"{doubt}; check the wiring")
         else:
             location = locate(self.model, seen, self._frequency_hz)
+        verdict = self._grounds[track.phase]
+        grounds = {
+            "scatter_share": round(verdict.scatter_a / float(abs(change.aerial[1])), 3),
+            "log_odds": round(verdict.log_odds, 1),
+        }
         return event(
             name,
             time_s,
             **_identity(track),
-            fault_current_a=round(float(np.linalg.norm(change.aerial[1:]) / np.sqrt(2)), 2),
+            fault_current_a=round(change.rms_a, 2),
+            evidence=verdict.evidence,
             **location,
-            arc=arc_shape.explain(change) | {"persisted_s": round(track.burning_s, 3)},
+            arc=explain(change) | grounds | {"persisted_s": round(track.burning_s, 3)},
         )
 
 

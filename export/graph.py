@@ -73,8 +73,8 @@ def _parse_own(scope: Any, step: Any, inputs: Any, custom_parsers: Any = None) -
     return operator.outputs
 
 
-def _convert(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
-    for _, step in fitted.pipeline.steps:
+def convert_pipeline(pipeline: Any, width: int, is_pairwise: bool = False) -> onnx.ModelProto:
+    for _, step in pipeline.steps:
         if type(step).__module__.startswith("hifloc."):
             update_registered_converter(
                 type(step), type(step).__name__, _shape_own, _convert_own, parser=_parse_own
@@ -82,14 +82,14 @@ def _convert(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
     with warnings.catch_warnings():
         # skl2onnx looks at the deprecated probabilities of an SVC, which are not used here.
         warnings.filterwarnings("ignore", "Attribute `prob[AB]_`", FutureWarning)
-        converted = convert_sklearn(
-            fitted.pipeline,
+        converted: onnx.ModelProto = convert_sklearn(
+            pipeline,
             name="svm",
             initial_types=[(FEATURES, FloatTensorType([None, width]))],
             target_opset={"": _OPSET, "ai.onnx.ml": _ML_OPSET},
-            options={id(fitted.pipeline[-1]): {"zipmap": False}} if fitted.rivals else None,
+            options={id(pipeline[-1]): {"zipmap": False}} if is_pairwise else None,
         )
-    return onnx.compose.add_prefix_graph(converted.graph, prefix, rename_inputs=False)
+    return converted
 
 
 def _outputs(prefix: str) -> list[onnx.ValueInfoProto]:
@@ -100,7 +100,8 @@ def _outputs(prefix: str) -> list[onnx.ValueInfoProto]:
 
 
 def _expert_graph(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
-    converted = _convert(fitted, width, prefix)
+    graph = convert_pipeline(fitted.pipeline, width, bool(fitted.rivals)).graph
+    converted = onnx.compose.add_prefix_graph(graph, prefix, rename_inputs=False)
     nodes, constants = list(converted.node), list(converted.initializer)
 
     def add(operation: str, *inputs: Any, output: str = "", **attributes: Any) -> str:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
-from hifloc.edge.detect.detector import Settings
 from hifloc.edge.detect.health import health_event
+from hifloc.edge.detect.settings import Settings
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import KeepingMonitor
 from hifloc.hil.reading.channels import Asked
 from hifloc.hil.reading.recording import Reading, Recording, check_replayable
 
-SHORTEST_S = 0.25
+SHORTEST_S = 0.25  # four healthy cycles, and the time to confirm an arc
 
 
 def open_for_replay(path: str | Path, reading: Reading) -> Recording:
@@ -41,8 +41,8 @@ def play(
     yield from from_source(monitor.finish())
     if (duration_s := recording.duration_s) < SHORTEST_S:
         message = (
-            f"{duration_s:.3g} s is too short to judge; record 0.3 s of healthy signal and "
-            "0.3 s of the fault"
+            f"{duration_s:.3g} s is too short to judge; record four healthy cycles and 0.3 s of "
+            "the fault"
         )
         yield from from_source([health_event(duration_s, "too_short", "noted", (), message)])
 
@@ -73,8 +73,11 @@ def replay(
     encoding: str | None = None,
     confirm_s: float = Settings.confirm_s,
     clear_s: float = Settings.clear_s,
+    pickup_a: float | None = None,
 ) -> list[Event]:
     """The events of one recording. Without a model it detects, and does not locate."""
     recording = open_for_replay(path, Reading(channels, rate_hz, encoding))
-    monitor = KeepingMonitor(recording.rate_hz, model, confirm_s=confirm_s, clear_s=clear_s)
+    monitor = KeepingMonitor(
+        recording.rate_hz, model, confirm_s=confirm_s, clear_s=clear_s, pickup_a=pickup_a
+    )
     return list(play(recording, monitor))

@@ -14,11 +14,17 @@ from hifloc.report.wording import group_name, sentences
 MOST_EVENTS = 500
 
 
-def _verdict(alarm: Event, located: Event) -> tuple[str, list[str]]:
+def _verdict(alarm: Event, located: Event, has_reference: bool) -> tuple[str, list[str]]:
     found = (
         f"An arc of {located['fault_current_a']:.0f} A began at {alarm['onset_s']:.3f} s, and "
         f"the alarm came at {alarm['time_s']:.3f} s."
     )
+    if not has_reference:
+        found = (
+            f"An arc was burning by {alarm['onset_s']:.3f} s, and the alarm came at "
+            f"{alarm['time_s']:.3f} s. With no healthy cycles to compare, its current of "
+            f"{located['fault_current_a']:.0f} A and its curve below are a rough guess."
+        )
     headline = f"High-impedance fault on phase {alarm['phase']}"
     if located["bus"] is None:
         return f"{headline}, not located", [
@@ -74,7 +80,7 @@ def _incident(
 ) -> tuple[str, list[Markup]]:
     own = [each for each in events if each.get("incident") == track.incident]
     alarm, located = own[0], last_located(own) or own[0]
-    headline, lines = _verdict(alarm, located)
+    headline, lines = _verdict(alarm, located, track.has_reference)
     parts = [
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
@@ -100,7 +106,10 @@ def _no_alarm(events: list[Event], source: signal_charts.Waveforms) -> tuple[str
         else "No high-impedance fault was found"
     )
     lines = ["See the events below."] * bool(events)
-    lines.append("An arc that was already burning when the recording began cannot be seen.")
+    lines.append(
+        "An arc that was already burning when the recording began is found only if it is erratic, "
+        "and takes some seconds."
+    )
     verdict = tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict")
     return headline, [verdict, tag("h2", "Waveforms"), *signal_charts.waveforms(source, None)]
 

@@ -28,6 +28,13 @@ def _location(event: Event) -> list[str]:
     ]
 
 
+def _grounds(alarm: Event) -> str:
+    """Journals hold alarms from before there was evidence to give."""
+    scatter = alarm["arc"].get("scatter_share", 0)
+    words = {"shape": "an arc's shape", "erratic": f"differs by {scatter:.0%} each cycle"}
+    return "".join(f"{words.get(each, each)}; " for each in alarm.get("evidence", ()))
+
+
 def sentences(event: Event) -> list[str]:
     name = event["event"]
     if name == "alarm":
@@ -39,7 +46,7 @@ def sentences(event: Event) -> list[str]:
             ),
             *_location(event),
             (
-                f"why: burned {arc['persisted_s']:.2f} s; strikes at "
+                f"why: {_grounds(event)}burned {arc['persisted_s']:.2f} s; strikes at "
                 f"{arc['strike_positive_v']:+.0f} and {arc['strike_negative_v']:+.0f} V; "
                 f"slopes {arc['slope_positive_ohm']:.0f} and {arc['slope_negative_ohm']:.0f} ohm"
             ),

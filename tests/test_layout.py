@@ -22,7 +22,7 @@ BUILDS_ON = {
     "hil/rig": ["hil", "edge/service"],
     "train": ["edge/base"],
     "train/network": ["edge/locate"],
-    "train/simulate": ["train", "train/network"],
+    "train/simulate": ["train", "train/network", "edge/detect"],
     "train/fit": ["train/simulate", "edge"],
     "train/evaluate": ["train/fit"],
     "export": ["edge"],

@@ -1,22 +1,19 @@
 """`hifloc demo`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hifloc.cli.options import Options, command
 from hifloc.cli.output import say, say_event
-from hifloc.edge.base.events import last_located
-from hifloc.edge.locate.model import load_model
-from hifloc.edge.monitor import Monitor
-
-if TYPE_CHECKING:
-    pass
 from hifloc.cli.scenario_options import (
     add_site,
     draw_fault,
     truth_in_words,
 )
+from hifloc.edge.base.events import last_located
+from hifloc.edge.locate.model import load_model
+from hifloc.edge.monitor import Monitor
 
 
 def register(commands: Any) -> None:

@@ -62,6 +62,7 @@ def register(commands: Any) -> None:
 
 def _simulated(model: Model, options: Options) -> list["Outcome"]:
     from hifloc.train.evaluate.locator_trial import run_scenarios
+    from hifloc.train.evaluate.watcher import Watcher
 
     scenario, is_own = scenario_of(options), options.feeder is not None
     head = options.head or (model.training.get("head") if is_own else None)
@@ -71,7 +72,9 @@ def _simulated(model: Model, options: Options) -> list["Outcome"]:
             f"{options.model}: is not a model of the bundled feeder; give its own with --feeder, "
             "or --recordings"
         )
-    return run_scenarios(model, feeder, scenario, options.cases, options.seed, workers_of(options))
+    return run_scenarios(
+        Watcher(model), feeder, scenario, options.cases, options.seed, workers_of(options)
+    )
 
 
 def _recorded(model: Model, options: Options) -> list["Outcome"]:
@@ -120,6 +123,8 @@ def _evaluate(options: Options) -> None:
         cases = (
             "labelled recordings"
             if options.recordings
+            else f"simulated faults that play {options.play.name}"
+            if options.play
             else f"simulated faults of the {options.law} law"
         )
         write_accuracy_page(options.report, model, scores, f"{cases}, through the device loop")

@@ -1,22 +1,32 @@
 """`hifloc evaluate-detector`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hifloc.cli.options import (
     Options,
     add_feeder,
+    add_pickup,
     add_workers,
     command,
     feeder_of,
     workers_of,
 )
 from hifloc.cli.output import say, say_json, say_table
+from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.locate.model import load_model
 from hifloc.report.wording import percent
 
-if TYPE_CHECKING:
-    pass
+_PLAYED = {
+    "erratic_arcs": "simulated erratic arcs",
+    "measured_arcs": "measured arcs",
+    "erratic_already_burning": "simulated erratic arcs, burning at start-up",
+    "measured_already_burning": "measured arcs, burning at start-up",
+    "small_loads": "measured loads",
+    "large_loads": "measured loads, scaled up",
+}
 
 
 def register(commands: Any) -> None:
@@ -24,8 +34,8 @@ def register(commands: Any) -> None:
         commands,
         "evaluate-detector",
         _evaluate_detector,
-        "count false alarms and missed arcs, in simulation",
-        "--chart detection.png",
+        "count false alarms and missed arcs, on a simulated feeder",
+        "--feeder Master.dss --measured recordings/",
     )
     parser.add_argument(
         "--events",
@@ -42,29 +52,69 @@ def register(commands: Any) -> None:
         type=int,
         default=2440,
         metavar="N",
-        help="faults that must alarm (default %(default)s)",
+        help="steady arcs that must alarm; the other trials follow it (default %(default)s)",
     )
     parser.add_argument(
         "--chart", type=Path, metavar="FILE.png", help="draw detection against fault current"
     )
+    parser.add_argument(
+        "--measured", type=Path, metavar="FOLDER", help="also play its arcs (.csv) and loads (.npz)"
+    )
+    parser.add_argument(
+        "--part", choices=("tuning", "test"), help="only this half of what is measured"
+    )
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--model", type=Path, metavar="M", help="run the loop with this model")
+    choice.add_argument("--detect-only", action="store_true", help="or with none (the default)")
+    add_pickup(parser)
     add_feeder(parser)
     add_workers(parser)
 
 
 def _evaluate_detector(options: Options) -> None:
-    from hifloc.train.evaluate import detector_trial, figures
+    from hifloc.train.evaluate import figures
+    from hifloc.train.evaluate.detector.all_trials import Sizes, run_all
+    from hifloc.train.evaluate.detector.played import part_of
+    from hifloc.train.evaluate.watcher import Watcher
+    from hifloc.train.simulate.currents.measured import read_folder
 
     if options.chart:
         check_writable(options.chart)
-    feeder, workers = feeder_of(options.feeder, options.head, options.encoding), workers_of(options)
-    detection = detector_trial.run_detection(feeder, options.cases, options.seed, workers)
-    nuisances = detector_trial.run_nuisances(feeder, options.events, options.seed, workers)
-    wander = detector_trial.run_wander(feeder, options.hours, options.seed, workers)
+    if options.part and not options.measured:
+        raise HiflocError("--part divides the folder that --measured gives; give both")
+    Settings(pickup_a=options.pickup)  # a bad one is refused before minutes of work
+    watcher = Watcher(options.model and load_model(options.model), options.pickup)
+    arcs, loads = read_folder(options.measured) if options.measured else ([], [])
+    results = run_all(
+        watcher,
+        feeder_of(options.feeder, options.head, options.encoding),
+        part_of(arcs, options.part),
+        part_of(loads, options.part),
+        Sizes(options.cases, options.events, options.hours),
+        options.seed,
+        workers_of(options),
+    )
     if options.chart:
-        figures.draw_detection(detection, options.chart)
+        figures.draw_detection(results["detection"], options.chart)
     if options.json:
-        say_json({"detection": detection, "disturbances": nuisances, "wander": wander})
+        say_json(results)
         return
+    _say_false_alarms(results["disturbances"], results["wander"])
+    _say_steady(results["detection"])
+    rows = [
+        (
+            f"{words}, {trial['from_a']:g} to {trial['to_a']:g} A",
+            trial["cases"],
+            percent(trial["alarmed"]),
+            f"{trial['within_s']:g} s",
+        )
+        for name, words in _PLAYED.items()
+        if (trial := results.get(name))
+    ]
+    say_table([("played on the feeder", "cases", "alarmed", "within"), *rows])
+
+
+def _say_false_alarms(nuisances: dict[str, Any], wander: dict[str, Any]) -> None:
     say(f"{nuisances['alarms']} alarms in {nuisances['events']} simulated disturbances:")
     rows = [
         (
@@ -78,8 +128,13 @@ def _evaluate_detector(options: Options) -> None:
     say_table([("", "events", "alarms", "first reported as"), *rows])
     say(
         f"{wander['alarms']} alarms and {wander['health']} health events in {wander['hours']:g} "
-        "simulated hours of wandering load."
+        f"simulated hours of wandering load, with {wander['disturbances']} disturbance events."
     )
+    origin = "measured" if wander["is_measured"] else "simulated"
+    say(f"Its households switched {wander['appliances']} {origin} loads.")
+
+
+def _say_steady(detection: dict[str, Any]) -> None:
     say(
         f"{percent(detection['in_time'])} of {detection['cases']} benchmark faults alarmed on the "
         f"right phase within {detection['in_time_s']} s."

@@ -1,7 +1,7 @@
 """`hifloc paper`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hifloc.cli.options import (
     Options,
@@ -12,9 +12,6 @@ from hifloc.cli.output import say, say_json
 from hifloc.edge.base.errors import HiflocError
 from hifloc.hil.reading.manifest import Labelled
 from hifloc.report.wording import percent
-
-if TYPE_CHECKING:
-    pass
 
 _PAPER_RECORDINGS = {"7": "B5", "64": "B34", "82": "B45"}
 

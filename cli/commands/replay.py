@@ -17,7 +17,7 @@ from hifloc.cli.options import (
 from hifloc.cli.output import say, say_event, warn, warn_of_reading
 from hifloc.edge.base.errors import HiflocError, RecordingError
 from hifloc.edge.base.events import Event, hides_arcs
-from hifloc.edge.detect.detector import Settings
+from hifloc.edge.detect.settings import Settings
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import KeepingMonitor
 from hifloc.hil.formats.archive import is_archive
@@ -61,7 +61,9 @@ def _recordings_in(path: Path) -> Iterator[Path | RecordingError]:
 
 
 def _replay(options: Options) -> int:
-    Settings(options.confirm, options.clear)  # one message for a bad setting, not one a file
+    Settings(
+        options.confirm, options.clear, options.pickup
+    )  # one message for a bad setting, not one a file
     model, status = model_of(options), 0
     paths = [each for path in options.files for each in _recordings_in(path)]
     if options.report and len(paths) > 1:
@@ -85,7 +87,11 @@ def _replay_one(path: Path, model: Model | None, options: Options) -> None:
     recording = open_for_replay(path, reading_of(options))
     warn_of_reading(recording)
     monitor = KeepingMonitor(
-        recording.rate_hz, model, confirm_s=options.confirm, clear_s=options.clear
+        recording.rate_hz,
+        model,
+        confirm_s=options.confirm,
+        clear_s=options.clear,
+        pickup_a=options.pickup,
     )
     if not options.json:
         say(f"{path}: {recording.duration_s:.2f} s at {recording.rate_hz:g} Hz")

@@ -12,7 +12,7 @@ from hifloc.cli.options import (
 )
 from hifloc.cli.output import event_line, warn
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.detect.detector import Settings
+from hifloc.edge.detect.settings import Settings
 from hifloc.edge.service.loop import Service
 from hifloc.edge.service.site import RawSource, Site, read_site
 
@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
 
 
 def _site_of(options: Options) -> Site:
-    detector = Settings(options.confirm, options.clear)
+    detector = Settings(options.confirm, options.clear, options.pickup)
     if options.config is None:
         if not options.stdin or options.rate is None:
             raise HiflocError("give --config site.toml, or --stdin with --rate")

@@ -1,16 +1,10 @@
 """`hifloc simulate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hifloc.cli.options import Options, add_feeder, command, feeder_of
 from hifloc.cli.output import say, say_json
-from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.files import check_writable
-from hifloc.hil.formats.csv_format import write_csv
-
-if TYPE_CHECKING:
-    pass
 from hifloc.cli.scenario_options import (
     add_scenario,
     add_site,
@@ -18,6 +12,9 @@ from hifloc.cli.scenario_options import (
     scenario_of,
     truth_in_words,
 )
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.files import check_writable
+from hifloc.hil.formats.csv_format import write_csv
 
 
 def register(commands: Any) -> None:

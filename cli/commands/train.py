@@ -130,6 +130,11 @@ def _summarise(training: dict[str, Any], options: Options) -> None:
             "errors:"
         )
         say_table(score_rows(held_out))
+        alarmed = training["alarmed"]
+        say(
+            f"Through the device loop, {percent(alarmed['steady'])} of steady arcs and "
+            f"{percent(alarmed['erratic'])} of erratic ones alarm ({alarmed['cases']} of each)."
+        )
     else:
         say(
             f"Wrote {options.output}: {training['classes']} buses from {training['recordings']} "

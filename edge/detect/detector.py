@@ -1,130 +1,225 @@
-"""Decides, cycle by cycle, whether a change is an arc. It needs no model of the feeder."""
+"""Decides, cycle by cycle, whether a change is an arc. docs/detection.md tells how."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.detect import arc_shape
+from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
-from hifloc.edge.detect.phase_change import PhaseChange, could_be_arc, phase_change
-from hifloc.edge.detect.references import References, Steady, average
+from hifloc.edge.detect.classifier import general_classifier
+from hifloc.edge.detect.incident import Incident
+from hifloc.edge.detect.phase_change import AERIAL, draws_power
+from hifloc.edge.detect.references import References
+from hifloc.edge.detect.restless import RestlessWatch, holds_the_arc
+from hifloc.edge.detect.settings import RESTLESS_CYCLES, Settings
+from hifloc.edge.detect.steady import Steady, average
+from hifloc.edge.detect.suspect import ALARM_LOG_ODDS, Suspect
 from hifloc.edge.signal import kernel
 
 HISTORY_CYCLES = 128
 REFERENCE_CYCLES = 30
-_REJUDGE_CYCLES = 3
-_SUSPECT_WAITS_S = 2.0  # for an unconfirmed arc to strike again
-_UNCLEAR_FOR_S = 1.0
-_RETURNS_WITHIN_S = 60.0
-_LONGEST_HOLD_S = 60.0
-
-
-@dataclass(frozen=True)
-class Settings:
-    confirm_s: float = 0.15  # an arc must burn this long, in all, to alarm
-    clear_s: float = 1.0  # and be out this long to clear
-
-    def __post_init__(self) -> None:
-        if not 0.05 <= self.confirm_s <= 600:
-            raise HiflocError(f"the confirmation time is {self.confirm_s:g} s; use 0.05 to 600 s")
-        if not 0.1 <= self.clear_s <= 3600:
-            raise HiflocError(f"the clearing time is {self.clear_s:g} s; use 0.1 to 3600 s")
+LOOK_CYCLES = 8  # between looks at what changes slowly or not at all
+ARC_LIKE = "arc_like"
+_FOLLOWED_SHARE = 0.7  # of the pickup: an arc near it has weaker cycles too
+_STEP_SHARE = 0.3  # of the pickup: the part of it that an arc's first cycle may hold
+_MOST_SUSPECTS = 3  # on a phase: a load, an arc on top of it, and one that is building up
+_TWIN_SHARE = 0.1  # references that differ by less than this of the change are one state
+_START_CYCLES = 8  # by which a change that began in the first few has a suspect, or never will
+_ALONE_SHARE = 0.3  # of one phase's change, that the others may have
+_NOISE_CYCLES = 6  # a shorter reference cannot measure the noise by itself
+_BEGUN_SHARE = 0.05  # of the change, from which a cycle counts as holding its start
+# An arc that keeps coming back is held for longer each time, so that it stays one incident.
+_RETURNS_WITHIN_S, _HOLD_GROWTH, _LONGEST_HOLD_S = 60.0, 4, 60.0
 
 
 @dataclass(frozen=True)
 class Finding:
-    what: Literal["alarm", "clear", "rejected"]
+    what: Literal["alarm", "clear", "rejected", "unjudged"]
     track: ArcTrack
-    shape: str = arc_shape.ARC
-
-
-def _is_better(
-    older: PhaseChange, older_steady: Steady, newer: PhaseChange, newer_steady: Steady
-) -> bool:
-    """The newest reference serves, unless it holds part of the arc or is only a shorter twin."""
-    is_twin = abs(older.aerial[1] - newer.aerial[1]) < 0.1 * abs(newer.aerial[1])
-    is_longer = older_steady.cycles > 2 * newer_steady.cycles
-    return bool(abs(older.aerial[3]) > 1.15 * abs(newer.aerial[3]) or (is_twin and is_longer))
+    kind: str | None = None  # of the disturbance, if it is rejected
 
 
 class Detector:
     def __init__(self, stream: kernel.CycleStream, settings: Settings) -> None:
         self.references = References()
-        self.tracks: dict[int, ArcTrack] = {}  # by phase
+        self.classifier = general_classifier()
+        self.incidents: dict[int, Incident] = {}  # by phase
+        self.suspects: list[Suspect] = []  # oldest first
+        self.restless = RestlessWatch()
+        self.pickup_a = 0.0
         self._stream, self._settings = stream, settings
         self._run_start = 0  # the first cycle of the present steady stretch
         self._referenced = 0  # the first cycle that no reference covers
+        self._looked = 0  # and that the restless watch has not seen
+        self._changed = self._searched = 0  # the last cycles that were
         self._was_moving = True
-        self._incidents = 0
+        self._count = 0
         self._hold_s = [settings.clear_s] * 3
         self._cleared_s = [-np.inf] * 3
 
-    def interrupt(self, number: int) -> None:
+    @property
+    def least_a(self) -> float:
+        """The smallest fundamental, at its crest, that is followed."""
+        return float(_FOLLOWED_SHARE * np.sqrt(2) * self.pickup_a)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether it must see every cycle."""
+        return bool(self.incidents) or not all(each.is_resting for each in self.suspects)
+
+    def interrupt(self, cycle: kernel.Cycle) -> None:
         """This cycle is of no use. What came before it stays as a reference."""
+        number = cycle.number
+        if not (self.pickup_a or cycle.flags & kernel.UNLOCKED):
+            self._set_pickup(cycle)
         self._remember(number - 1)  # the one before may hold the start of the trouble
-        self._run_start = number + 1
+        self._run_start = self._looked = number + 1
+
+    def step(self, cycle: kernel.Cycle) -> list[Finding]:
+        if not self.references.held:
+            self._set_pickup(cycle)
+        self._keep_references(cycle)
+        for incident in self.incidents.values():
+            incident.follow(cycle, self.classifier)
+        for suspect in self.suspects:
+            suspect.follow(cycle)
+        self._search(cycle)
+        findings = self._judge_the_start(cycle) if cycle.number == _START_CYCLES else []
+        return findings + self._clear(cycle) + self._weigh(cycle) + self._watch_for_scatter(cycle)
+
+    def finish(self) -> bool:
+        """Whether the input ended on something that may be an arc."""
+        return any(suspect.last_look(self.classifier) for suspect in self.suspects)
+
+    def _set_pickup(self, cycle: kernel.Cycle) -> None:
+        sizes = np.abs(cycle.phasors[:, 1])
+        self.pickup_a = self._settings.pickup_for(
+            float(sizes[:3].max()), float(sizes[3:].max()) / 2**0.5
+        )
+        self._stream.ignore_steps_below(_STEP_SHARE * np.sqrt(2) * self.pickup_a)
+
+    def _keep_references(self, cycle: kernel.Cycle) -> None:
+        is_changed = bool(cycle.flags & kernel.CHANGED)
+        is_moving = is_changed or bool(cycle.flags & kernel.MOVED)
+        is_old = cycle.number - self._referenced >= REFERENCE_CYCLES
+        if is_changed or (is_moving and not self._was_moving) or is_old:
+            self._remember(cycle.number)
+        self._run_start = cycle.number if is_changed else self._run_start
+        self._was_moving = is_moving
 
     def _remember(self, stop: int) -> None:
         start = max(self._run_start, stop - REFERENCE_CYCLES)
         if stop - start >= 2 and stop > self._referenced:
             times_s = self._stream.cycle(start).start_s, self._stream.cycle(stop - 1).end_s
-            self.references.add(
-                average(self._stream.phasors(start, stop), *times_s),
-                self._run_start < self._referenced <= start,
-            )
+            steady = average(self._stream.phasors(start, stop), *times_s)
+            self.references.add(steady, self._run_start < self._referenced <= start)
             self._referenced = stop
 
-    def step(self, cycle: kernel.Cycle) -> list[Finding]:
-        is_moving = bool(cycle.flags & (kernel.CHANGED | kernel.MOVED))
-        if (
-            cycle.flags & kernel.CHANGED
-            or (is_moving and not self._was_moving)
-            or cycle.number - self._referenced >= REFERENCE_CYCLES
-        ):
-            self._remember(cycle.number)
-        if cycle.flags & kernel.CHANGED:
-            self._run_start = cycle.number
-        self._was_moving = is_moving
-
-        for track in self.tracks.values():
-            track.follow(cycle)
-        self._search(cycle)
-        findings = [self._review(track, cycle) for track in list(self.tracks.values())]
-        return [finding for finding in findings if finding]
+    def _judge_the_start(self, cycle: kernel.Cycle) -> list[Finding]:
+        """A change that came before there was a reference would otherwise pass for healthy."""
+        first = self._stream.cycle(0)
+        moved_a = np.abs((cycle.phasors - first.phasors)[3:, 1])
+        phase, (_, others_a, own_a) = int(moved_a.argmax()), np.sort(moved_a)
+        change_a = kernel.split(first.phasors, cycle.phasors, phase)[AERIAL, 1]
+        if self.is_busy or first.flags & kernel.UNLOCKED or others_a > _ALONE_SHARE * own_a:
+            return []
+        track = ArcTrack(phase, average(first.phasors[None]), first.end_s, self.least_a)
+        return [Finding("unjudged", track)] * bool(draws_power(change_a, self.least_a))
 
     def _search(self, cycle: kernel.Cycle) -> None:
-        noise_a = self.references.noise_a
-        best: dict[int, tuple[PhaseChange, Steady]] = {}
-        for steady, phase in self.references.worth_a_look(cycle):
-            if phase in self.tracks and self.tracks[phase].is_live:
+        """Opens a suspect against the newest reference since which a phase draws more."""
+        if cycle.flags & kernel.CHANGED:
+            self._changed = cycle.number
+        if not self.references.held or (
+            cycle.number > self._changed + 1 and cycle.number < self._searched + LOOK_CYCLES
+        ):
+            return
+        self._searched = cycle.number
+        found: dict[int, tuple[Steady, float]] = {}
+        for steady, phase in self.references.worth_a_look(cycle, self.least_a):
+            if phase in self.incidents or self._is_covered(steady, phase):
                 continue
-            change = phase_change(steady.phasors, cycle.phasors, phase)
-            if could_be_arc(change, noise_a * (1 + 1 / steady.cycles) ** 0.5) and (
-                phase not in best or _is_better(change, steady, *best[phase])
-            ):
-                best[phase] = change, steady
-        for phase, (_, steady) in best.items():
-            if steady.cycles < 6:
-                steady = replace(steady, noise_a=noise_a)
-            self.tracks[phase] = ArcTrack(
-                phase, steady, self._onset_s(steady, cycle, phase), cycle.end_s
+            first = kernel.split(steady.phasors, cycle.phasors, phase)[AERIAL, 1]
+            newest, size_a = found.get(phase, (None, 0))
+            is_longer_twin = (
+                newest
+                and abs(abs(first) / size_a - 1) < _TWIN_SHARE
+                and steady.cycles > 2 * newest.cycles
             )
-            self.tracks[phase].follow(cycle)
+            if draws_power(first, self.least_a) and (newest is None or is_longer_twin):
+                found[phase] = steady, abs(first)
+        for phase, (steady, _) in found.items():
+            self._open(steady, phase, cycle)
+
+    def _measure_from_its_start(self, track: ArcTrack, cycle: kernel.Cycle) -> None:
+        """An arc that built up slowly is in its own reference. An older one shows more."""
+        mean = np.mean(track.window, axis=0)
+        shape = kernel.split(track.healthy.phasors, mean, track.phase)[AERIAL, 1:8:2]
+        for older in (each for each in self.references.held if each.end_s < track.healthy.end_s):
+            fuller = kernel.split(older.phasors, mean, track.phase)[AERIAL, 1:8:2]
+            growth = abs(fuller[0] / shape[0])
+            if np.linalg.norm(fuller[1:] / growth - shape[1:]) > _TWIN_SHARE * np.linalg.norm(
+                shape[1:]
+            ):
+                return
+            if growth > 1 + _TWIN_SHARE:
+                shape = fuller
+                track.measure_from(older, self._onset_s(older, cycle, track.phase))
+
+    def _calm_reference(self, track: ArcTrack) -> Steady | None:
+        return next((each for each in self.references.held if not holds_the_arc(each, track)), None)
+
+    def _is_borne_out(self, track: ArcTrack, cycle: kernel.Cycle) -> bool:
+        """Against a reference that scatters too, the change is only chance, and would give a
+        wrong current and a wrong bus. It must be an arc against a calm one as well."""
+        if not holds_the_arc(track.healthy, track):
+            return True
+        calm = self._calm_reference(track)
+        if calm is None or self._odds_since(calm, track) < ALARM_LOG_ODDS:
+            return False
+        track.measure_from(calm, self._onset_s(calm, cycle, track.phase))
+        track.judge(self.classifier)
+        return True
+
+    def _odds_since(self, calm: Steady, track: ArcTrack) -> float:
+        modes = kernel.split(calm.phasors, np.array(track.window), track.phase)
+        if not draws_power(modes[:, AERIAL, 1].mean(), self.least_a):
+            return -np.inf
+        return self.classifier.judge(modes, calm.noise_a, calm.cycles).log_odds
+
+    def _is_covered(self, steady: Steady, phase: int) -> bool:
+        """Whether a suspect already stands for the change since this reference."""
+        return any(
+            each.track.phase == phase
+            and (
+                steady.end_s <= each.track.healthy.end_s
+                or abs((steady.phasors - each.track.healthy.phasors)[3 + phase, 1])
+                < self.least_a / 2
+            )
+            for each in self.suspects
+        )
+
+    def _open(self, steady: Steady, phase: int, cycle: kernel.Cycle) -> None:
+        if steady.cycles < _NOISE_CYCLES:
+            steady = replace(steady, noise_a=self.references.noise_a)
+        track = ArcTrack(phase, steady, self._onset_s(steady, cycle, phase), self.least_a)
+        track.follow(cycle)
+        rivals = [each for each in self.suspects if each.track.phase == phase]
+        if len(rivals) >= _MOST_SUSPECTS:
+            self.suspects.remove(min(rivals[1:], key=lambda each: each.log_odds or 0))
+        self.suspects.append(Suspect(track, self._settings.confirm_s))
 
     def _onset_s(self, healthy: Steady, cycle: kernel.Cycle, phase: int) -> float:
         """Walk back through the cycles that already held some of the change."""
         first = max(cycle.number - HISTORY_CYCLES + 2, 0)
-        changes = (
-            self._stream.phasors(first, cycle.number + 1)[:, 3 + phase, 1]
-            - healthy.phasors[3 + phase, 1]
-        )
+        currents = self._stream.phasors(first, cycle.number + 1)[:, 3 + phase, 1]
+        changes = currents - healthy.phasors[3 + phase, 1]
         shares = (changes / (changes[-1] + 1e-12)).real
         number = cycle.number
         while (
             number > first
-            and shares[number - first - 1] > 0.05
+            and shares[number - first - 1] > _BEGUN_SHARE
             and self._stream.cycle(number - 1).start_s >= healthy.end_s - cycle.period_s
         ):
             number -= 1
@@ -133,59 +228,79 @@ class Detector:
         began = self._stream.cycle(number)
         return began.end_s - min(float(shares[number - first]), 1.0) * began.period_s
 
-    def is_too_brief(self, track: ArcTrack) -> bool:
-        """Whether it has an arc's shape, and lacks only the time to be confirmed."""
-        return (
-            track.incident is None
-            and track.burning_cycles > 2
-            and self._judge(track) == arc_shape.ARC
+    def _weigh(self, cycle: kernel.Cycle) -> list[Finding]:
+        findings = []
+        for suspect in list(self.suspects):
+            track = suspect.track
+            if track.phase in self.incidents:
+                continue
+            was_plausible = suspect.is_plausible
+            if suspect.weigh(cycle, self.classifier, self.references.wander, self.pickup_a):
+                if not self._is_borne_out(track, cycle):
+                    self.suspects.remove(suspect)
+                elif self._explains_best(suspect):
+                    findings.append(self._confirm(track, cycle))
+            elif suspect.has_run_out(cycle):
+                self.suspects.remove(suspect)
+                if track.burning and not suspect.is_growing:
+                    self.references.forget_before(track.onset_s + cycle.period_s)
+                if suspect.last_look(self.classifier):
+                    findings.append(Finding("rejected", track, ARC_LIKE))
+            elif was_plausible and not suspect.is_plausible and track.verdict:
+                findings.append(Finding("rejected", track, track.verdict.load_kind))
+        return findings
+
+    def _explains_best(self, suspect: Suspect) -> bool:
+        """An arc that came after a load is plainer without that load: its own suspect will do."""
+        assert suspect.track.verdict
+        return not any(
+            other.track.judge(self.classifier).log_odds > suspect.track.verdict.log_odds
+            for other in self.suspects[self.suspects.index(suspect) + 1 :]
+            if other.track.phase == suspect.track.phase
+            and other.track.burning
+            and not other.is_resting
+            and len(other.track.window) >= FEWEST_CYCLES
+            and other.track.burning_s < suspect.track.burning_s
         )
 
-    def _judge(self, track: ArcTrack) -> str | None:
-        """None if the change is no more than the feeder's usual wandering."""
-        change, seen = track.summary()
-        time_s = min(track.last_burning_s, track.first_seen_s + 0.2)
-        if not self.references.is_beyond_wander(
-            track.healthy, track.phase, abs(change.aerial[3]), time_s
-        ):
-            return None
-        return arc_shape.judge(change, float(seen.noise_a[0]))
+    def _confirm(self, track: ArcTrack, cycle: kernel.Cycle) -> Finding:
+        assert track.verdict
+        phase, clear_s = track.phase, self._settings.clear_s
+        has_returned = cycle.end_s - self._cleared_s[phase] < _RETURNS_WITHIN_S
+        longer_s = max(min(_HOLD_GROWTH * self._hold_s[phase], _LONGEST_HOLD_S), clear_s)
+        self._hold_s[phase] = longer_s if has_returned else clear_s
+        self._count += 1
+        if track.has_reference:
+            self._measure_from_its_start(track, cycle)
+        self.incidents[phase] = Incident(track, track.verdict, self._count, self._hold_s[phase])
+        self.suspects = [each for each in self.suspects if each.track.phase != phase]
+        return Finding("alarm", track)
 
-    def _review(self, track: ArcTrack, cycle: kernel.Cycle) -> Finding | None:
-        out_s, phase = cycle.end_s - track.last_burning_s, track.phase
-        if track.incident is not None:
-            if track.seen_out_s < self._hold_s[phase]:
-                return None
-            self._cleared_s[phase] = cycle.end_s
+    def _clear(self, cycle: kernel.Cycle) -> list[Finding]:
+        over = [each.track for each in self.incidents.values() if each.seen_out_s >= each.hold_s]
+        for track in over:
+            self._cleared_s[track.phase] = cycle.end_s
             self.references.forget_before(track.last_burning_s + cycle.period_s)
-            del self.tracks[phase]
-            return Finding("clear", track)
-        if not track.burning:
-            if track.burning_cycles >= 2 and out_s < _SUSPECT_WAITS_S:
-                return None
-            del self.tracks[phase]
-            return (
-                Finding("rejected", track, arc_shape.UNCLEAR) if self.is_too_brief(track) else None
-            )
+            del self.incidents[track.phase]
+        return [Finding("clear", track) for track in over]
 
-        overdue_s = track.burning_s + 0.25 * cycle.period_s - self._settings.confirm_s
-        if overdue_s < 0 or int(overdue_s / cycle.period_s) % _REJUDGE_CYCLES:
-            return None
-        shape = self._judge(track)
-        if shape is None:
-            del self.tracks[phase]
-            return None
-        if shape == arc_shape.ARC:
-            self._incidents += 1
-            track.confirm(self._incidents)
-            # An arc that keeps coming back is held for longer, so that it stays one incident.
-            returned = cycle.end_s - self._cleared_s[phase] < _RETURNS_WITHIN_S
-            longer_s = max(min(4 * self._hold_s[phase], _LONGEST_HOLD_S), self._settings.clear_s)
-            self._hold_s[phase] = longer_s if returned else self._settings.clear_s
-            return Finding("alarm", track)
-        if shape == arc_shape.UNCLEAR and overdue_s < _UNCLEAR_FOR_S:
-            return None
-        del self.tracks[phase]
-        self.references.forget_before(cycle.start_s - 2 * cycle.period_s)
-        self._run_start = max(self._run_start, cycle.number - 4)
-        return Finding("rejected", track, shape)
+    def _watch_for_scatter(self, cycle: kernel.Cycle) -> list[Finding]:
+        start = cycle.number + 1 - RESTLESS_CYCLES
+        if start < self._looked:
+            return []
+        self._looked = cycle.number + 1
+        cycles, start_s = (
+            self._stream.phasors(start, self._looked),
+            self._stream.cycle(start).start_s,
+        )
+        track = self.restless.look(
+            cycles, start_s, self.classifier, self.pickup_a, set(self.incidents)
+        )
+        if track is None:
+            return []
+        # Scatter is the weaker evidence: where the start was seen too, it must agree.
+        if (calm := self._calm_reference(track)) and self._odds_since(calm, track) < 0:
+            return []
+        track.burning, track.last_burning_s = True, cycle.end_s
+        track.burning_s = cycle.end_s - track.onset_s
+        return [self._confirm(track, cycle)]

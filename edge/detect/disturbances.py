@@ -6,17 +6,39 @@ import numpy as np
 
 from hifloc.edge.base.arrays import PHASES, Floats, Phasors
 from hifloc.edge.base.events import Event, event
-from hifloc.edge.detect import arc_shape
-from hifloc.edge.detect.references import Steady
+from hifloc.edge.detect.detector import ARC_LIKE
+from hifloc.edge.detect.steady import Steady
 from hifloc.edge.signal import kernel
 
-_SETTLED_CYCLES, _RUN_UP_CYCLES = 12, 120
+SETTLED_CYCLES = 12  # of quiet end an episode: a reclose or a bounce comes sooner
+_RUN_UP_CYCLES = 120  # the same while a motor may still be starting
+_LOCKED_ROTOR_LAG_RAD = (0.8, 1.4)
 _LONGEST_S = 5.0
-_STANDS_OUT_LOAD, _STANDS_OUT_NOISE, _STANDS_OUT_VOLTAGE = 0.02, 30.0, 0.005
-_SAG = 0.08
+# To be worth an event, a change is more than households make, and more than the usual scatter.
+_STANDS_OUT_LOAD, _STANDS_OUT_NOISE = 0.05, 30.0
+_STANDS_OUT_VOLTAGE = 0.005  # under one tap of 0.625 %
+_SAG = 0.08  # within IEEE 1159's tenth, since one cycle's mean blunts a brief one
+_SHORT_OVER_LOAD, _SAGGING_SHORT_OVER_LOAD = 5.0, 1.0  # a motor start does neither
+_LEAST_SHORT = 20.0  # times the least arc, so that an idle feeder's first load is not one
+_INRUSH_SECOND = 0.25  # of the fundamental; relays restrain on the same sign
+_DISTORTED = 0.15  # of the fundamental, in orders 2 to 13
+_REACTIVE_POWER_FACTOR = 0.25
+_INVOLVED_SHARE = 0.4  # of the largest phase's change
+_GONE_PU = 0.5  # of voltage and of current, below which the supply is lost
 LASTING = ("load_change", "nonlinear_load", "capacitor_switching", "dimmer", "rectifier")
 # Kinds that an arc in progress cannot be the cause of.
 _SEVERE = ("short_circuit", "voltage_sag", "voltage_swell")
+
+
+def is_short_circuit(before: Phasors, cycle: kernel.Cycle, least_a: float) -> bool:
+    """From two cycles alone, since one may clip the currents and take a voltage away."""
+    change_a = np.abs(kernel.change(before, cycle.phasors, per_phase=True)[3:, 1:3])
+    first_a, second_a = change_a[change_a[:, 0].argmax()]
+    has_sagged = (np.abs(cycle.phasors[:3, 1]) < (1 - _SAG) * np.abs(before[:3, 1])).any()
+    over_load = _SAGGING_SHORT_OVER_LOAD if has_sagged else _SHORT_OVER_LOAD
+    load_a, now_a = np.abs(before[3:, 1]).max(), np.abs(cycle.phasors[3:, 1]).max()
+    is_heavy = now_a > load_a and first_a > max(over_load * load_a, _LEAST_SHORT * least_a)
+    return bool(is_heavy and second_a < _INRUSH_SECOND * first_a and not cycle.not_finite)
 
 
 @dataclass
@@ -25,8 +47,11 @@ class Episode:
 
     before: Steady
     onset_s: float
+    least_a: float  # that an arc is followed from
     shape: str | None = None  # set if the test for an arc found a better explanation
     holds_arc: bool = False
+    is_short_circuit: bool = False
+    is_told: bool = False
     quiet_cycles: int = 0
     last: Phasors = field(init=False)
     peak: Phasors = field(init=False)  # the change of current when it was largest
@@ -53,10 +78,11 @@ class Episode:
         )
         # A motor draws a steady, heavy, lagging current until it nears its speed.
         peak = self.peak[np.abs(self.peak[:, 1]).argmax(), 1]
-        may_be_starting = 0.8 < -np.angle(peak) < 1.4 and np.abs(change[:, 1]).max() > 0.5 * abs(
-            peak
+        is_heavy = np.abs(change[:, 1]).max() > abs(peak) / 2
+        may_be_starting = (
+            is_heavy and _LOCKED_ROTOR_LAG_RAD[0] < -np.angle(peak) < _LOCKED_ROTOR_LAG_RAD[1]
         )
-        settled_cycles = _RUN_UP_CYCLES if may_be_starting else _SETTLED_CYCLES
+        settled_cycles = _RUN_UP_CYCLES if may_be_starting else SETTLED_CYCLES
         return self.quiet_cycles >= settled_cycles or cycle.end_s - self.onset_s > _LONGEST_S
 
     def _change(self) -> Phasors:
@@ -65,52 +91,56 @@ class Episode:
         change[:, 1] *= np.exp(-1j * np.angle(self.before.phasors[:3, 1]))
         return change
 
-    def _kind(self) -> str | None:
+    def _kind(self, wander_a: float) -> str | None:
         load_a = float(np.abs(self.before.phasors[3:, 1]).max())
         scatter_a = max(self.before.noise_a, self.before.wander_a / 2)
-        stands_out_a = max(_STANDS_OUT_LOAD * load_a, _STANDS_OUT_NOISE * scatter_a)
+        stands_out_a = max(
+            _STANDS_OUT_LOAD * load_a, _STANDS_OUT_NOISE * scatter_a, 2 * self.least_a, wander_a
+        )
         final = self._change()
         phase = int(np.abs(self.peak[:, 1]).argmax())
         peak_a, final_a = abs(self.peak[phase, 1]), abs(final[phase, 1])
         sagged, distorted = (
             self.lowest_v.min() < 1 - _SAG,
-            np.linalg.norm(final[phase, 2:14]) > 0.15 * final_a,
+            np.linalg.norm(final[phase, 2:14]) > _DISTORTED * final_a,
         )
-        lopsided = abs(self.peak[phase, 2]) > 0.25 * peak_a
-        if peak_a > load_a * (1 if sagged else 5) and not lopsided:
+        lopsided = abs(self.peak[phase, 2]) > _INRUSH_SECOND * peak_a
+        if self.is_short_circuit:
             return "short_circuit"
         if sagged:
             return "voltage_sag"
         if self.highest_v.max() > 1 + _SAG:
             return "voltage_swell"
-        if self.shape == arc_shape.UNCLEAR:
+        if self.shape == ARC_LIKE:
             return self.shape  # however small: it may be an arc that could not be confirmed
         if peak_a < stands_out_a:
             moved = np.abs(np.abs(self.last[:3, 1] / self.before.phasors[:3, 1]) - 1).max()
             return "voltage_step" if moved > _STANDS_OUT_VOLTAGE else None
         lag_rad = -np.angle(self.peak[phase, 1])
-        if peak_a > 2 * final_a and lag_rad > 0.8:
+        if peak_a > 2 * final_a and lag_rad > _LOCKED_ROTOR_LAG_RAD[0]:
             return "inrush" if lopsided else "motor_start"
         if final_a < stands_out_a / 2:
             return "transient"
-        if abs(final[phase, 1].real) < 0.25 * final_a:
+        if abs(final[phase, 1].real) < _REACTIVE_POWER_FACTOR * final_a:
             return "capacitor_switching"
         return self.shape or ("nonlinear_load" if distorted else "load_change")
 
     def report_cut_short(self, cycle: kernel.Cycle) -> list[Event]:
         """The measurement has gone. That may be a breaker at work, or the supply."""
-        if self._kind() == "short_circuit":
+        if self.is_short_circuit:
             return self.report(cycle.end_s)
         levels = np.abs(cycle.phasors[:, 1]) / (np.abs(self.before.phasors[:, 1]) + 1e-12)
-        if cycle.not_finite or levels[:3].max() > 0.5 or np.median(levels[3:]) > 0.5:
+        if cycle.not_finite or levels[:3].max() > _GONE_PU or np.median(levels[3:]) > _GONE_PU:
             return []
         self.follow(cycle, is_quiet=False)
         return [self._event("supply_loss", cycle.end_s)]
 
-    def report(self, time_s: float) -> list[Event]:
-        kind = self._kind()
-        if kind is None or (self.holds_arc and kind not in _SEVERE):
+    def report(self, time_s: float, wander_a: float = 0.0) -> list[Event]:
+        """`wander_a` is how far the load could have moved by itself meanwhile."""
+        kind = self._kind(wander_a)
+        if kind is None or self.is_told or (self.holds_arc and kind not in _SEVERE):
             return []
+        self.is_told = True
         return [self._event(kind, time_s)]
 
     def _event(self, kind: str, time_s: float) -> Event:
@@ -123,7 +153,9 @@ class Episode:
             onset_s=round(self.onset_s, 4),
             kind=kind,
             phases="".join(
-                name for name, part in zip(PHASES, size, strict=True) if part > 0.4 * size.max()
+                name
+                for name, part in zip(PHASES, size, strict=True)
+                if part > _INVOLVED_SHARE * size.max()
             ),
             current_change_a=round(float(peak_a.max() / np.sqrt(2)), 1),
             lowest_voltage_pu=round(float(self.lowest_v.min()), 3),

@@ -24,6 +24,7 @@ _RAISE_AFTER = {
 _CLEAR_AFTER = 12
 _WIRING_MOVED_AFTER = 60  # wiring that was right is doubted slowly: a fault also skews angles
 _LOST_PU, _DEAD_SHARE = 0.2, 0.01
+_LEAST_CLIPPED = 0.5  # of its usual level
 _FIXES = {
     "not_finite": "check the source of the samples",
     "clipping": "widen the converter's range",
@@ -74,11 +75,11 @@ class Health:
         self._last_gap_s = time_s
         return [health_event(time_s, "lost_frames", "noted", (), message)]
 
-    def check(self, cycle: kernel.Cycle) -> list[Event]:
+    def check(self, cycle: kernel.Cycle, follows_short_circuit: bool) -> list[Event]:
         fundamentals: list[complex] = cycle.phasors[:, 1].tolist()
         voltages, currents = fundamentals[:3], fundamentals[3:]
         levels = [abs(fundamental) for fundamental in fundamentals]
-        problems = self._damage(cycle) or self._absences(cycle, levels)
+        problems = self._damage(cycle, levels) or self._absences(cycle, levels)
         self.is_broken = bool(problems)
         self.is_usable = not (
             problems
@@ -96,17 +97,25 @@ class Health:
         briefly_unlocked = 0 < self._lasted["unlocked"] <= 4 and self._raised.keys() <= {"wiring"}
         events = self._report(problems, cycle)
         if self.is_usable:
-            events += self._check_for_jump(cycle) if briefly_unlocked else []
+            events += (
+                self._check_for_jump(cycle)
+                if briefly_unlocked and not follows_short_circuit
+                else []
+            )
             self._last_usable, self._usual_levels = cycle, levels
         return events
 
-    def _damage(self, cycle: kernel.Cycle) -> list[_Problem]:
+    def _damage(self, cycle: kernel.Cycle, levels: list[float]) -> list[_Problem]:
         if not (cycle.not_finite or cycle.clipped or cycle.stuck):
             return []
         stuck = 0 if cycle.flags & kernel.NO_VOLTAGE else cycle.stuck
+        # A flat run far inside the usual swing is a charge that an open breaker has trapped.
+        usual = self._usual_levels or levels
+        large = sum(1 << k for k in range(6) if levels[k] >= _LEAST_CLIPPED * usual[k])
+        clipped = 0 if cycle.flags & kernel.NO_VOLTAGE else cycle.clipped & large
         marks = (
             ("not_finite", cycle.not_finite, "NaN or infinity"),
-            ("clipping", cycle.clipped, "clipping"),
+            ("clipping", clipped, "clipping"),
             ("stuck", stuck, "a value that never moves"),
         )
         return [

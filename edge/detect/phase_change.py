@@ -1,19 +1,18 @@
-"""A change of current as an arc on one phase would explain it, and the quick test for one."""
+"""A change of current in the modes of one phase, and whether an arc there could draw it."""
 
-import cmath
 from typing import NamedTuple
 
-from hifloc.edge.base.arrays import Phasors
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Mask, Phasors
 from hifloc.edge.signal import kernel
 
 ORDERS = kernel.MODE_ORDERS
-# Of the two-diode law, thresholds of 0.07 to 0.7 of the peak voltage.
-_THIRD_SHARE = (0.03, 0.56)
-_LAG_RAD = (-0.6, 0.25)
-_THIRD_LAG_RAD = (-1.7, 0.6)
-THIRD_OVER_NOISE = 4.0
-_LEAKAGE = 0.01  # of a large, moving current on the other phases, into every harmonic
-_SMALLEST_SHARE_OF_LOAD = 0.002
+AERIAL, GROUND, CROSS, VOLTAGE, BEFORE = range(5)  # the rows of kernel.split
+# An arc's current is in phase with its voltage, or lags if it strikes late in the half cycle.
+_LAG_RAD = (-0.8, 0.35)
+# Noise moves harmonics 2 to 13 by 6.9 sigmas from one cycle to the next, and seldom by this many.
+USUAL_NOISE_STEP, NOISE_STEP = 6.9, 9.5
 
 
 class PhaseChange(NamedTuple):
@@ -24,36 +23,20 @@ class PhaseChange(NamedTuple):
     cross: Phasors  # half their difference
     voltage: Phasors  # after the change
     before: Phasors  # this phase's current, before it
-    load_a: float
-    voltage_ratio: float
 
     @property
-    def signature(self) -> Phasors:
-        return self.aerial[3:8:2]
+    def rms_a(self) -> float:
+        return float(np.linalg.norm(self.aerial[1:]) / np.sqrt(2))
 
 
 def phase_change(before: Phasors, after: Phasors, phase: int) -> PhaseChange:
-    rows, load_a, voltage_ratio = kernel.split(before, after, phase)
-    return PhaseChange(rows[0], rows[1], rows[2], rows[3], rows[4], load_a, voltage_ratio)
+    return PhaseChange(*kernel.split(before, after, phase))
 
 
-def could_be_arc(change: PhaseChange, noise_a: float) -> bool:
-    """In phase with the voltage, on one phase, and peaked by a third harmonic of the right size."""
-    _, first, second, third = change.aerial[:4].tolist()
-    size = abs(first)
-    if size < _SMALLEST_SHARE_OF_LOAD * change.load_a or abs(third) <= THIRD_OVER_NOISE * noise_a:
-        return False
-    slack_a = 3 * noise_a
-    slack_rad = slack_a / abs(third) / 2
-    # A resistor copies the voltage's own distortion, which is no sign of an arc.
-    own_third = third - first * change.voltage.item(3) / change.voltage.item(1)
-    return bool(
-        0.8 < change.voltage_ratio < 1.15
-        and abs(third) > _LEAKAGE * (abs(change.ground.item(1)) + abs(change.cross.item(1)))
-        and _LAG_RAD[0] < cmath.phase(first) < _LAG_RAD[1]
-        and _THIRD_SHARE[0] * size < min(abs(third), abs(own_third))
-        and abs(third) < _THIRD_SHARE[1] * size + slack_a
-        and _THIRD_LAG_RAD[0] - slack_rad < cmath.phase(third) < _THIRD_LAG_RAD[1] + slack_rad
-        and abs(second) < 0.3 * size + slack_a
-        and abs(change.cross.item(3)) < 0.35 * abs(third) + slack_a
+def draws_power(fundamental_a: Phasors, least_a: Floats | float) -> Mask:
+    """Whether a change's fundamental is one that the classifier should be asked about."""
+    angle_rad = np.angle(fundamental_a)
+    draws: Mask = (
+        (np.abs(fundamental_a) >= least_a) & (_LAG_RAD[0] < angle_rad) & (angle_rad < _LAG_RAD[1])
     )
+    return draws

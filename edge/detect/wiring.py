@@ -6,8 +6,11 @@ from itertools import product
 import numpy as np
 
 from hifloc.edge.base.arrays import CHANNELS, Phasors
-from hifloc.edge.detect import arc_shape
-from hifloc.edge.detect.phase_change import could_be_arc, phase_change
+from hifloc.edge.detect.classifier import Classifier
+from hifloc.edge.detect.phase_change import AERIAL, draws_power
+from hifloc.edge.detect.steady import Steady
+from hifloc.edge.detect.suspect import ALARM_LOG_ODDS
+from hifloc.edge.signal import kernel
 
 Doubt = tuple[tuple[str, ...], str]  # channels, and what looks wrong
 
@@ -50,16 +53,19 @@ def current_doubt(voltages: list[complex], currents: list[complex]) -> Doubt | N
     return None
 
 
-def miswired_arc(before: Phasors, after: Phasors, channel: int, noise_a: float) -> Doubt | None:
+def miswired_arc(
+    before: Steady, cycles: Phasors, classifier: Classifier, least_a: float
+) -> Doubt | None:
     """A change that would be an arc, had its current come in on another channel or sign."""
+    channel = int(np.abs(cycles[-1, 3:, 1] - before.phasors[3:, 1]).argmax())
     name = CHANNELS[3 + channel]
     for phase, sign in product(range(3), (1, -1)):
         rows = [0, 1, 2, *(3 + np.roll(np.arange(3), phase - channel))]
         signs = np.array([1, 1, 1, sign, sign, sign], np.float32)[:, None]
-        change = phase_change(before[rows] * signs, after[rows] * signs, phase)
-        if (phase, sign) == (channel, 1) or not could_be_arc(change, noise_a):
+        modes = kernel.split(before.phasors[rows] * signs, cycles[:, rows] * signs, phase)
+        if (phase, sign) == (channel, 1) or not draws_power(modes[:, AERIAL, 1], least_a).all():
             continue
-        if arc_shape.judge(change, noise_a) == arc_shape.ARC:
+        if classifier.judge(modes, before.noise_a, before.cycles).log_odds > ALARM_LOG_ODDS:
             if phase != channel:
                 return (
                     (name,),

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import onnxruntime
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import ModelError
 from hifloc.edge.base.files import atomic_write
+from hifloc.edge.base.onnx_session import open_session
 from hifloc.edge.locate.change_features import ChangeFeatures
 from hifloc.edge.locate.feeder_map import FeederMap, Place
 from hifloc.edge.locate.paper_features import PaperFeatures
@@ -138,14 +138,10 @@ class Model:
 
     def __init__(self, data: bytes, origin: str) -> None:
         self._data = data
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        options.log_severity_level = 4
         damaged = "is truncated or damaged; copy it again, or make it anew with `hifloc train`"
         foreign = "is not a hifloc model; make one with `hifloc train`"
         try:
-            self._session = onnxruntime.InferenceSession(data, options, ["CPUExecutionProvider"])
+            self._session = open_session(data)
         except Exception:  # onnxruntime's errors share no base class
             raise ModelError(
                 f"{origin}: {damaged if b'hifloc' in data[:64] else foreign}"

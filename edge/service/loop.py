@@ -12,7 +12,6 @@ from typing import Any
 
 from hifloc.edge.base.errors import HiflocError, ModelError
 from hifloc.edge.base.events import Event
-from hifloc.edge.detect import arc_shape
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.locate.model import Model, load_model
 from hifloc.edge.monitor import Monitor
@@ -58,6 +57,7 @@ class Service:
             confirm_s=site.detector.confirm_s,
             clear_s=site.detector.clear_s,
             delays_s=delays_s,
+            pickup_a=site.detector.pickup_a,
         )
         self._frames = self._overruns = self._dropped = 0
         self._troubles: set[str] = set()
@@ -118,7 +118,6 @@ class Service:
         self._acquisition.open()
         try:
             self._dispatcher.start()
-            arc_shape.prepare()
             notify("READY=1")
             self._watch()
             self._emit(self._monitor.finish())

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.settings_file import Section, read_settings
-from hifloc.edge.detect.detector import Settings
+from hifloc.edge.detect.settings import PICKUP_RANGE_A, Settings
 from hifloc.edge.signal.kernel import MAX_DELAY_S, MAX_RATE_HZ, MIN_RATE_HZ
 
 FORMAT_VERSION = 1
@@ -241,6 +241,7 @@ def read_site(path: Path) -> Site:
         detector=Settings(
             detector.number("confirm_s", 0.05, 600, Settings.confirm_s),
             detector.number("clear_s", 0.1, 3600, Settings.clear_s),
+            detector.number("pickup_a", *PICKUP_RANGE_A, None),
         ),
         journal=journal
         and JournalSettings(journal.path("path"), journal.number("max_mb", 0.2, 100_000, 50)),

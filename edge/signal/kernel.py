@@ -17,6 +17,7 @@ MIN_RATE_HZ: int = lib.HIFLOC_MIN_RATE_HZ
 MAX_RATE_HZ: int = lib.HIFLOC_MAX_RATE_HZ
 VECTOR_NAME: str = ffi.string(lib.hifloc_vector_name()).decode()
 MAX_DELAY_S = 0.001
+LEAD_IN_S = 0.061  # two windows to measure the period, and one of 45 Hz to be sure of it
 UNLOCKED: int = lib.HIFLOC_UNLOCKED
 NO_VOLTAGE: int = lib.HIFLOC_NO_VOLTAGE
 ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
@@ -118,14 +119,14 @@ def change(healthy: Phasors, faulted: Phasors, *, per_phase: bool) -> Phasors:
     return result
 
 
-def split(healthy: Phasors, faulted: Phasors, phase: int) -> tuple[Phasors, float, float]:
-    """The five rows of `hifloc_modes` [5, order], the load, and the voltage ratio."""
-    if not healthy.shape == faulted.shape == (6, HARMONICS):
-        raise ValueError(f"phasors must both be [6, {HARMONICS}]")
-    modes = ffi.new("hifloc_modes *")
-    _check(lib.hifloc_split(_phasors(healthy), _phasors(faulted), phase, modes))
-    rows: Phasors = np.ndarray((5, MODE_ORDERS), np.complex64, ffi.buffer(modes))
-    return rows, modes.load_a, modes.voltage_ratio
+def split(healthy: Phasors, faulted: Phasors, phase: int) -> Phasors:
+    """The five rows of `hifloc_modes` [..., 5, order] for each cycle [..., 6, 32]."""
+    if not healthy.shape == faulted.shape[-2:] == (6, HARMONICS):
+        raise ValueError(f"phasors must end in [6, {HARMONICS}]")
+    modes = np.empty((*faulted.shape[:-2], 5, MODE_ORDERS), np.complex64)
+    rows, out = faulted.size // healthy.size, ffi.from_buffer("hifloc_modes[]", modes)
+    _check(lib.hifloc_split(_phasors(healthy), _phasors(faulted), rows, phase, out))
+    return modes
 
 
 class Cycle(NamedTuple):
@@ -190,6 +191,17 @@ class CycleStream:
         """Let some quiet cycles pass unseen, and more for as long as nothing even drifts."""
         self._state.wake_at = self._state.cycles + cycles + 1
         self._state.wake_by = self._state.cycles + if_still_cycles + 1
+
+    def ignore_steps_below(self, least_a: float) -> None:
+        self._state.least_step_a = least_a
+
+    def prime(self, lead_in: Floats) -> None:
+        """Measure the line's period on the first frames, before any is pushed."""
+        trial = CycleStream(self.rate_hz, self._history)
+        while len(lead_in):
+            lead_in = lead_in[trial.push(lead_in)[0] :]
+        if trial._state.locked:
+            lib.hifloc_stream_prime(self._state, trial._state.period_frames)
 
     def set_resolutions(self, steps: Sequence[float]) -> None:
         self._state.resolution = steps

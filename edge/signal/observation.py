@@ -40,7 +40,7 @@ class Observations:
         return turned
 
 
-def turning(angle_rad: Floats, orders: int | Integers) -> Phasors:
+def turning(angle_rad: Floats, orders: int | Integers | Floats) -> Phasors:
     """[..., order]: the factors that advance a waveform by an angle of its fundamental."""
     angles = (
         angle_rad[..., None] * (np.arange(orders) if isinstance(orders, int) else orders)

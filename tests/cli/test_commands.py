@@ -2,9 +2,10 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 
-from support import BUSES, atp, atp_columns, faulted, json_lines, named, write_plain_csv
+from support import BUSES, ROOT, atp, atp_columns, faulted, json_lines, named, write_plain_csv
 
 
 def test_every_commands_help_has_an_example(cli):
@@ -131,6 +132,7 @@ def test_evaluate_detector_draws_its_chart(cli, tmp_path):
         tmp_path / "c.png",
     )[1]
     assert "0 alarms in 3 simulated disturbances" in out
+    assert re.search(r"simulated erratic arcs, 5 to 80 A +2 +100.0 %", out)
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -191,3 +193,17 @@ def test_bad_input_gets_status_2_and_a_message(cli, tmp_path, monkeypatch, argum
     assert (status, out) == (2, "")
     assert message in err
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_evaluate_detector_plays_measured_currents_the_same_with_a_model(data, cli, tmp_path):
+    (tmp_path / "arc.csv").symlink_to(data / "measured/surface-arc.csv")
+    with np.load(data / "measured/cars.npz") as cars:
+        np.savez(tmp_path / "cars.npz", **{key: cars[key][::6] for key in cars})
+    options = "--events", 0, "--hours", 0, "--cases", 5, "--jobs", 1, "--measured", tmp_path
+    model = "--model", ROOT / "edge/ieee123.onnx"
+    without, with_one = (
+        json_lines(cli("evaluate-detector", "--json", *options, *extra)[1]) for extra in ((), model)
+    )
+    assert without == with_one
+    assert without[0]["measured_arcs"]["alarms"] == 1
+    assert (without[0]["small_loads"]["cases"], without[0]["small_loads"]["alarms"]) == (6, 0)

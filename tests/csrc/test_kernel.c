@@ -126,9 +126,9 @@ static void the_stream_locks(double frequency_hz)
     CHECK(faulted->flags == 0 && fabsf(faulted->phasor[0][1][0] - 3400) < 0.1f);
 
     hifloc_modes modes;
-    CHECK(hifloc_split(healthy->phasor[0][0], faulted->phasor[0][0], 1, &modes) == HIFLOC_OK);
+    CHECK(hifloc_split(healthy->phasor[0][0], faulted->phasor[0][0], 1, 1, &modes) == HIFLOC_OK);
     CHECK(fabsf(modes.aerial[1][0] - 30) < 0.02f && fabsf(modes.aerial[3][0] - 5) < 0.02f);
-    CHECK(hifloc_split(healthy->phasor[0][0], faulted->phasor[0][0], 3, &modes) < 0);
+    CHECK(hifloc_split(healthy->phasor[0][0], faulted->phasor[0][0], 1, 3, &modes) < 0);
 }
 
 static void garbage_is_survived(void)
@@ -144,6 +144,9 @@ static void garbage_is_survived(void)
             is_finite &= isfinite(ring[k].phasor[3][h][0]) != 0;
     CHECK(is_finite && ring[0].not_finite == 63);
     CHECK(hifloc_stream_init(&stream, NAN, ring, RING) == HIFLOC_BAD_ARGUMENT);
+    CHECK(hifloc_stream_init(&stream, 6400.0, ring, RING) == HIFLOC_OK);
+    CHECK(hifloc_stream_prime(&stream, NAN) == HIFLOC_BAD_ARGUMENT);
+    CHECK(hifloc_stream_prime(&stream, 128.0) == HIFLOC_OK);
 }
 
 int main(void)

@@ -71,7 +71,9 @@ def draw_detection(detection: dict[str, Any], path: Path) -> None:
         ylabel="alarmed (%)",
         title="Detection of simulated two-diode arcs",
     )
-    axes.set_xticks([0.3, 0.5, 1, 2, 5, 10, 20], ["0.3", "0.5", "1", "2", "5", "10", "20"])
+    ticks_a = [a for a in (0.5, 1, 2, 3, 4, 5, 7, 10, 20) if min(currents_a) < a < max(currents_a)]
+    axes.set_xticks(ticks_a, [f"{a:g}" for a in ticks_a])
+    axes.set_xticks([], minor=True)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     _save(figure, path)

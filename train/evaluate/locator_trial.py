@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.base.arrays import Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, last_located
 from hifloc.edge.locate.feeder_map import FeederMap
-from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import Monitor
+from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.fit.location_scores import score
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
@@ -49,13 +48,8 @@ class Outcome:
         )
 
 
-def watch(frames: Floats, rate_hz: float, model: Model | None) -> list[Event]:
-    monitor = Monitor(rate_hz, model)
-    return monitor.process(frames) + monitor.finish()
-
-
 def run_scenarios(
-    model: Model | None, feeder: Feeder, scenario: Scenario, cases: int, seed: int, workers: Workers
+    watcher: Watcher, feeder: Feeder, scenario: Scenario, cases: int, seed: int, workers: Workers
 ) -> list[Outcome]:
     """The same seed gives the same cases, whatever the model."""
     if not 1 <= cases <= MOST_CASES:
@@ -63,14 +57,14 @@ def run_scenarios(
     sites = feeder.draw_sites(cases, np.random.default_rng((seed, _EVALUATION)))
     size = 4 * conditions_per_batch(feeder)
     jobs = [
-        (model, feeder, scenario, sites[k : k + size], (seed, _EVALUATION, k + 1))
+        (watcher, feeder, scenario, sites[k : k + size], (seed, _EVALUATION, k + 1))
         for k in range(0, cases, size)
     ]
     return [outcome for part in workers.map("replaying", _run, jobs) for outcome in part]
 
 
 def _run(
-    model: Model | None, feeder: Feeder, scenario: Scenario, sites: Integers, seed: tuple[int, ...]
+    watcher: Watcher, feeder: Feeder, scenario: Scenario, sites: Integers, seed: tuple[int, ...]
 ) -> list[Outcome]:
     rng = np.random.default_rng(seed)
     batches = np.array_split(sites, -(-len(sites) // conditions_per_batch(feeder)))
@@ -79,7 +73,7 @@ def _run(
         Outcome(
             case.bus,
             case.phase,
-            watch(case.render(scenario, rng), scenario.rate_hz, model),
+            watcher.watch(case.render(scenario, rng), scenario.rate_hz),
             scenario.healthy_s,
             case.current_a,
         )

@@ -67,6 +67,11 @@ def fit_feeder(
         )
 
     phases = [phase for phase in range(3) if len(groups[phase]) > 1]
+    if not phases:
+        raise HiflocError(
+            f"{feeder.circuit.path}: has no phase with two places to tell apart beyond its head; "
+            "use --detect-only, which needs no model"
+        )
     training = simulate(faults, _TRAINING, "simulating").by_phase(phases)
     calibration = simulate(min(faults // 5, 60_000), _CALIBRATION, "simulating for calibration")
     rng = np.random.default_rng((recipe.seed, _SENSORS))

@@ -9,7 +9,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import RecordingError
-from hifloc.edge.detect.references import Steady, average, like_cycles, observation_of
+from hifloc.edge.detect.steady import Steady, average, like_cycles, observation_of
 from hifloc.edge.locate.locator import list_lengths, rotation_of
 from hifloc.edge.locate.model import Card, Expert
 from hifloc.edge.signal import piecewise

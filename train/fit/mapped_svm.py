@@ -60,18 +60,26 @@ class _Adam:
 
 
 class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Fitted: `weights_` and `biases_`, of each layer of the map and last of the SVM."""
+    """Fitted: `weights_` and `biases_`, of each layer of the map and last of the SVM.
+
+    With no `svm_passes` it is a plain neural network, whose scores are log probabilities.
+    """
 
     def __init__(
-        self, widths: tuple[int, ...] = (128, 128, 128), passes: int = 12, random_state: int = 0
+        self,
+        widths: tuple[int, ...] = (128, 128, 128),
+        passes: int = 12,
+        random_state: int = 0,
+        svm_passes: int = _SVM_PASSES,
     ) -> None:
         self.widths = widths
         self.passes = passes
         self.random_state = random_state
+        self.svm_passes = svm_passes
 
     @property
     def total_passes(self) -> int:
-        return self.passes + _SVM_PASSES
+        return self.passes + self.svm_passes
 
     def fit(self, X: Floats, y: Any, redraw: Iterator[Floats] | None = None) -> "MappedSVC":
         """`redraw` gives, for each pass, the same samples under new noise."""
@@ -86,7 +94,7 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         batches = -(-len(labels) // _BATCH)
         for gradient, first_layer, rate, passes in (
             (_softmax_gradient, 0, _RATE, self.passes),
-            (_hinge_gradient, len(self.widths), _SVM_RATE, _SVM_PASSES),
+            (_hinge_gradient, len(self.widths), _SVM_RATE, self.svm_passes),
         ):
             layers = list(zip(self.weights_, self.biases_, strict=True))[first_layer:]
             optimiser = _Adam([p for layer in layers for p in layer], rate, passes * batches)

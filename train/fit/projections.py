@@ -46,6 +46,18 @@ class Whitener(Projection):
         return self
 
 
+class Standardiser(Projection):
+    """Each column to unit variance, with its tails squashed."""
+
+    squashes = True
+
+    def fit(self, X: Floats, y: Any = None) -> "Standardiser":
+        samples = X[:: max(len(X) // 100_000, 1)].astype(float)
+        self.centre_ = samples.mean(axis=0).astype(np.float32)
+        self.matrix_ = np.diag(1 / (samples.std(axis=0) + 1e-6)).astype(np.float32)
+        return self
+
+
 class Discriminants(Projection):
     """The few directions in which buses differ by more than each bus varies."""
 

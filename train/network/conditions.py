@@ -37,6 +37,9 @@ class Conditions:
     pll_lag_rad: Floats
     pll_error: Phasors  # [2]: multiplies the answer to a harmonic at its own order, and at others
 
+    def take(self, index: int) -> "Conditions":
+        return Conditions(*(column[..., index : index + 1] for column in vars(self).values()))
+
 
 def _per_leg(names: list[str], scatter: Floats, rng: np.random.Generator) -> Floats:
     units, index = np.unique(np.array(names, str), return_inverse=True)

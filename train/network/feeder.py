@@ -36,6 +36,11 @@ class Response:
     port_to_head: Phasors  # [c, k, p, coupled order]: per ampere that the port gives
     port_answer: Floats  # see inverters.closed_loop
 
+    def take(self, condition: int, sites: slice) -> "Response":
+        by_site = ("open_v", "impedance_ohm", "transfer", "port_to_site_ohm")
+        one = {name: column[condition : condition + 1] for name, column in vars(self).items()}
+        return Response(**one | {name: one[name][:, sites] for name in by_site})
+
 
 class Feeder:
     def __init__(self, circuit: Circuit, head: str | None = None) -> None:
@@ -65,6 +70,7 @@ class Feeder:
         self.sites = sites
         self.site_phases = np.array([site.phase for site in sites])
         self._site_nodes = np.array([site.node for site in sites])
+        self.site_peaks_v = np.abs(self.circuit.voltages_v[self._site_nodes])
 
     def find_site(self, bus: str, phase: int | None) -> int:
         place = self.map.find(bus)

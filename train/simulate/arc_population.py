@@ -9,7 +9,7 @@ from hifloc.edge.base.arrays import Floats, Integers
 
 HELD_OUT_LAWS = ("ayrton", "sinh")  # never trained on
 LAWS = ("two-diode", "varied", "dynamic", *HELD_OUT_LAWS)
-_REFERENCE_PEAK_V = 4160 * np.sqrt(2 / 3)  # of the paper's feeder
+REFERENCE_PEAK_V = 4160 * np.sqrt(2 / 3)  # of the paper's feeder
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def benchmark_arcs(law: str, peak_v: Floats, rng: np.random.Generator) -> Arcs:
     """
     count = len(peak_v)
     # Within a voltage class the volts and ohms are fixed, whatever the sag at the site.
-    ratio = peak_v / _REFERENCE_PEAK_V
+    ratio = peak_v / REFERENCE_PEAK_V
     level = np.where(np.abs(np.log(ratio)) < 0.25, 1.0, ratio)
     threshold_pu = rng.uniform(500, 1600, count) * level / peak_v
     arcs = _lopsided(threshold_pu, _log_uniform(25, 200, count, rng) * level, 0.15, rng)
@@ -114,7 +114,7 @@ def benchmark_arcs(law: str, peak_v: Floats, rng: np.random.Generator) -> Arcs:
 
 def training_arcs(peak_v: Floats, rng: np.random.Generator) -> Arcs:
     """Wider than the benchmark in every way, but never of a held-out law."""
-    count, level = len(peak_v), peak_v / _REFERENCE_PEAK_V
+    count, level = len(peak_v), peak_v / REFERENCE_PEAK_V
     law = rng.choice(3, count, p=[0.5, 0.44, 0.06])
     wider = rng.random(count) < 0.2
     lowest_pu = np.where(wider, 0.1, 0.135) / np.maximum(level, 1) ** 0.5

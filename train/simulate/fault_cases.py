@@ -6,15 +6,20 @@ import numpy as np
 
 from hifloc.edge.base.arrays import PHASES, Floats, Integers, Phasors
 from hifloc.edge.base.errors import HiflocError
-from hifloc.train.network.conditions import as_modelled, benchmark_conditions
+from hifloc.train.network.conditions import Conditions, as_modelled, benchmark_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.simulate.arc_population import LAWS, Arcs, benchmark_arcs
+from hifloc.train.simulate.currents.measured import Measured
 from hifloc.train.simulate.harmonic_balance import solve_faults
 from hifloc.train.simulate.instruments import Instruments
+from hifloc.train.simulate.playback import Outlet, Playable, outlets_of, play
 from hifloc.train.simulate.waveform import Envelope, Waveform, window
 
 _JITTER_VARIANTS = 8
 MOST_FRAMES = 20_000_000
+ERRATIC = "erratic"
+PLAYED_A = (5.0, 80.0)  # drawn evenly on a log scale
+_LONGEST_PLAYED_S = 120  # it is held whole in memory
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +27,8 @@ class Scenario:
     """What is None is drawn, as in the benchmark."""
 
     law: str = "two-diode"
+    measured: Measured | None = None  # played in place of a law
+    current_a: float | None = None  # RMS, of what is erratic or measured
     load: float | None = None
     pv: float | None = None
     strike_v: float | None = None
@@ -37,15 +44,23 @@ class Scenario:
     sensor_error: float = 1.0  # and its errors of gain and delay
 
     def __post_init__(self) -> None:
-        if self.law not in LAWS:
+        if self.law not in (*LAWS, ERRATIC):
             raise HiflocError(
-                f"there is no arc law called {self.law!r}; use one of {', '.join(LAWS)}"
+                f"there is no arc law called {self.law!r}; use one of {', '.join(LAWS)}, {ERRATIC}"
             )
+        if self.is_played and (self.strike_v or self.arc_ohm or self.jitter or self.build_up_s):
+            raise HiflocError(
+                "an erratic or measured current has its own strike, resistance, jitter and "
+                "build-up; leave them out, and size it with --current"
+            )
+        if self.current_a is not None and not self.is_played:
+            raise HiflocError(f"the {self.law} law is sized by --resistance, not by --current")
         limits = {
             "load": (0.01, 2), "pv": (0, 2), "strike_v": (1, 30_000), "arc_ohm": (5, 1e6),
             "jitter": (0, 0.5), "build_up_s": (0, 3600), "healthy_s": (0, 3600),
-            "fault_s": (0, 3600), "after_s": (0, 3600), "rate_hz": (600, 1e6), "noise": (0, 100),
-            "sensor_error": (0, 20),
+            "fault_s": (0, _LONGEST_PLAYED_S if self.is_played else 3600), "after_s": (0, 3600),
+            "rate_hz": (600, 1e6), "noise": (0, 100), "sensor_error": (0, 20),
+            "current_a": (0.01, 500),
         }  # fmt: skip
         for name, (low, high) in limits.items():
             if (value := getattr(self, name)) is not None and not low <= value <= high:
@@ -54,6 +69,10 @@ class Scenario:
             raise HiflocError(
                 f"a scenario holds 2 to {MOST_FRAMES:,} samples; change its length or its rate"
             )
+
+    @property
+    def is_played(self) -> bool:
+        return self.law == ERRATIC or self.measured is not None
 
     @property
     def duration_s(self) -> float:
@@ -67,32 +86,38 @@ class FaultCase:
     current_a: float  # RMS, in the fault itself
     load: float
     pv: float
-    waveform: Waveform  # healthy, until `strike` adds the arc
-    changes: Phasors  # [variant, channel, order]
-
-    def strike(self, envelope: Envelope, rng: np.random.Generator) -> None:
-        """Add the arc to the waveform. Its variants take turns at the voltage's zeros."""
-        waveform, turns = self.waveform, rng.integers(len(self.changes), size=1009)
-        crest_rad = np.angle(waveform.healthy[PHASES.index(self.phase), 1])
-
-        def when(variant: int) -> Envelope:
-            def weights(t: Floats) -> Floats:
-                half_cycle = np.floor((waveform.angle_rad(t) + crest_rad) / np.pi + 0.5).astype(int)
-                chosen: Floats = envelope(t) * (turns[half_cycle % len(turns)] == variant)
-                return chosen
-
-            return weights
-
-        for variant, change in enumerate(self.changes):
-            waveform.add(change, when(variant) if len(self.changes) > 1 else envelope)
+    waveform: Waveform  # healthy
+    source: Phasors | Outlet  # a law's change [variant, channel, order], or where to play
 
     def render(self, scenario: Scenario, rng: np.random.Generator) -> Floats:
-        case = replace(self, waveform=replace(self.waveform, parts=list(self.waveform.parts)))
-        case.strike(
-            window(scenario.healthy_s, scenario.healthy_s + scenario.fault_s, scenario.build_up_s),
-            rng,
-        )
-        return case.waveform.render(scenario.rate_hz, scenario.duration_s, rng)
+        waveform = replace(self.waveform, parts=[], transients=[])
+        span_s = scenario.healthy_s, scenario.healthy_s + scenario.fault_s
+        if isinstance(self.source, Outlet):
+            cycles = int(scenario.fault_s * waveform.frequency_hz) + 2
+            playable = Playable.draw(scenario.measured, cycles, rng)
+            play(waveform, self.source, playable, self.current_a, span_s, scenario.rate_hz)
+        else:
+            envelope = window(*span_s, scenario.build_up_s)
+            _strike(waveform, PHASES.index(self.phase), self.source, envelope, rng)
+        return waveform.render(scenario.rate_hz, scenario.duration_s, rng)
+
+
+def _strike(
+    waveform: Waveform, phase: int, changes: Phasors, envelope: Envelope, rng: np.random.Generator
+) -> None:
+    """Add the arc to the waveform. Its variants take turns at the voltage's zeros."""
+    turns, crest_rad = rng.integers(len(changes), size=1009), np.angle(waveform.healthy[phase, 1])
+
+    def when(variant: int) -> Envelope:
+        def weights(t: Floats) -> Floats:
+            half_cycle = np.floor((waveform.angle_rad(t) + crest_rad) / np.pi + 0.5).astype(int)
+            chosen: Floats = envelope(t) * (turns[half_cycle % len(turns)] == variant)
+            return chosen
+
+        return weights
+
+    for variant, change in enumerate(changes):
+        waveform.add(change, when(variant) if len(changes) > 1 else envelope)
 
 
 def _chosen(arcs: Arcs, scenario: Scenario, peak_v: Floats) -> Arcs:
@@ -106,19 +131,14 @@ def _chosen(arcs: Arcs, scenario: Scenario, peak_v: Floats) -> Arcs:
     return arcs.scaled(threshold, scenario.arc_ohm / arcs.positive_ohm if scenario.arc_ohm else 1.0)
 
 
-def draw_cases(
-    feeder: Feeder, sites: Integers, scenario: Scenario, rng: np.random.Generator
-) -> list[FaultCase]:
-    """One fault at each site, each in a condition of its own."""
+# Each case's healthy phasors, RMS current and source.
+_Faults = list[tuple[Phasors, float, Phasors | Outlet]]
+
+
+def _solved(
+    feeder: Feeder, sites: Integers, drawn: Conditions, scenario: Scenario, rng: np.random.Generator
+) -> _Faults:
     count, variants = len(sites), _JITTER_VARIANTS if scenario.jitter else 1
-    drawn = benchmark_conditions(feeder.circuit, count, rng)
-    if scenario.load is not None or scenario.pv is not None:
-        loads, pvs = (
-            own if asked is None else np.full(count, asked)
-            for own, asked in ((drawn.load, scenario.load), (drawn.pv, scenario.pv))
-        )
-        drawn = as_modelled(feeder.circuit, loads, pvs, rng)
-    drawn.banks *= scenario.capacitors
     response = feeder.respond(drawn, np.repeat(sites[:, None], variants, axis=1))
     peak_v = np.abs(response.open_v[:, 0, 0])
     arcs = _chosen(benchmark_arcs(scenario.law, peak_v, rng), scenario, peak_v)
@@ -129,29 +149,44 @@ def draw_cases(
             np.exp(spread[0] / 2), np.exp(spread[1])
         ),
     )
+    currents_a = np.linalg.norm(solved.current[:, 1:], axis=1).reshape(count, -1) / np.sqrt(2)
+    changes = np.split(solved.change, count)
+    return list(zip(solved.healthy[::variants], currents_a.mean(axis=1), changes, strict=True))
+
+
+def _played(
+    feeder: Feeder, sites: Integers, drawn: Conditions, scenario: Scenario, rng: np.random.Generator
+) -> _Faults:
+    low_a, high_a = (scenario.current_a,) * 2 if scenario.current_a else PLAYED_A
+    currents_a = np.exp(rng.uniform(np.log(low_a), np.log(high_a), len(sites)))
+    outlets = outlets_of(feeder, drawn, sites[:, None])
+    return [(each.healthy, rms_a, each) for each, rms_a in zip(outlets, currents_a, strict=True)]
+
+
+def draw_cases(
+    feeder: Feeder, sites: Integers, scenario: Scenario, rng: np.random.Generator
+) -> list[FaultCase]:
+    """One fault at each site, each in a condition of its own."""
+    drawn = benchmark_conditions(feeder.circuit, len(sites), rng)
+    if scenario.load is not None or scenario.pv is not None:
+        loads, pvs = (
+            own if asked is None else np.full(len(sites), asked)
+            for own, asked in ((drawn.load, scenario.load), (drawn.pv, scenario.pv))
+        )
+        drawn = as_modelled(feeder.circuit, loads, pvs, rng)
+    drawn.banks *= scenario.capacitors
+    faults = (_played if scenario.is_played else _solved)(feeder, sites, drawn, scenario, rng)
 
     cases = []
-    for k, site in enumerate(sites):
-        rows = slice(k * variants, (k + 1) * variants)
+    for site, load, pv, (healthy, current_a, source) in zip(
+        sites, drawn.load, drawn.pv, faults, strict=True
+    ):
         sensors = Instruments.draw(np.array(scenario.sensor_error), rng)
         waveform = Waveform(
-            solved.healthy[rows][0],
-            feeder.circuit.frequency_hz,
-            sensors,
-            rng.uniform(0, 2 * np.pi),
-            scenario.noise,
+            healthy, feeder.circuit.frequency_hz, sensors, rng.uniform(0, 2 * np.pi), scenario.noise
         )
-        current_a = float(np.linalg.norm(solved.current[rows, 1:], axis=1).mean() / np.sqrt(2))
-        phase, load, pv = PHASES[feeder.sites[site].phase], drawn.load[k], drawn.pv[k]
+        bus, phase = feeder.bus_of(site), PHASES[feeder.sites[site].phase]
         cases.append(
-            FaultCase(
-                feeder.bus_of(site),
-                phase,
-                current_a,
-                float(load),
-                float(pv),
-                waveform,
-                solved.change[rows],
-            )
+            FaultCase(bus, phase, float(current_a), float(load), float(pv), waveform, source)
         )
     return cases

@@ -47,9 +47,15 @@ def spectrum_at_every_order(values: Phasors, orders: int = SIMULATED_ORDERS) -> 
 
 def head_change(response: Response, current: Phasors) -> Phasors:
     """[condition, site, channel, order], for currents [condition, site, order] drawn at sites."""
-    port_a = _port_currents(response, current)
     change = at_every_order(response.transfer) * current[:, :, None, :SIMULATED_ORDERS]
-    change[..., COUPLED_ORDERS] += np.einsum("ckph,csph->cskh", response.port_to_head, port_a)
+    change[..., COUPLED_ORDERS] += inverters_change(response, current)
+    return change
+
+
+def inverters_change(response: Response, current: Phasors) -> Phasors:
+    """The part of `head_change` that is the inverters' answer, on COUPLED_ORDERS."""
+    port_a = _port_currents(response, current)
+    change: Phasors = np.einsum("ckph,csph->cskh", response.port_to_head, port_a)
     return change
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Phasors
-from hifloc.train.network.conditions import Conditions, varied_conditions
+from hifloc.edge.base.arrays import Floats, Integers, Phasors
+from hifloc.train.network.conditions import Conditions
 from hifloc.train.network.feeder import Feeder, Response
 from hifloc.train.simulate.harmonic_balance import (
     SIMULATED_ORDERS,
@@ -42,25 +42,35 @@ def _pulses(at_rad: float, half_rad: float, skew: float = 0.0) -> Floats:
     return pulses
 
 
+def _three_sites(feeder: Feeder, count: int, rng: np.random.Generator) -> Integers:
+    """[place, phase]. A feeder with no three-phase bus beyond its head gives any three."""
+    place_of = np.array([site.place for site in feeder.sites])
+    whole = np.flatnonzero(np.bincount(place_of) == 3)
+    if not len(whole):
+        return feeder.draw_sites(3 * count, rng).reshape(count, 3)
+    sites = np.array([np.flatnonzero(place_of == place) for place in rng.choice(whole, count)])
+    return np.take_along_axis(sites, feeder.site_phases[sites].argsort(axis=1), 1)
+
+
 class Switchboard:
     """One feeder in one condition, with a place on it for things to happen."""
 
     @staticmethod
-    def draw(feeder: Feeder, count: int, rng: np.random.Generator) -> list["Switchboard"]:
-        conditions = varied_conditions(feeder.circuit, count, rng)
-        places = np.array([site.place for site in feeder.sites])
-        chosen = rng.choice(np.flatnonzero(np.bincount(places) == 3), count)
-        response = feeder.respond(
-            conditions, np.array([np.flatnonzero(places == place) for place in chosen])
-        )
+    def draw(
+        feeder: Feeder, conditions: Conditions, rng: np.random.Generator, places: int = 1
+    ) -> list["Switchboard"]:
+        """So many places in each condition: solving a large feeder is slow."""
+        count = len(conditions.load)
+        sites = _three_sites(feeder, count * places, rng)
+        response = feeder.respond(conditions, sites.reshape(count, -1))
         return [
             Switchboard(
                 feeder,
-                Conditions(*(column[..., k : k + 1] for column in vars(conditions).values())),
-                Response(*(column[k : k + 1] for column in vars(response).values())),
+                conditions.take(k // places),
+                response.take(k // places, slice(3 * (k % places), 3 * (k % places + 1))),
                 own_rng,
             )
-            for k, own_rng in enumerate(rng.spawn(count))
+            for k, own_rng in enumerate(rng.spawn(count * places))
         ]
 
     def __init__(
@@ -72,7 +82,7 @@ class Switchboard:
         self._steady = spectrum_at_every_order(self._response.healthy[0])
         self.waveform = Waveform(
             self._steady.copy(),
-            rng.choice([50.0, 60.0]) + rng.uniform(-0.3, 0.3),
+            float(rng.choice([50.0, 60.0])) + rng.uniform(-0.3, 0.3),
             Instruments.draw(np.array(1.0), rng),
             rng.uniform(0, 2 * np.pi),
             noise=self.between(0.1, 1.5),

@@ -61,6 +61,11 @@ def conditions_per_batch(feeder: Feeder) -> int:
     return int(np.clip(100_000 // len(feeder.circuit.voltages_v), 2, 32))
 
 
+def sites_per_condition(feeder: Feeder) -> int:
+    """For trials. A large feeder is slow to solve, so several of its cases share a condition."""
+    return int(np.clip(len(feeder.circuit.voltages_v) // 300, 1, 12))
+
+
 def simulate_set(
     feeder: Feeder, faults: int, orders: int, seed: tuple[int, ...], workers: Workers, label: str
 ) -> FaultSet:

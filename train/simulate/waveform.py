@@ -9,6 +9,7 @@ from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.train.simulate.instruments import NOISE_A, NOISE_V_PU, Instruments
 
 Envelope = Callable[[Floats], Floats]  # of time in seconds: [n], or [n, channel]
+ANTI_ALIAS = 0.48  # of the sample rate: the converter's filter passes nothing higher
 _TABLE_POINTS = 4096
 
 
@@ -85,7 +86,7 @@ class Waveform:
 
     def _table(self, phasors: Phasors, rate_hz: float) -> Floats:
         orders = np.arange(phasors.shape[1])
-        passed = orders * self.frequency_hz < 0.48 * rate_hz  # the converter's anti-alias filter
+        passed = orders * self.frequency_hz < ANTI_ALIAS * rate_hz
         scale = np.where(orders == 0, _TABLE_POINTS, _TABLE_POINTS / 2) * passed
         wave = np.fft.irfft(phasors * self.sensors.response(len(orders)) * scale, _TABLE_POINTS)
         return np.ascontiguousarray(wave.T, np.float32)

@@ -52,6 +52,13 @@ def test_it_tells_systemd_and_stops_cleanly_on_sigterm(service, cli):
     assert "ALARM" in cli("events", "--config", running.site, "--alarms", "--last", 1)[1]
 
 
+def test_the_site_file_sets_the_pickup(service):
+    running, supply = service("[detector]\npickup_a = 40\n"), Signal(3)
+    supply.arc(supply.between(0.4, 0.8)).arc(supply.between(2), phase=1, ohm=25)  # 27 and 65 A
+    running.send(supply.frames())
+    assert running.wait_for(event="alarm")["phase"] == "B"
+
+
 def test_after_kill_9_every_announced_alarm_is_in_the_journal(service, tmp_path):
     announced, rng = set(), np.random.default_rng(0)
     flood = np.vstack([incident(k % 3) for k in range(3)])
@@ -183,7 +190,9 @@ def test_a_capture_opens_in_comtrade_and_replays_to_the_same_verdict(
     (undelayed,) = named(watch(atp_frames("7"), 20_000, bundled), "alarm")
     for alarm in (replayed, undelayed):
         assert (alarm["phase"], alarm["bus"]) == (live["phase"], live["bus"])
-        assert alarm["arc"] == pytest.approx(live["arc"], rel=0.002)
+        odds = {"log_odds": live["arc"]["log_odds"]}  # which is rounded to a tenth
+        assert alarm["arc"]["log_odds"] == pytest.approx(odds["log_odds"], abs=0.2)
+        assert alarm["arc"] | odds == pytest.approx(live["arc"], rel=0.002)
 
 
 def resident_kb(process):

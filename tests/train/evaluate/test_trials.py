@@ -1,15 +1,24 @@
-from hifloc.train.evaluate.detector_trial import run_nuisances, run_wander
+import pytest
+
+from hifloc.train.evaluate.detector import played
+from hifloc.train.evaluate.detector.after_training import warnings_of
+from hifloc.train.evaluate.detector.false_alarms import run_nuisances, run_wander
 from hifloc.train.evaluate.locator_trial import run_scenarios, summarise
+from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
+from hifloc.train.simulate.currents.measured import read_folder
 from hifloc.train.simulate.fault_cases import Scenario
+from support import DATA
 
 HERE = Workers(1)
 
 
 def test_the_bundled_model_holds_up_on_a_sample_of_the_benchmark(bundled, feeder):
     # The bounds allow for a sample of one fault a site; `hifloc evaluate` gives the figures.
-    scores = summarise(run_scenarios(bundled, feeder, Scenario(), 244, 7, HERE), feeder.map)
+    scores = summarise(
+        run_scenarios(Watcher(bundled), feeder, Scenario(), 244, 7, HERE), feeder.map
+    )
     assert scores["alarmed_in_time"] >= 0.98
     assert scores["exact_bus"] >= 0.37
     assert scores["within_300_m"] >= 0.85
@@ -19,13 +28,13 @@ def test_the_bundled_model_holds_up_on_a_sample_of_the_benchmark(bundled, feeder
 
 def test_another_feeder_at_the_same_voltage_is_mostly_not_located(data, bundled):
     other = Feeder.load(data / "opendss/13Bus/IEEE13Nodeckt.dss")
-    scores = summarise(run_scenarios(bundled, other, Scenario(), 58, 0, HERE), None)
+    scores = summarise(run_scenarios(Watcher(bundled), other, Scenario(), 58, 0, HERE), None)
     assert scores["alarmed"] > 0.95
     assert scores["located"] < 0.25
 
 
-def test_a_sample_of_disturbances_and_wandering_load_gives_no_alarm(feeder):
-    result = run_nuisances(feeder, 102, 7, HERE)
+def test_a_sample_of_disturbances_gives_no_alarm(feeder):
+    result = run_nuisances(Watcher(), feeder, 102, 7, HERE)
     assert result["alarms"] == 0
     for name, kind in [
         ("capacitor switching", "capacitor_switching"),
@@ -33,4 +42,23 @@ def test_a_sample_of_disturbances_and_wandering_load_gives_no_alarm(feeder):
         ("regulator tap", "voltage_step"),
     ]:
         assert next(iter(result["by_kind"][name]["reported_as"])) == kind
-    assert run_wander(feeder, 0.1, 7, HERE)["alarms"] == 0
+
+
+def test_households_of_measured_loads_give_no_alarm_and_few_events(data, feeder):
+    result = run_wander(Watcher(), feeder, read_folder(data / "measured")[1], 0.1, 7, HERE)
+    assert result["alarms"] == 0
+    assert result["disturbances"] <= 2
+
+
+@pytest.mark.usefixtures("data")
+def test_arcs_alarm_through_a_resonance():
+    resonant = Feeder.load(DATA.parent / "cases/feeders/resonance/Master.dss")
+    steady = run_scenarios(Watcher(), resonant, Scenario(), 40, 7, HERE)
+    erratic = played.play_cases(Watcher(), resonant, played.ARCS, None, 40, 7, HERE)
+    assert sum(each.is_in_time for each in steady) >= 37
+    assert played.summarise_played(erratic, played.ARCS)["alarms"] >= 38
+
+
+def test_training_warns_of_a_kind_of_arc_that_seldom_alarms():
+    (warning,) = warnings_of({"steady": 0.66, "erratic": 0.99})
+    assert warning.startswith("only 66% of steady arcs")

@@ -8,6 +8,7 @@ from sklearn.svm import SVC
 import hifloc
 from hifloc import HiflocError, Recipe, RecordingError
 from hifloc.train.evaluate.locator_trial import run_scenarios, summarise
+from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.fit.location_scores import score
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
@@ -92,10 +93,11 @@ def test_a_model_of_a_feeder_locates_fresh_faults(recipe, faults, least_exact):
     model = hifloc.train_from_feeder(SMALL_FEEDER, recipe, head="Line.first", faults=faults, jobs=1)
     feeder = Feeder.load(SMALL_FEEDER, "Line.first")
     scores = summarise(
-        run_scenarios(model, feeder, Scenario(rate_hz=10_000), 64, 0, HERE), feeder.map
+        run_scenarios(Watcher(model), feeder, Scenario(rate_hz=10_000), 64, 0, HERE), feeder.map
     )
     assert scores["exact_bus"] > least_exact
     assert scores["in_list"] > 0.75
+    assert min(model.training["alarmed"][kind] for kind in ("steady", "erratic")) > 0.8
 
 
 def test_scores_count_a_miss_as_wrong(feeder):
@@ -129,3 +131,17 @@ def test_the_papers_method_tells_simulated_buses_apart_at_one_load(feeder, tmp_p
     assert model.training["held_out"]["exact_bus"] > 0.9
     for bus in BUSES:
         assert hifloc.replay(tmp_path / f"{bus}.csv", model)[-1]["bus"] == bus
+
+
+def test_a_feeder_of_single_phase_laterals_trains_once_it_has_places_to_tell_apart(tmp_path):
+    lines = ["New Circuit.fan bus1=sub basekv=12.47 mvasc3=150 mvasc1=160"]
+    for k in "123":
+        lines += [
+            f"New Line.l{k} sub.{k} b{k}.{k} phases=1 length=2 units=km",
+            f"New Load.d{k} bus1=b{k}.{k} phases=1 kv=7.2 kw=300",
+        ]
+    (path := tmp_path / "fan.dss").write_text("\n".join(lines))
+    with pytest.raises(hifloc.HiflocError, match="no phase with two places"):
+        hifloc.train_from_feeder(path, faults=300, jobs=1)
+    path.write_text("\n".join([*lines, "New Line.far b1.1 far.1 phases=1 length=2 units=km"]))
+    assert hifloc.train_from_feeder(path, faults=300, jobs=1).training["alarmed"]["erratic"] > 0.8

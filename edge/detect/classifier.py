@@ -1,0 +1,80 @@
+"""The trained classifier that weighs a change's shape and scatter."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc.edge.base.onnx_session import open_session
+from hifloc.edge.detect.arc_features import arc_features, scatter_a
+from hifloc.edge.detect.phase_change import AERIAL, VOLTAGE
+
+BUNDLED_CLASSIFIER = Path(__file__).parents[1] / "detector.onnx"
+FEATURES = "features"
+# Arcs that show a dead band and repeat; show one and do not repeat; or only do not repeat.
+ARCS = ("steady arc", "erratic arc", "restless arc")
+CLASSES = (*ARCS, "load", "rectifier", "dimmer")
+_LEAST_NOISE = 3e-4  # of the change: the benchmark's noise, on its largest arcs
+_MODE_NOISE = np.sqrt([[1.5], [0.5], [0.5]])  # of the modes of current, for 1 on each phase
+_EVIDENCE = {"shape": [0, 1], "erratic": [1, 2]}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    scores: Floats  # the log of each class's probability, less a constant
+    scatter_a: float
+
+    @property
+    def log_odds(self) -> float:
+        """Of an arc against a load."""
+        arcs, loads = np.split(self.scores, [len(ARCS)])
+        return float(np.logaddexp.reduce(arcs) - np.logaddexp.reduce(loads))
+
+    @property
+    def evidence(self) -> list[str]:
+        """What the likeliest kind of arc rests on."""
+        likeliest = int(self.scores[: len(ARCS)].argmax())
+        return [name for name, classes in _EVIDENCE.items() if likeliest in classes]
+
+    @property
+    def load_kind(self) -> str | None:
+        """Of those that have a name as a disturbance."""
+        likeliest = CLASSES[self.scores.argmax()]
+        return likeliest if likeliest in ("rectifier", "dimmer") else None
+
+
+def _with_least_noise(modes: Phasors, noise_a: float) -> tuple[Phasors, float]:
+    """Another simulator's cycles may repeat exactly, as no sensor's do and few trained on did."""
+    least_a = _LEAST_NOISE * abs(modes.item(-1, AERIAL, 1))
+    if noise_a >= least_a:
+        return modes, noise_a
+    shape = (len(modes), VOLTAGE, modes.shape[2], 2)
+    dither = np.random.default_rng(0).standard_normal(shape, np.float32).view(np.complex64)
+    heard = modes.copy()
+    heard[:, :VOLTAGE] += (least_a**2 - noise_a**2) ** 0.5 * _MODE_NOISE * dither[..., 0]
+    return heard, least_a
+
+
+class Classifier:
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self._session = open_session(data)
+
+    def scores(self, features: Floats) -> Floats:
+        scores: Floats = self._session.run(None, {FEATURES: features})[0]
+        return scores
+
+    def judge(self, modes: Phasors, noise_a: float, healthy_cycles: int) -> Verdict:
+        """Of one change's modes [cycle, 5, order]."""
+        with np.errstate(all="ignore"):  # absurd samples give no odds, and so no alarm
+            heard, noise_a = _with_least_noise(modes, noise_a) if healthy_cycles else (modes, 0)
+            features = arc_features(heard[None], np.array([noise_a]), np.array([healthy_cycles]))
+        scores = np.nan_to_num(self.scores(features)[0])
+        return Verdict(scores, float(scatter_a(modes[None, :, AERIAL])[0]))
+
+
+@cache
+def general_classifier() -> Classifier:
+    return Classifier(BUNDLED_CLASSIFIER.read_bytes())

@@ -1,0 +1,73 @@
+"""Follows a confirmed arc until it is seen to be out."""
+
+from collections import deque
+from statistics import median_low
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
+from hifloc.edge.detect.classifier import Classifier, Verdict
+from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS
+from hifloc.edge.detect.settings import RESTLESS_CYCLES
+from hifloc.edge.signal.kernel import Cycle
+
+_STILL_THERE = 0.35  # of the harmonics, or of the scatter, with which it alarmed
+_RECENT_STEPS = 5  # a step of load upsets two cycles, which a median of five passes over
+_BACKGROUND_CYCLES = 2000  # a drift slower than this is the background's, not the arc's
+
+
+class Incident:
+    """A steady arc burns while its harmonics are there. An erratic one burns while it scatters,
+    or while the classifier still knows it."""
+
+    def __init__(self, track: ArcTrack, verdict: Verdict, number: int, hold_s: float) -> None:
+        self.track, self.verdict, self.hold_s = track, verdict, hold_s
+        track.incident = number
+        self.seen_out_s = 0.0  # time that could not be watched does not count
+        self._is_erratic = "erratic" in verdict.evidence
+        self._harmonics: Phasors = np.median(
+            track.modes()[:, AERIAL, 2:].copy().view(np.float32), axis=0
+        ).view(np.complex64)
+        self._power = float(np.vdot(self._harmonics, self._harmonics).real) + 1e-24
+        self._background = np.zeros_like(self._harmonics)
+        self._last = track.window[-1][3 + track.phase, 2:ORDERS]
+        self._steps_a = deque([verdict.scatter_a] * _RECENT_STEPS, _RECENT_STEPS)
+        self._least_step_a = max(
+            _STILL_THERE * verdict.scatter_a, NOISE_STEP * track.healthy.noise_a
+        )
+        self._is_known, self._unchecked_cycles = track.has_reference, 0
+
+    def follow(self, cycle: Cycle, classifier: Classifier) -> None:
+        track = self.track
+        modes = track.change_in(cycle)
+        harmonics = modes[AERIAL, 2:] - self._background
+        share = np.vdot(self._harmonics, harmonics).real / self._power
+        is_there = share > _STILL_THERE
+        is_drawing = is_there and track.is_drawing(cycle, modes)
+        if self._is_erratic:
+            is_burning = self._scatters(cycle) or (is_drawing and self._is_still_known(classifier))
+            is_drawing = is_burning and track.is_drawing(cycle, modes)
+        else:
+            is_burning = is_there
+            self._background += (harmonics - is_there * self._harmonics) / _BACKGROUND_CYCLES
+        if not is_burning and len(track.evidence) < MOST_CYCLES and self.seen_out_s:
+            # If the load moves while it is out, a restrike must be measured from here.
+            track.load_moved[3:, 1] = (cycle.phasors - track.healthy.phasors)[3:, 1]
+        track.note(cycle, is_burning, is_drawing)
+        self.seen_out_s = 0.0 if is_burning else self.seen_out_s + cycle.period_s
+
+    def _scatters(self, cycle: Cycle) -> bool:
+        now = cycle.phasors[3 + self.track.phase, 2:ORDERS]
+        self._steps_a.append(float(np.linalg.norm(now - self._last)))
+        self._last = now
+        scatters = min(self._steps_a[-1], median_low(self._steps_a)) > self._least_step_a
+        self._unchecked_cycles = 0 if scatters else self._unchecked_cycles + 1
+        self._is_known |= scatters and self.track.has_reference
+        return scatters
+
+    def _is_still_known(self, classifier: Classifier) -> bool:
+        """It has stopped scattering: either it has settled, or only the background has moved."""
+        if self._is_known and self._unchecked_cycles >= RESTLESS_CYCLES:
+            self._is_known, self._unchecked_cycles = self.track.judge(classifier).log_odds > 0, 0
+        return self._is_known

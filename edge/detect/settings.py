@@ -1,0 +1,34 @@
+"""The detector's settings, and the spans that it judges over."""
+
+from dataclasses import dataclass
+
+from hifloc.edge.base.errors import HiflocError
+
+WINDOW_CYCLES = 16  # of a change: enough to measure its scatter, and shorter than most bursts
+RESTLESS_CYCLES = 30  # where only scatter is to be had, it takes twice as many
+# Just over one household's largest load: a car charger of 7.2 kW on a phase of 2.4 kV.
+DEFAULT_PICKUP_A = 3.5
+PICKUP_RANGE_A = (0.001, 10_000)
+_LEAST_PRIMARY_V = 700.0  # a lower crest means secondary values, whose amperes say nothing
+_SECONDARY_PICKUP_SHARE = 0.015  # of the load: 3.5 A on a feeder of 230 A
+
+
+@dataclass(frozen=True)
+class Settings:
+    confirm_s: float = 0.15  # an arc must burn this long, in all, to alarm
+    clear_s: float = 1.0  # and be out this long to clear
+    pickup_a: float | None = None  # and draw this much, RMS
+
+    def __post_init__(self) -> None:
+        if not 0.05 <= self.confirm_s <= 600:
+            raise HiflocError(f"the confirmation time is {self.confirm_s:g} s; use 0.05 to 600 s")
+        if not 0.1 <= self.clear_s <= 3600:
+            raise HiflocError(f"the clearing time is {self.clear_s:g} s; use 0.1 to 3600 s")
+        low, high = PICKUP_RANGE_A
+        if self.pickup_a is not None and not low <= self.pickup_a <= high:
+            raise HiflocError(f"the pickup is {self.pickup_a:g} A; use {low:g} to {high:,} A")
+
+    def pickup_for(self, crest_v: float, load_rms_a: float) -> float:
+        if self.pickup_a is not None or crest_v > _LEAST_PRIMARY_V:
+            return self.pickup_a or DEFAULT_PICKUP_A
+        return min(_SECONDARY_PICKUP_SHARE * load_rms_a, DEFAULT_PICKUP_A)

@@ -1,0 +1,103 @@
+"""Weighs the evidence on one change, over time, until it alarms or is dropped."""
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.detect.arc_features import FEWEST_CYCLES
+from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.classifier import Classifier
+from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS
+from hifloc.edge.detect.settings import WINDOW_CYCLES
+from hifloc.edge.detect.wander import Wander
+from hifloc.edge.signal.kernel import Cycle
+
+ALARM_LOG_ODDS = 4.0  # chosen on the tuning trial, between missed arcs and false alarms
+_DOUBTFUL_LOG_ODDS = 0.0  # above this, one that does not alarm is reported as `arc_like`
+_HOPELESS_LOG_ODDS = -4.0  # below this it is a load, until its harmonics change
+_RESHAPED_SHARE = 0.04  # of its fundamental: a change of harmonics that an arc would pass
+_LOOK_EVERY_CYCLES = 3
+_NEWEST_WEIGHT = 0.5  # so that one lucky look among many is not enough
+_LONGEST_S = 2.0  # past its confirmation time: after that, it is part of the load
+_WAITS_S = 2.0  # for it to strike again
+_GROWTH = 1.1
+
+
+class Suspect:
+    def __init__(self, track: ArcTrack, confirm_s: float) -> None:
+        self.track = track
+        self.log_odds: float | None = None  # over its looks so far
+        self.is_arc_like = False
+        self._confirm_s = confirm_s
+        self._next_look = 0
+        self._sizes_a: list[float] = []  # RMS, at each look
+        self._acquitted: Phasors | None = None  # its harmonics when it was found to be a load
+        self._rested_s = 0.0
+
+    @property
+    def is_plausible(self) -> bool:
+        return self.log_odds is None or self.log_odds > _HOPELESS_LOG_ODDS
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether cycles may pass unseen."""
+        return self._acquitted is not None
+
+    @property
+    def is_growing(self) -> bool:
+        return bool(self._sizes_a and self._sizes_a[-1] > _GROWTH * self._sizes_a[0])
+
+    def follow(self, cycle: Cycle) -> None:
+        """An arc may start as a plain resistor, so a load is looked at again if it changes."""
+        track = self.track
+        if self._acquitted is not None:
+            moved_a = np.linalg.norm(cycle.phasors[3 + track.phase, 2:ORDERS] - self._acquitted)
+            if moved_a < max(
+                _RESHAPED_SHARE * 2**0.5 * self._sizes_a[-1], NOISE_STEP * track.healthy.noise_a
+            ):
+                return
+            self._acquitted = None
+            self._rested_s += cycle.start_s - track.last_burning_s
+            track.start_afresh()
+        track.follow(cycle)
+
+    def weigh(self, cycle: Cycle, classifier: Classifier, wander: Wander, pickup_a: float) -> bool:
+        """Returns whether it should alarm."""
+        track = self.track
+        is_due = track.burning_s + 0.25 * cycle.period_s >= self._confirm_s
+        if self.is_resting or not (
+            track.burning and is_due and track.burning_cycles >= self._next_look
+        ):
+            return False
+        verdict, aerial = track.judge(classifier), track.modes()[:, AERIAL]
+        self._sizes_a.append(float(np.median(np.linalg.norm(aerial[:, 1:], axis=1))) / 2**0.5)
+        newest = verdict.log_odds
+        # Shape alone counts only while it is more than the feeder could have wandered into.
+        could_be_wander = wander.could_explain(
+            track.healthy, track.phase, track.middle_s, aerial.mean(axis=0)
+        )
+        if could_be_wander and "erratic" not in verdict.evidence:
+            newest = min(newest, _HOPELESS_LOG_ODDS)
+        earlier = newest if self.log_odds is None else max(self.log_odds, _HOPELESS_LOG_ODDS)
+        self.log_odds = _NEWEST_WEIGHT * newest + (1 - _NEWEST_WEIGHT) * earlier
+        self.is_arc_like |= self.log_odds > _DOUBTFUL_LOG_ODDS
+        self._next_look = track.burning_cycles + (
+            _LOOK_EVERY_CYCLES if self.is_plausible else WINDOW_CYCLES // 2
+        )
+        if not self.is_plausible:
+            self._acquitted = np.mean(track.window, axis=0)[3 + track.phase, 2:ORDERS]
+        return self.log_odds >= ALARM_LOG_ODDS and self._sizes_a[-1] >= pickup_a
+
+    def has_run_out(self, cycle: Cycle) -> bool:
+        track = self.track
+        since_s = cycle.end_s - track.last_burning_s
+        if track.burning:
+            return track.burning_s + self._rested_s + since_s > self._confirm_s + _LONGEST_S
+        return since_s > (
+            _WAITS_S if self.is_plausible and track.burning_cycles > 1 else 2.5 * cycle.period_s
+        )
+
+    def last_look(self, classifier: Classifier) -> bool:
+        """Whether it may have been an arc, though it was too brief, small or unclear to alarm."""
+        if self.log_odds is None and len(self.track.window) >= FEWEST_CYCLES:
+            return self.track.judge(classifier).log_odds > _DOUBTFUL_LOG_ODDS
+        return self.is_arc_like

@@ -1,0 +1,83 @@
+"""What an alarm rests on, how large it must be, and how much must come before it."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hifloc import HiflocError, Monitor
+from hifloc.edge.detect.arc_features import fit_half_cycles
+from support import PEAK_V, Signal, faulted, named, watch, write_plain_csv
+
+
+def erratic(signal, from_s, seed=0, ohm=80.0):
+    """Each half cycle strikes at a voltage of its own, and then burns to a low one."""
+    rng, angle = np.random.default_rng(seed), signal.angle[:, 0] + np.pi / 2
+    half = (angle // np.pi).astype(int)
+    strike_rad = np.arcsin(rng.uniform(0.15, 0.85, half[-1] + 1))[half]
+    level = np.exp(0.12 * rng.standard_normal(half[-1] + 1))[half]
+    v = signal.v[:, 0]
+    drawn = np.sign(v) * np.maximum(np.abs(v) - 0.12 * PEAK_V, 0) * (angle % np.pi > strike_rad)
+    signal.i[:, 0] += signal.between(from_s) * level * drawn / ohm
+    return signal
+
+
+def test_an_alarm_tells_a_steady_arc_from_an_erratic_one():
+    (steady,) = named(faulted().events(), "alarm")
+    (restless,) = named(erratic(Signal(1.5), 0.3).events(), "alarm")
+    assert steady["evidence"] == ["shape"]
+    assert "erratic" in restless["evidence"]
+    assert restless["arc"]["scatter_share"] > 5 * steady["arc"]["scatter_share"]
+
+
+@pytest.mark.parametrize(
+    ("ohm", "pickup_a", "alarms"), [(700, None, 0), (700, 1.5, 1), (60, 20, 1), (60, 35, 0)]
+)
+def test_the_pickup_is_in_amperes(ohm, pickup_a, alarms):
+    signal = Signal(1.2)  # 700 ohm draws 2.3 A, and 60 ohm 27 A
+    events = signal.arc(signal.between(0.4), ohm=ohm).events(pickup_a=pickup_a)
+    assert len(named(events, "alarm")) == alarms
+
+
+def test_the_pickup_is_an_option_and_is_checked(cli, tmp_path):
+    path = write_plain_csv(tmp_path / "a.csv", faulted().frames(), 7680)
+    assert "ALARM" in cli("replay", path, "--detect-only", "--pickup", 20)[1]
+    assert "ALARM" not in cli("replay", path, "--detect-only", "--pickup", 35)[1]
+    with pytest.raises(HiflocError, match="pickup"):
+        Monitor(7680, pickup_a=0)
+
+
+@pytest.mark.parametrize("frequency_hz", [50, 60])
+@pytest.mark.parametrize("rate_hz", [3840, 20_000])
+def test_four_healthy_cycles_are_enough(frequency_hz, rate_hz):
+    signal = faulted(0.4, 4 / frequency_hz, frequency_hz=frequency_hz, rate_hz=rate_hz)
+    (alarm,) = named(signal.events(), "alarm")
+    assert alarm["onset_s"] == pytest.approx(4 / frequency_hz, abs=0.01)
+
+
+def test_too_few_healthy_cycles_are_not_called_no_alarm(cli, tmp_path):
+    path = write_plain_csv(tmp_path / "a.csv", faulted(0.5, 1.5 / 60).frames(), 7680)
+    out = cli("replay", path, "--detect-only")[1]
+    assert "inconclusive" in out
+    assert "no alarm" not in out
+
+
+def test_an_erratic_arc_from_before_start_up_alarms_and_names_no_bus(bundled, cli, tmp_path):
+    frames = erratic(Signal(8), 0).frames()
+    (alarm,) = watch(frames, 7680, bundled)
+    assert (alarm["phase"], alarm["evidence"], alarm["bus"]) == ("A", ["erratic"], None)
+    path, page = write_plain_csv(tmp_path / "a.csv", frames[:40_000], 7680), tmp_path / "a.html"
+    assert cli("replay", path, "--report", page)[0] == 0
+    assert "rough guess" in page.read_text()
+
+
+@given(st.floats(-50, 50), st.floats(-50, 50), st.floats(-50, 50))
+def test_each_half_cycle_is_fitted_upright(first, second, third):
+    harmonics = np.zeros((1, 1, 13), complex)
+    harmonics[..., :3] = first, second, third * 1j
+    nodes = fit_half_cycles(harmonics)[0]
+    for sign, found in zip((1, -1), nodes, strict=True):
+        angle = np.linspace(0, np.pi, len(found)) - sign * np.pi / 2
+        wave = first * np.cos(angle) + second * np.cos(2 * angle) - third * np.sin(3 * angle)
+        # Straight pieces overshoot a curve at their nodes.
+        assert found == pytest.approx(sign * wave, abs=0.08 * np.abs(harmonics).sum() + 1e-4)

@@ -1,0 +1,1 @@
+"""Measures the detector through the device loop: one file to a trial."""

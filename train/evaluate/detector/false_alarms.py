@@ -1,0 +1,106 @@
+"""What a healthy feeder does: single disturbances, and hours of households."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hifloc.edge.base.errors import HiflocError
+from hifloc.train.evaluate.watcher import Watcher
+from hifloc.train.network.conditions import varied_conditions
+from hifloc.train.network.feeder import Feeder
+from hifloc.train.parallel import Workers
+from hifloc.train.simulate.currents.measured import Measured
+from hifloc.train.simulate.nuisances import NUISANCES
+from hifloc.train.simulate.switchboard import DURATION_S, Switchboard
+from hifloc.train.simulate.training_set import conditions_per_batch, sites_per_condition
+from hifloc.train.simulate.wander import FRAMES_PER_CYCLE, wandering_frames
+
+RATES_HZ = (3840.0, 7680.0, 20_000.0)
+_NUISANCES, _WANDER = 2000, 2001  # streams of random numbers
+_HOUSEHOLD_PLACES = 8
+
+
+def _nuisances(
+    watcher: Watcher, feeder: Feeder, numbers: range, seed: int
+) -> list[tuple[str, list[str]]]:
+    results, places = [], sites_per_condition(feeder)
+    rng = np.random.default_rng((seed, _NUISANCES, numbers.start))
+    conditions = varied_conditions(feeder.circuit, -(-len(numbers) // places), rng)
+    for number, board in zip(
+        numbers, Switchboard.draw(feeder, conditions, rng, places), strict=False
+    ):
+        name = list(NUISANCES)[number % len(NUISANCES)]
+        NUISANCES[name](board)
+        rate_hz = board.rng.choice(RATES_HZ)
+        events = watcher.watch(board.waveform.render(rate_hz, DURATION_S, board.rng), rate_hz)
+        results.append((name, [str(each.get("kind", each["event"])) for each in events]))
+    return results
+
+
+def run_nuisances(
+    watcher: Watcher, feeder: Feeder, events: int, seed: int, workers: Workers
+) -> dict[str, Any]:
+    if not 0 <= events <= 1_000_000:
+        raise HiflocError(f"cannot run {events:,} events; use 0 to 1,000,000")
+    size = conditions_per_batch(feeder) * sites_per_condition(feeder)
+    jobs = [
+        (watcher, feeder, range(k, min(k + size, events)), seed) for k in range(0, events, size)
+    ]
+    results = [result for part in workers.map("disturbances", _nuisances, jobs) for result in part]
+    kinds = {}
+    for name in NUISANCES:
+        seen = [reported for each, reported in results if each == name]
+        first = Counter(reported[0] if reported else "nothing" for reported in seen)
+        kinds[name] = {
+            "events": len(seen),
+            "alarms": sum("alarm" in reported for reported in seen),
+            "reported_as": dict(first.most_common()),
+        }
+    alarmed = [number for number, (_, reported) in enumerate(results) if "alarm" in reported]
+    return {"events": events, "alarms": len(alarmed), "alarmed_events": alarmed, "by_kind": kinds}
+
+
+def _wander(
+    watcher: Watcher,
+    feeder: Feeder,
+    loads: Sequence[Measured],
+    durations_s: list[float],
+    seed: tuple[int, ...],
+) -> list[str]:
+    rng = np.random.default_rng(seed)
+    conditions = varied_conditions(feeder.circuit, len(durations_s), rng)
+    boards, names = Switchboard.draw(feeder, conditions, rng, _HOUSEHOLD_PLACES), []
+    for k, duration_s in enumerate(durations_s):
+        own = boards[k * _HOUSEHOLD_PLACES :][:_HOUSEHOLD_PLACES]
+        monitor = watcher.monitor(FRAMES_PER_CYCLE * own[0].waveform.frequency_hz)
+        blocks = wandering_frames(own, loads, duration_s)
+        names += [each["event"] for frames in blocks for each in monitor.process(frames)]
+    return names
+
+
+def run_wander(
+    watcher: Watcher,
+    feeder: Feeder,
+    loads: Sequence[Measured],
+    hours: float,
+    seed: int,
+    workers: Workers,
+) -> dict[str, Any]:
+    """Each hour starts from another condition."""
+    if not 0 <= hours <= 10_000:
+        raise HiflocError(f"cannot run {hours:g} hours; use 0 to 10,000")
+    durations_s, size = [3600 * min(hours - k, 1) for k in range(int(np.ceil(hours)))], 3
+    jobs = [
+        (watcher, feeder, loads, durations_s[k : k + size], (seed, _WANDER, k))
+        for k in range(0, len(durations_s), size)
+    ]
+    counts = Counter(name for part in workers.map("wandering load", _wander, jobs) for name in part)
+    return {
+        "hours": hours,
+        "appliances": len(loads),
+        "alarms": counts["alarm"],
+        "disturbances": counts["disturbance"],
+        "health": counts["health"],
+    }

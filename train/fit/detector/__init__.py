@@ -1,0 +1,1 @@
+"""Trains the detector's classifier on simulated arcs and loads."""

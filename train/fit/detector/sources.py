@@ -1,0 +1,90 @@
+"""Labelled currents at the site: arcs, and the loads that they must be told from."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.detect.classifier import CLASSES
+from hifloc.train.simulate.currents import appliances, arcs
+from hifloc.train.simulate.currents.half_cycles import Grid, fundamental_of
+from hifloc.train.simulate.currents.playing import Answer
+
+UNLABELLED = -1
+# Each family's part of a batch, and its class. Those most like an arc are the commonest.
+_LOADS: dict[appliances.Family, tuple[float, str]] = {
+    appliances.nearly_linear: (0.13, "load"),
+    appliances.car_charger: (0.08, "load"),
+    appliances.universal_motor: (0.13, "load"),
+    appliances.induction_motor: (0.07, "load"),
+    appliances.microwave: (0.04, "load"),
+    appliances.anything_else: (0.07, "load"),
+    appliances.rectifier: (0.07, "load"),
+    appliances.mixed: (0.19, "rectifier"),
+    appliances.blocks: (0.06, "load"),
+    appliances.bursting_supply: (0.04, "load"),
+    appliances.dimmer: (0.11, "dimmer"),
+    appliances.burst_fired: (0.05, "load"),
+    appliances.inrush: (0.02, "load"),
+}
+_TURNED_UP_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Sources:
+    current: Floats  # [case, sample]: the change, with a fundamental of about 1
+    answer: Answer | None
+    before: Floats  # [case, sample]: a cycle of what the same load drew until then
+    labels: Integers
+
+
+def draw_arcs(grid: Grid, erratic: bool) -> Sources:
+    drawn = (arcs.erratic_arcs if erratic else arcs.steady_arcs)(grid)
+    size = fundamental_of(drawn.current, grid.points)
+    is_erratic = arcs.is_erratic(drawn.current, grid.points)
+    # One that has neither a dead band nor scatter is a dimmer, to any eye.
+    labels = np.where(
+        is_erratic,
+        np.where(drawn.has_dead_band, 1, 2),
+        np.where(drawn.has_dead_band, 0, UNLABELLED),
+    )
+    envelope = arcs.comings_and_goings(grid) / size
+    before = np.zeros((grid.count, grid.points), np.float32)
+    current = drawn.current * envelope
+    if erratic:
+        # A measured arc comes with its probe's noise, and its supply's distortion and capacitance.
+        stray = grid.between(0.003, 0.06) * grid.sometimes(0.4) * grid.hiss()
+        stray += grid.sometimes(0.3) * appliances.some_harmonics(grid, grid.between(0.005, 0.05))
+        stray += grid.uniform(-0.15, 0.15) * grid.sometimes(0.25) * np.cos(grid.angle)
+        current += grid.flat(stray) * envelope * size
+    return Sources(current, drawn.answer.scaled(envelope), before, labels)
+
+
+def draw_loads(grid: Grid) -> Sources:
+    currents, labels = [], []
+    for family, (share, name) in _LOADS.items():
+        own = replace(grid, count=round(share * grid.count))
+        currents.append(own.flat(appliances.in_use(own, family(own))))
+        labels += [CLASSES.index(name)] * own.count
+    current = np.vstack(currents)
+    current /= fundamental_of(current, grid.points)
+
+    # Some come on together, and some in place of another.
+    other = current[grid.rng.permutation(len(current))] * grid.rng.uniform(
+        0.1, 1, (len(current), 1)
+    )
+    way = grid.rng.choice([0, 1, -1], (len(current), 1), p=[0.8, 0.1, 0.1])
+    current += (way * other).astype(np.float32)
+    befores = [(way < 0) * other[:, -grid.points :]]
+
+    own = replace(grid, count=round(_TURNED_UP_SHARE * grid.count))
+    now, then = map(own.flat, appliances.turned_up_dimmer(own))
+    current = np.vstack([current, now - then])
+    before = np.vstack([*befores, then[:, : grid.points]]).astype(np.float32)
+    size = fundamental_of(current, grid.points)
+    return Sources(
+        current / size,
+        None,
+        before / size,
+        np.array(labels + [CLASSES.index("dimmer")] * own.count),
+    )

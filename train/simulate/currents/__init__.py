@@ -1,0 +1,1 @@
+"""Currents that never repeat, sample by sample, and what the head sees of them."""

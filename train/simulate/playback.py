@@ -1,0 +1,135 @@
+"""Adds a current that never repeats to a waveform at the head, transients and all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from hifloc.edge.base.arrays import Floats, Integers, Phasors
+from hifloc.edge.signal.observation import turning
+from hifloc.train.network.conditions import Conditions
+from hifloc.train.network.feeder import Feeder, Response
+from hifloc.train.network.inverters import COUPLED_ORDERS
+from hifloc.train.simulate.currents import arcs
+from hifloc.train.simulate.currents.half_cycles import Grid
+from hifloc.train.simulate.currents.measured import POINTS, Measured, running_rms
+from hifloc.train.simulate.currents.playing import Answer, Paths, drawn_spectrum
+from hifloc.train.simulate.harmonic_balance import inverters_change, spectrum_at_every_order
+from hifloc.train.simulate.waveform import ANTI_ALIAS, Waveform
+
+HIGHEST_ORDER = POINTS // 2
+_RINGING_CYCLES = 6  # of silence after it, so that its end does not wrap round to its start
+_BURNING_SHARE = 0.5  # of its running size
+_OVERSAMPLING = 4  # so that straight lines between points do not dull the harmonics
+
+
+@dataclass(frozen=True)
+class Playable:
+    """From a rising zero of the site's voltage, POINTS to a cycle, with an RMS of 1 while on."""
+
+    current: Floats
+    answer: Answer | None  # if it is an arc
+
+    @staticmethod
+    def draw(measured: Measured | None, cycles: int, rng: np.random.Generator) -> "Playable":
+        """A load from its start, an arc from any cycle that it burns in, or else an erratic one."""
+        if measured is None:
+            return Playable.erratic(cycles, rng)
+        is_on = np.flatnonzero(measured.cycles.std(axis=1) > _BURNING_SHARE)
+        current = measured.played(cycles, rng.choice(is_on) if measured.is_arc else 0)
+        return Playable(current, measured.answer(current))
+
+    @staticmethod
+    def erratic(cycles: int, rng: np.random.Generator) -> "Playable":
+        """Drawn again until it scatters more than any measured motor or charger."""
+        while True:
+            grid = Grid(rng, 1, max(cycles, 30), POINTS)
+            drawn = arcs.erratic_arcs(grid)
+            if arcs.is_erratic(drawn.current, POINTS)[0]:
+                break
+        envelope = arcs.comings_and_goings(grid)
+        envelope /= running_rms((drawn.current * envelope).reshape(-1, POINTS))
+        return Playable((drawn.current * envelope)[0], drawn.answer.scaled(envelope))
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """One site in one condition."""
+
+    path: Paths  # of one case
+    open_v: complex  # the phasor of its healthy voltage
+    healthy: Phasors  # [channel, order], at the head
+    inverters: Phasors  # [channel, coupled order, part]: their answer to each (re, im) of those
+
+
+def outlets_of(feeder: Feeder, conditions: Conditions, sites: Integers) -> list[Outlet]:
+    """`sites` is [condition, site]."""
+    paths = Paths.of(feeder, conditions, sites, HIGHEST_ORDER)
+    response = feeder.respond(conditions, sites)
+    healthy = spectrum_at_every_order(response.healthy)
+    inverters = _inverters(response).reshape(sites.size, 6, len(COUPLED_ORDERS), -1)
+    return [
+        Outlet(paths.take(slice(k, k + 1)), volts, healthy[k // sites.shape[1]], inverters[k])
+        for k, volts in enumerate(response.open_v[..., 0].ravel().tolist())
+    ]
+
+
+def _inverters(response: Response) -> Phasors:
+    """With angles from a rising zero of each site's voltage."""
+    orders = np.arange(max(COUPLED_ORDERS) + 1)
+    turns = turning(np.angle(response.open_v[..., 0]) + np.pi / 2, orders).astype(complex)
+    answers = [
+        inverters_change(response, unit * turns * (orders == order))
+        for order in COUPLED_ORDERS
+        for unit in (1, 1j)
+    ]
+    own: Phasors = np.stack(answers, axis=4) / turns[:, :, None, COUPLED_ORDERS, None]
+    return own
+
+
+def _at_head(outlet: Outlet, spectrum: Phasors, cycles: int) -> Phasors:
+    """[channel, frequency]. The inverters follow each harmonic as it moves from cycle to cycle."""
+    orders = np.arange(len(spectrum)) / cycles
+    head = outlet.path.between(outlet.path.transfer[0], orders) * spectrum
+    bands = np.array(COUPLED_ORDERS)[:, None] * cycles + fft.fftfreq(cycles, 1 / cycles).round()
+    bins = bands.astype(int)
+    moving = np.ascontiguousarray(fft.ifft(spectrum[bins]).T, complex)
+    head[:, bins] += fft.fft(outlet.inverters @ moving.view(float).T)
+    return head
+
+
+def play(
+    waveform: Waveform,
+    outlet: Outlet,
+    playable: Playable,
+    rms_a: float,
+    span_s: tuple[float, float],
+    rate_hz: float,
+) -> None:
+    """It flows through `span_s`, at a fixed line frequency. `playable` must be a cycle longer."""
+    hz, size = waveform.frequency_hz, len(playable.current)
+    turns_at_0 = (waveform.start_rad + np.angle(outlet.open_v) + np.pi / 2) / (2 * np.pi)
+    start_s = (np.floor(span_s[0] * hz + turns_at_0) - turns_at_0) / hz
+    times_s = start_s + np.arange(size) / (POINTS * hz)
+    level_a = (rms_a * ((span_s[0] <= times_s) & (times_s < span_s[1]))).astype(np.float32)
+    cycles = fft.next_fast_len(size // POINTS + _RINGING_CYCLES, real=True)
+
+    silence = cycles * POINTS - size
+    current_a = np.pad(playable.current * level_a, (0, silence))[None]
+    answer = playable.answer and playable.answer.scaled(level_a).padded(0, silence)
+    spectrum = drawn_spectrum(outlet.path, current_a, answer, POINTS)[0]
+    orders = np.arange(len(spectrum)) / cycles
+    instruments = waveform.sensors.gain[:, None] * turning(-waveform.sensors.delay_rad, orders)
+    passed = (orders * hz < ANTI_ALIAS * rate_hz) * _OVERSAMPLING
+    head = _at_head(outlet, spectrum, cycles) * instruments * passed
+    table = fft.irfft(head.astype(np.complex64), cycles * POINTS * _OVERSAMPLING).T.copy()
+    table[[0, -1]] = 0
+
+    def at(t: Floats) -> Floats:
+        place = np.clip((t - start_s) * hz * POINTS * _OVERSAMPLING, 0, len(table) - 1)
+        index = np.minimum(place.astype(int), len(table) - 2)
+        share = (place - index).astype(np.float32)[:, None]
+        frames: Floats = table[index] * (1 - share) + table[index + 1] * share
+        return frames
+
+    waveform.transients.append(at)
