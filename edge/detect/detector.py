@@ -7,7 +7,7 @@ import numpy as np
 
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
-from hifloc.edge.detect.classifier import general_classifier
+from hifloc.edge.detect.classifier import Verdict, general_classifier
 from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.phase_change import AERIAL, draws_power
 from hifloc.edge.detect.references import References
@@ -90,7 +90,7 @@ class Detector:
 
     def finish(self) -> bool:
         """Whether the input ended on something that may be an arc."""
-        return any(suspect.last_look(self.classifier) for suspect in self.suspects)
+        return any(suspect.last_look() for suspect in self.suspects)
 
     def _set_pickup(self, cycle: kernel.Cycle) -> None:
         sizes = np.abs(cycle.phasors[:, 1])
@@ -176,17 +176,19 @@ class Detector:
         if not holds_the_arc(track.healthy, track):
             return True
         calm = self._calm_reference(track)
-        if calm is None or self._odds_since(calm, track) < ALARM_LOG_ODDS:
+        verdict = calm and self._verdict_since(calm, track)
+        if not (calm and verdict and verdict.log_odds >= ALARM_LOG_ODDS):
             return False
         track.measure_from(calm, self._onset_s(calm, cycle, track.phase))
-        track.judge(self.classifier)
+        track.verdict = verdict
         return True
 
-    def _odds_since(self, calm: Steady, track: ArcTrack) -> float:
+    def _verdict_since(self, calm: Steady, track: ArcTrack) -> Verdict | None:
+        """None if it draws no more power than it did then."""
         modes = kernel.split(calm.phasors, np.array(track.window), track.phase)
         if not draws_power(modes[:, AERIAL, 1].mean(), self.least_a):
-            return -np.inf
-        return self.classifier.judge(modes, calm.noise_a, calm.cycles).log_odds
+            return None
+        return self.classifier.judge(modes, calm.noise_a, calm.cycles)
 
     def _is_covered(self, steady: Steady, phase: int) -> bool:
         """Whether a suspect already stands for the change since this reference."""
@@ -208,7 +210,9 @@ class Detector:
         rivals = [each for each in self.suspects if each.track.phase == phase]
         if len(rivals) >= _MOST_SUSPECTS:
             self.suspects.remove(min(rivals[1:], key=lambda each: each.log_odds or 0))
-        self.suspects.append(Suspect(track, self._settings.confirm_s))
+        self.suspects.append(
+            Suspect(track, self._settings.confirm_s, self.classifier, self.references.wander)
+        )
 
     def _onset_s(self, healthy: Steady, cycle: kernel.Cycle, phase: int) -> float:
         """Walk back through the cycles that already held some of the change."""
@@ -235,7 +239,7 @@ class Detector:
             if track.phase in self.incidents:
                 continue
             was_plausible = suspect.is_plausible
-            if suspect.weigh(cycle, self.classifier, self.references.wander, self.pickup_a):
+            if suspect.weigh(cycle, self.pickup_a):
                 if not self._is_borne_out(track, cycle):
                     self.suspects.remove(suspect)
                 elif self._explains_best(suspect):
@@ -244,7 +248,7 @@ class Detector:
                 self.suspects.remove(suspect)
                 if track.burning and not suspect.is_growing:
                     self.references.forget_before(track.onset_s + cycle.period_s)
-                if suspect.last_look(self.classifier):
+                if suspect.last_look():
                     findings.append(Finding("rejected", track, ARC_LIKE))
             elif was_plausible and not suspect.is_plausible and track.verdict:
                 findings.append(Finding("rejected", track, track.verdict.load_kind))
@@ -299,8 +303,10 @@ class Detector:
         if track is None:
             return []
         # Scatter is the weaker evidence: where the start was seen too, it must agree.
-        if (calm := self._calm_reference(track)) and self._odds_since(calm, track) < 0:
-            return []
+        if calm := self._calm_reference(track):
+            verdict = self._verdict_since(calm, track)
+            if verdict is None or verdict.log_odds < 0:
+                return []
         track.burning, track.last_burning_s = True, cycle.end_s
         track.burning_s = cycle.end_s - track.onset_s
         return [self._confirm(track, cycle)]

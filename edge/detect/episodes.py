@@ -80,16 +80,16 @@ class Episodes:
 
     def _close(self, episode: Episode, time_s: float) -> list[Event]:
         self.open, detector, count = None, self._detector, self._stream.count
+        wander = detector.references.wander
         if episode.quiet_cycles and not episode.holds_arc:
             cycles = self._stream.phasors(
                 count - min(SETTLED_CYCLES, episode.quiet_cycles + _CALM_CYCLES), count
             )
             if doubt := wiring.miswired_arc(
-                episode.before, cycles, detector.classifier, detector.least_a
+                episode.before, cycles, time_s, detector.classifier, wander, detector.least_a
             ):
                 return [health_event(time_s, "unexplained_arc", "noted", *doubt)]
-        wander_a = detector.references.wander.load_limit_a(time_s - episode.onset_s)
-        reports = episode.report(time_s, wander_a)
+        reports = episode.report(time_s, wander.load_limit_a(time_s - episode.onset_s))
         if episode.quiet_cycles and any(report["kind"] in LASTING for report in reports):
             # Added up, several ordinary steps could pass for an arc.
             detector.references.forget_before(episode.onset_s + _EDGE_S)

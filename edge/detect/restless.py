@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.detect.arc_features import scatter_a
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier
@@ -69,17 +69,16 @@ class RestlessWatch:
         ):
             return None
         self._looks.clear()
-        track = ArcTrack(phase, _guess_health(cycles, phase), self._since_s, 0.0)
+        track = ArcTrack(phase, _guess_health(cycles, phase, scatters_a), self._since_s, 0.0)
         track.has_reference, track.verdict = False, verdict
         track.window.extend(cycles)
         track.evidence.extend(cycles)
         return track
 
 
-def _guess_health(cycles: Phasors, phase: int) -> Steady:
+def _guess_health(cycles: Phasors, phase: int, scatters_a: Floats) -> Steady:
     """From burning cycles alone: no harmonics on that phase, and less by a typical arc."""
-    scatters_a, mean = scatter_a(cycles[:, 3:].swapaxes(0, 1)), average(cycles)
-    quietest_a, loudest_a = scatters_a.min(), scatters_a[phase]
+    mean, quietest_a, loudest_a = average(cycles), scatters_a.min(), scatters_a[phase]
     arc_a = np.sqrt(loudest_a**2 - quietest_a**2) / _TYPICAL_SCATTER
     healthy = mean.phasors.copy()
     healthy[3 + phase, 2:] = 0

@@ -24,6 +24,11 @@ class Steady:
     start_s: float = 0.0
     end_s: float = 0.0
 
+    def aerial_step_a(self, phase: int) -> float:
+        """The same for one phase less the mean of the other two."""
+        powers = self.steps_a**2
+        return float(np.sqrt(powers[phase] + (powers.sum() - powers[phase]) / 4))
+
 
 def like_cycles(cycles: Phasors) -> Phasors:
     """Of cycles [n, channel, order], all but a transient's tail or an arc's first flickers."""

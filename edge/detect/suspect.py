@@ -20,14 +20,17 @@ _NEWEST_WEIGHT = 0.5  # so that one lucky look among many is not enough
 _LONGEST_S = 2.0  # past its confirmation time: after that, it is part of the load
 _WAITS_S = 2.0  # for it to strike again
 _GROWTH = 1.1
+_OWN_SCATTER = 1.3  # times the feeder's before it: chance alone seldom gives a few cycles more
 
 
 class Suspect:
-    def __init__(self, track: ArcTrack, confirm_s: float) -> None:
+    def __init__(
+        self, track: ArcTrack, confirm_s: float, classifier: Classifier, wander: Wander
+    ) -> None:
         self.track = track
         self.log_odds: float | None = None  # over its looks so far
         self.is_arc_like = False
-        self._confirm_s = confirm_s
+        self._confirm_s, self._classifier, self._wander = confirm_s, classifier, wander
         self._next_look = 0
         self._sizes_a: list[float] = []  # RMS, at each look
         self._acquitted: Phasors | None = None  # its harmonics when it was found to be a load
@@ -60,7 +63,7 @@ class Suspect:
             track.start_afresh()
         track.follow(cycle)
 
-    def weigh(self, cycle: Cycle, classifier: Classifier, wander: Wander, pickup_a: float) -> bool:
+    def weigh(self, cycle: Cycle, pickup_a: float) -> bool:
         """Returns whether it should alarm."""
         track = self.track
         is_due = track.burning_s + 0.25 * cycle.period_s >= self._confirm_s
@@ -68,15 +71,8 @@ class Suspect:
             track.burning and is_due and track.burning_cycles >= self._next_look
         ):
             return False
-        verdict, aerial = track.judge(classifier), track.modes()[:, AERIAL]
-        self._sizes_a.append(float(np.median(np.linalg.norm(aerial[:, 1:], axis=1))) / 2**0.5)
-        newest = verdict.log_odds
-        # Shape alone counts only while it is more than the feeder could have wandered into.
-        could_be_wander = wander.could_explain(
-            track.healthy, track.phase, track.middle_s, aerial.mean(axis=0)
-        )
-        if could_be_wander and "erratic" not in verdict.evidence:
-            newest = min(newest, _HOPELESS_LOG_ODDS)
+        newest, size_a = self._look()
+        self._sizes_a.append(size_a)
         earlier = newest if self.log_odds is None else max(self.log_odds, _HOPELESS_LOG_ODDS)
         self.log_odds = _NEWEST_WEIGHT * newest + (1 - _NEWEST_WEIGHT) * earlier
         self.is_arc_like |= self.log_odds > _DOUBTFUL_LOG_ODDS
@@ -85,7 +81,23 @@ class Suspect:
         )
         if not self.is_plausible:
             self._acquitted = np.mean(track.window, axis=0)[3 + track.phase, 2:ORDERS]
-        return self.log_odds >= ALARM_LOG_ODDS and self._sizes_a[-1] >= pickup_a
+        doubt_a = self._wander.doubt_rms_a(track.healthy, track.phase, track.middle_s)
+        return self.log_odds >= ALARM_LOG_ODDS and size_a - doubt_a >= pickup_a
+
+    def _look(self) -> tuple[float, float]:
+        """The log odds of an arc in the newest cycles, and their RMS."""
+        track = self.track
+        verdict, aerial = track.judge(self._classifier), track.modes()[:, AERIAL]
+        size_a = float(np.median(np.linalg.norm(aerial[:, 1:], axis=1))) / 2**0.5
+        is_erratic = "erratic" in verdict.evidence and (
+            verdict.scatter_a > _OWN_SCATTER * track.healthy.aerial_step_a(track.phase)
+        )
+        # Shape alone counts only while it is more than the feeder could have wandered into.
+        if not is_erratic and self._wander.could_explain(
+            track.healthy, track.phase, track.middle_s, aerial.mean(axis=0)
+        ):
+            return min(verdict.log_odds, _HOPELESS_LOG_ODDS), size_a
+        return verdict.log_odds, size_a
 
     def has_run_out(self, cycle: Cycle) -> bool:
         track = self.track
@@ -96,8 +108,8 @@ class Suspect:
             _WAITS_S if self.is_plausible and track.burning_cycles > 1 else 2.5 * cycle.period_s
         )
 
-    def last_look(self, classifier: Classifier) -> bool:
+    def last_look(self) -> bool:
         """Whether it may have been an arc, though it was too brief, small or unclear to alarm."""
         if self.log_odds is None and len(self.track.window) >= FEWEST_CYCLES:
-            return self.track.judge(classifier).log_odds > _DOUBTFUL_LOG_ODDS
+            return self._look()[0] > _DOUBTFUL_LOG_ODDS
         return self.is_arc_like

@@ -10,6 +10,7 @@ from hifloc.edge.detect.classifier import Classifier
 from hifloc.edge.detect.phase_change import AERIAL, draws_power
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.detect.suspect import ALARM_LOG_ODDS
+from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal import kernel
 
 Doubt = tuple[tuple[str, ...], str]  # channels, and what looks wrong
@@ -54,11 +55,19 @@ def current_doubt(voltages: list[complex], currents: list[complex]) -> Doubt | N
 
 
 def miswired_arc(
-    before: Steady, cycles: Phasors, classifier: Classifier, least_a: float
+    before: Steady,
+    cycles: Phasors,
+    time_s: float,
+    classifier: Classifier,
+    wander: Wander,
+    least_a: float,
 ) -> Doubt | None:
     """A change that would be an arc, had its current come in on another channel or sign."""
     channel = int(np.abs(cycles[-1, 3:, 1] - before.phasors[3:, 1]).argmax())
-    name = CHANNELS[3 + channel]
+    name, change = CHANNELS[3 + channel], (cycles.mean(axis=0) - before.phasors)[3 + channel]
+    if wander.could_explain(before, channel, time_s, change):
+        return None
+    least_a += np.sqrt(2) * wander.doubt_rms_a(before, channel, time_s)
     for phase, sign in product(range(3), (1, -1)):
         rows = [0, 1, 2, *(3 + np.roll(np.arange(3), phase - channel))]
         signs = np.array([1, 1, 1, sign, sign, sign], np.float32)[:, None]

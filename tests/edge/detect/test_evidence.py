@@ -81,3 +81,31 @@ def test_each_half_cycle_is_fitted_upright(first, second, third):
         wave = first * np.cos(angle) + second * np.cos(2 * angle) - third * np.sin(3 * angle)
         # Straight pieces overshoot a curve at their nodes.
         assert found == pytest.approx(sign * wave, abs=0.08 * np.abs(harmonics).sum() + 1e-4)
+
+
+def wandering(signal, seed):
+    """Each phase's load walks by itself, and appliances step its third harmonic."""
+    rng, knots_s = np.random.default_rng(seed), np.arange(0, signal.t[-1] + 1, 0.1)
+    for phase in range(3):
+        walk_a = np.interp(signal.t, knots_s, rng.normal(0, 0.8, len(knots_s)).cumsum())
+        jumps_a = rng.choice([-0.5, 0, 0.5], len(knots_s), p=[0.015, 0.97, 0.015]).cumsum()
+        signal.load(walk_a, 1, (phase,), lag_rad=0.2)
+        signal.i[:, phase] += jumps_a[(signal.t * 10).astype(int)] * np.cos(
+            3 * signal.angle[:, phase]
+        )
+    return signal
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feeder_that_wanders_is_silent_and_still_sees_a_small_arc(seed):
+    signal = wandering(Signal(150, rate_hz=3840), seed)
+    events = signal.arc(signal.between(148), ohm=200).events()
+    assert [e["event"] for e in events if e["event"] != "disturbance"] == ["alarm"]
+    assert named(events, "alarm")[0]["time_s"] == pytest.approx(148.2, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feeder_that_wanders_cannot_lift_an_arcs_shape_over_the_pickup(seed):
+    signal = wandering(Signal(90, rate_hz=3840), seed)
+    signal.arc(signal.between(20) * (signal.t % 5 < 1), ohm=600)  # 2.7 A, fourteen times
+    assert not named(signal.events(), "alarm")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.events import Event
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.conditions import varied_conditions
 from hifloc.train.network.feeder import Feeder
@@ -68,16 +69,16 @@ def _wander(
     loads: Sequence[Measured],
     durations_s: list[float],
     seed: tuple[int, ...],
-) -> list[str]:
+) -> list[list[Event]]:
     rng = np.random.default_rng(seed)
     conditions = varied_conditions(feeder.circuit, len(durations_s), rng)
-    boards, names = Switchboard.draw(feeder, conditions, rng, _HOUSEHOLD_PLACES), []
+    boards, hours = Switchboard.draw(feeder, conditions, rng, _HOUSEHOLD_PLACES), []
     for k, duration_s in enumerate(durations_s):
         own = boards[k * _HOUSEHOLD_PLACES :][:_HOUSEHOLD_PLACES]
         monitor = watcher.monitor(FRAMES_PER_CYCLE * own[0].waveform.frequency_hz)
         blocks = wandering_frames(own, loads, duration_s)
-        names += [each["event"] for frames in blocks for each in monitor.process(frames)]
-    return names
+        hours.append([each for frames in blocks for each in monitor.process(frames)])
+    return hours
 
 
 def run_wander(
@@ -96,11 +97,15 @@ def run_wander(
         (watcher, feeder, loads, durations_s[k : k + size], (seed, _WANDER, k))
         for k in range(0, len(durations_s), size)
     ]
-    counts = Counter(name for part in workers.map("wandering load", _wander, jobs) for name in part)
+    by_hour = [hour for part in workers.map("wandering load", _wander, jobs) for hour in part]
+    events = [{"hour": k, **each} for k, hour in enumerate(by_hour) for each in hour]
+    counts = Counter(each["event"] for each in events)
     return {
         "hours": hours,
         "appliances": len(loads),
         "alarms": counts["alarm"],
         "disturbances": counts["disturbance"],
         "health": counts["health"],
+        "by_kind": dict(Counter(each["kind"] for each in events if "kind" in each).most_common()),
+        "alarm_events": [each for each in events if each["event"] == "alarm"],
     }

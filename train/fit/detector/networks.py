@@ -1,5 +1,6 @@
 """The networks that the detector learns to see through."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,10 @@ from hifloc.train.simulate.training_set import conditions_per_batch
 
 _GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
 _HIGHEST_ORDER = ORDERS + 2
+
+
+def _as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
+    return varied_conditions(feeder.circuit, count, rng)
 
 
 def _any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
@@ -44,11 +49,15 @@ def _inverters(response: Response) -> Phasors:
 
 
 def paths_on(
-    feeder: Feeder, conditions: int, sites: int, rng: np.random.Generator, is_generic: bool = False
+    feeder: Feeder,
+    conditions: int,
+    sites: int,
+    rng: np.random.Generator,
+    draw: Callable[[Feeder, int, np.random.Generator], Conditions] = _as_it_varies,
+    batch: int | None = None,
 ) -> Paths:
     """Each as if its site were on phase A, with the head's voltages per unit."""
-    draw = _any_feeder if is_generic else lambda f, n, r: varied_conditions(f.circuit, n, r)
-    batch, parts = conditions_per_batch(feeder) * (8 if is_generic else 1), []
+    batch, parts = batch or conditions_per_batch(feeder), []
     for done in range(0, conditions, batch):
         count = min(batch, conditions - done)
         chosen = feeder.draw_sites(count * sites, rng).reshape(count, sites)
@@ -69,7 +78,7 @@ def paths_on(
 
 def general_paths(rng: np.random.Generator) -> Paths:
     """Mostly of the generic feeder; some of the bundled one, and some of no network at all."""
-    generic = paths_on(Feeder.load(_GENERIC_FEEDER), 6000, 4, rng, is_generic=True)
+    generic = paths_on(Feeder.load(_GENERIC_FEEDER), 6000, 4, rng, _any_feeder, batch=256)
     bundled = paths_on(Feeder.load(), 800, 12, rng)
     impedance = np.concatenate([generic.impedance_pu, bundled.impedance_pu])
     transfer = np.concatenate([generic.transfer, bundled.transfer])
