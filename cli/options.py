@@ -185,12 +185,16 @@ def add_report(parser: Parser) -> None:
     )
 
 
-def _page(text: str) -> Path:
+def output_file(text: str, suffixes: tuple[str, ...]) -> Path:
     # A slip such as `--report a.csv b.csv` must not overwrite a recording.
-    if Path(text).suffix.lower() not in (".html", ".htm"):
-        raise argparse.ArgumentTypeError(f"{text!r} does not end in .html")
+    if Path(text).suffix.lower() not in suffixes:
+        raise argparse.ArgumentTypeError(f"{text!r} does not end in {suffixes[0]}")
     check_writable(Path(text))
     return Path(text)
+
+
+def _page(text: str) -> Path:
+    return output_file(text, (".html", ".htm"))
 
 
 def add_workers(parser: Parser) -> None:

@@ -1,5 +1,6 @@
 """The options that describe a simulated fault, and the fault that they draw."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from hifloc.edge.base.errors import HiflocError
 
 if TYPE_CHECKING:
     from hifloc.train.network.feeder import Feeder
-    from hifloc.train.simulate.fault_cases import Scenario
+    from hifloc.train.simulate.scenario import Scenario
 
 # option, field of the scenario, unit, help
 _SCENARIO_OPTIONS = (
@@ -23,7 +24,9 @@ _SCENARIO_OPTIONS = (
     ("jitter", "jitter", "SHARE", "how much the arc varies from cycle to cycle (default 0)"),
     ("build-up", "build_up_s", "S", "how long it takes to grow (default 0)"),
     ("healthy", "healthy_s", "S", "signal before the fault (default 0.3)"),
-    ("fault", "fault_s", "S", "length of the fault (default 0.3)"),
+    ("fault", "fault_s", "S", "length of the fault (default 0.3, or 1 with --field)"),
+    ("fall", "fall_s", "S", "from a break to its arc (default: drawn, 0 in half, or up to 1.5)"),
+    ("line-length", "line_length", "TIMES", "of every line, times the model's (default 1)"),
     ("after", "after_s", "S", "signal after it (default 0)"),
     ("sample-rate", "rate_hz", "HZ", "default 20000"),
     ("noise", "noise", "TIMES", "times the benchmark's (default 1)"),
@@ -35,14 +38,22 @@ def add_scenario(parser: Parser) -> None:
     group = parser.add_argument_group("scenario")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
-        "--law",
-        default="two-diode",
-        help="two-diode (default), erratic, varied, dynamic, ayrton or sinh",
+        "--law", help="two-diode (default), erratic (with --field), varied, dynamic, ayrton or sinh"
     )
     source.add_argument(
         "--play", type=Path, metavar="FILE", help="a measured current: an arc's .csv, or an .npz"
     )
     group.add_argument("--record", metavar="NAME", help="which load of the .npz to play")
+    group.add_argument(
+        "--field",
+        action="store_true",
+        help="the field benchmark: a feeder that is not quite its model",
+    )
+    group.add_argument(
+        "--broken",
+        metavar="END",
+        help="the span to the bus parts, and this end arcs: source, load, either or neither",
+    )
     group.add_argument("--capacitors-off", action="store_true")
     for name, field, unit, text in _SCENARIO_OPTIONS:
         group.add_argument(f"--{name}", dest=field, type=float, metavar=unit, help=text)
@@ -50,7 +61,7 @@ def add_scenario(parser: Parser) -> None:
 
 def scenario_of(options: Options) -> "Scenario":
     from hifloc.train.simulate.currents.measured import read_one
-    from hifloc.train.simulate.fault_cases import Scenario
+    from hifloc.train.simulate.scenario import FIELD, Scenario
 
     if options.record is not None and not options.play:
         raise HiflocError("--record names a load in the file that --play gives; give both")
@@ -60,8 +71,14 @@ def scenario_of(options: Options) -> "Scenario":
         for _, field, _, _ in _SCENARIO_OPTIONS
         if (value := getattr(options, field)) is not None
     }
-    return Scenario(
-        law=options.law, measured=measured, capacitors=not options.capacitors_off, **given
+    usual = FIELD if options.field else Scenario()
+    return replace(
+        usual,
+        law=options.law or usual.law,
+        measured=measured,
+        broken=options.broken,
+        capacitors=not options.capacitors_off,
+        **given,
     )
 
 
@@ -81,25 +98,40 @@ def draw_fault(
     rng = np.random.default_rng(options.seed)
     phase = PHASES.index(options.phase) if options.phase else None
     if options.bus is None:
-        site = rng.choice([k for k, each in enumerate(feeder.sites) if phase in (None, each.phase)])
+        site = rng.choice(
+            [
+                k
+                for k, each in enumerate(feeder.sites)
+                if phase in (None, each.phase) and (feeder.spans.can_part[k] or not scenario.broken)
+            ]
+        )
     else:
         site = feeder.find_site(options.bus, phase)
     (case,) = draw_cases(feeder, np.array([site]), scenario, rng)
-    levels = {
+    levels: dict[str, Any] = {
         "fault_current_a": round(case.current_a, 2),
         "load": round(case.load, 3),
         "pv": round(case.pv, 3),
     }
+    if case.broken:
+        levels |= {
+            "span": list(case.broken.span),
+            "end": case.broken.end,
+            "break_s": scenario.healthy_s,
+        }
     return case.render(scenario, rng), {
         "bus": case.bus,
         "phase": case.phase,
-        "onset_s": scenario.healthy_s,
+        "onset_s": round(case.onset_s(scenario), 4),
         **levels,
     }
 
 
 def truth_in_words(truth: dict[str, Any]) -> str:
+    broken = ""
+    if "span" in truth:
+        broken = "the span {} to {} broke at {:.3f} s; ".format(*truth["span"], truth["break_s"])
     return (
-        f"bus {truth['bus']}, phase {truth['phase']}, {truth['fault_current_a']:.1f} A from "
-        f"{truth['onset_s']:.3f} s, at load {truth['load']:.2f} and PV {truth['pv']:.2f}"
+        f"{broken}bus {truth['bus']}, phase {truth['phase']}, {truth['fault_current_a']:.1f} A "
+        f"from {truth['onset_s']:.3f} s, at load {truth['load']:.2f} and PV {truth['pv']:.2f}"
     )

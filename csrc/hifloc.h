@@ -80,6 +80,7 @@ typedef struct {
     double period_frames;
     /* (re, im) of cos(h * angle); angle 0 is the crest of the balanced part of va. */
     float phasor[HIFLOC_CHANNELS][HIFLOC_HARMONICS][2];
+    float start_rad; /* that angle where the cycle starts */
     float slip_rad; /* how far the voltage ran ahead of the tracked frequency */
     uint8_t flags;
     uint8_t not_finite; /* these three hold one bit per channel */

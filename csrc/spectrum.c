@@ -101,6 +101,7 @@ void hifloc_align(hifloc_cycle *cycle)
     const float *balanced = hifloc_power(acb) > hifloc_power(abc) ? acb : abc;
     if (balanced == acb)
         cycle->flags |= HIFLOC_ROTATION_ACB;
+    cycle->start_rad = atan2f(balanced[1], balanced[0]);
     const double size = sqrt(hifloc_power(balanced));
     if (size > 0.0)
         advance(cycle, 0, HIFLOC_CHANNELS, balanced[0] / size, -balanced[1] / size);

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, event
-from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
-from hifloc.edge.detect.classifier import Verdict
+from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.detector import (
     HISTORY_CYCLES,
     LOOK_CYCLES,
@@ -20,14 +19,16 @@ from hifloc.edge.detect.detector import (
 )
 from hifloc.edge.detect.episodes import Episodes
 from hifloc.edge.detect.health import Health, health_event
+from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.detect.two_diode_fit import explain
 from hifloc.edge.locate.locator import locate, unlocated
 from hifloc.edge.locate.model import Model
 from hifloc.edge.signal import kernel
+from hifloc.edge.signal.observation import Observations
 
 _STILL_CYCLES = 1200  # soon enough that a reference is always at hand
-_UPDATE_AT_CYCLES = (16, 32, MOST_CYCLES)
+_UPDATE_AT_CYCLES = tuple(16 * 2**k for k in range(8))  # the last after about half a minute
 _TOO_FEW_HEALTHY = (
     "phase {} began to draw more before there were healthy cycles enough to judge it by; record "
     "four or more before the fault"
@@ -60,7 +61,7 @@ class Monitor:
         self._lead_in: Floats | None = np.empty((0, 6), np.float32)  # held until it is measured
         self._lead_in_frames = int(kernel.LEAD_IN_S * rate_hz) + 2
         self._located_cycles: dict[int, int] = {}  # by phase: how many the last location rests on
-        self._grounds: dict[int, Verdict] = {}  # by phase: on which it alarmed
+        self._grounds: dict[int, Incident] = {}  # by phase, until its end is announced
         self._is_calm = False
         self._frames = 0
         self._frequency_hz = 0.0
@@ -135,26 +136,30 @@ class Monitor:
         if any(each["kind"] == "lost_frames" for each in events):
             self._episodes.open = None
         events += self._episodes.follow(cycle, findings, self._health.is_broken)
+        if loss := self._episodes.open_conductor(
+            cycle, self.model.card.largest_load_a if self.model else None
+        ):
+            events.append(loss[0] | self._locate(loss[1].observed()))
         for finding in findings:
             events += self._announce(finding, cycle.end_s)
         for track in (incident.track for incident in detector.incidents.values()):
             located = self._located_cycles[track.phase]
-            if any(located < due <= len(track.evidence) for due in _UPDATE_AT_CYCLES):
+            if any(located < due <= track.evidence_cycles for due in _UPDATE_AT_CYCLES):
                 events += self._update(track, cycle.end_s)
         is_busy = detector.is_busy or self._episodes.open or not self._health.is_settled
         may_sleep = not is_busy and cycle.number >= REFERENCE_CYCLES
-        self._is_calm = may_sleep and not (detector.suspects or detector.restless.is_watching)
+        self._is_calm = may_sleep and not (detector.all_suspects or detector.restless.is_watching)
         if self._is_calm:
             self._stream.sleep(REFERENCE_CYCLES - 1, _STILL_CYCLES)
         else:
-            cycles = (LOOK_CYCLES if detector.suspects else REFERENCE_CYCLES) - 1
+            cycles = (LOOK_CYCLES if detector.all_suspects else REFERENCE_CYCLES) - 1
             self._stream.sleep(cycles * may_sleep, cycles * may_sleep)
         return events
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         track = finding.track
         if finding.what == "alarm":
-            self._grounds[track.phase] = self._detector.incidents[track.phase].verdict
+            self._grounds[track.phase] = self._detector.incidents[track.phase]
             return [self._describe("alarm", track, time_s)]
         if finding.what == "unjudged":
             message = _TOO_FEW_HEALTHY.format(PHASES[track.phase])
@@ -170,23 +175,27 @@ class Monitor:
         ]
 
     def _update(self, track: ArcTrack, time_s: float) -> list[Event]:
-        is_stale = track.has_reference and self._located_cycles[track.phase] < len(track.evidence)
+        cycles = min(track.evidence_cycles, _UPDATE_AT_CYCLES[-1])
+        is_stale = track.has_reference and self._located_cycles[track.phase] < cycles
         return [self._describe("update", track, time_s)] if is_stale and self.model else []
+
+    def _locate(self, seen: Observations | None) -> dict[str, Any]:
+        if self.model is None:
+            return unlocated("no model was given: detection only")
+        if seen is None:
+            return unlocated(_NO_REFERENCE)
+        if self._why_not_to_locate:
+            return unlocated(self._why_not_to_locate)
+        if doubt := self._health.wiring_doubt:
+            return unlocated(f"{doubt}; check the wiring")
+        return locate(self.model, seen, self._frequency_hz)
 
     def _describe(self, name: str, track: ArcTrack, time_s: float) -> Event:
         change, seen = track.summary()
-        self._located_cycles[track.phase] = len(track.evidence)
-        if self.model is None:
-            location = unlocated("no model was given: detection only")
-        elif not track.has_reference:
-            location = unlocated(_NO_REFERENCE)
-        elif self._why_not_to_locate:
-            location = unlocated(self._why_not_to_locate)
-        elif doubt := self._health.wiring_doubt:
-            location = unlocated(f"{doubt}; check the wiring")
-        else:
-            location = locate(self.model, seen, self._frequency_hz)
-        verdict = self._grounds[track.phase]
+        self._located_cycles[track.phase] = track.evidence_cycles
+        location = self._locate(seen if track.has_reference else None)
+        incident = self._grounds[track.phase]
+        verdict = incident.verdict
         grounds = {
             "scatter_share": round(verdict.scatter_a / float(abs(change.aerial[1])), 3),
             "log_odds": round(verdict.log_odds, 1),
@@ -196,7 +205,7 @@ class Monitor:
             time_s,
             **_identity(track),
             fault_current_a=round(change.rms_a, 2),
-            evidence=verdict.evidence,
+            evidence=incident.evidence,
             **location,
             arc=explain(change) | grounds | {"persisted_s": round(track.burning_s, 3)},
         )

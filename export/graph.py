@@ -50,7 +50,8 @@ def _convert_own(scope: Any, operator: Any, container: Any) -> None:
         flow = _op("MatMul", _op("Sub", flow, step.centre_), step.matrix_)
         flow = _op("Asinh", flow) if step.squashes else flow
     else:
-        for layer, (weights, bias) in enumerate(zip(step.weights_, step.biases_, strict=True)):
+        for layer, both in enumerate(step.layers_):
+            weights, bias = both[:-1], both[-1]
             if layer:
                 # The ramp's scale and shift are folded into the next layer: each node costs time.
                 root = _op("Sqrt", _op("Add", _op("Mul", flow, flow), np.ones(1, np.float32)))
@@ -62,7 +63,7 @@ def _convert_own(scope: Any, operator: Any, container: Any) -> None:
 
 def _shape_own(operator: Any) -> None:
     step = operator.raw_operator
-    last = step.matrix_ if hasattr(step, "matrix_") else step.weights_[-1]
+    last = step.matrix_ if hasattr(step, "matrix_") else step.layers_[-1]
     operator.outputs[0].type = FloatTensorType([None, last.shape[1]])
 
 

@@ -7,7 +7,7 @@ from hifloc.edge.locate.model import Card, Model
 from hifloc.report.charts import COLOURS, Chart
 from hifloc.report.feeder_drawing import draw_feeder
 from hifloc.report.markup import Markup, row, table, tag, write_page
-from hifloc.report.wording import percent, score_rows
+from hifloc.report.wording import patrol_in_words, percent, score_rows
 
 _MOST_ROWS = 15
 
@@ -78,6 +78,8 @@ def _calibration(bins: list[dict[str, Any]]) -> Markup:
 def write_accuracy_page(path: Path, model: Model, scores: dict[str, Any], cases: str) -> None:
     card = model.card
     headline = f"{card.name} names the exact bus in {percent(scores['exact_bus'])} of cases"
+    if scores["search_m"] is not None:
+        headline = f"On {card.name}, a crew patrols {patrol_in_words(scores)}"
     lines = [
         f"Measured on {scores['cases']} {cases}.",
         *(f"Note: {each}." for each in card.training["warnings"]),

@@ -2,16 +2,29 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from hifloc.edge.base.events import Event, hides_arcs, last_located
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.locate.model import Card, Model
+from hifloc.edge.locate.stretches import stretches_of
 from hifloc.report import signal_charts
-from hifloc.report.feeder_drawing import draw_feeder
+from hifloc.report.charts import key
+from hifloc.report.feeder_drawing import draw_stretches, rank_colour
 from hifloc.report.markup import Markup, row, table, tag, write_page
-from hifloc.report.wording import group_name, sentences
+from hifloc.report.wording import (
+    beyond_switch,
+    chance,
+    distance,
+    group_name,
+    sentences,
+    stretch_length,
+    stretch_name,
+)
 
 MOST_EVENTS = 500
+_PROBABLY = 0.6
+_BROKEN = "Load was lost on that phase with it, or just before: the conductor has probably broken."
 
 
 def _verdict(alarm: Event, located: Event, has_reference: bool) -> tuple[str, list[str]]:
@@ -26,53 +39,64 @@ def _verdict(alarm: Event, located: Event, has_reference: bool) -> tuple[str, li
             f"{located['fault_current_a']:.0f} A and its curve below are a rough guess."
         )
     headline = f"High-impedance fault on phase {alarm['phase']}"
+    lines = [found, *[_BROKEN] * ("broken_conductor" in alarm["evidence"])]
     if located["bus"] is None:
         return f"{headline}, not located", [
-            found,
+            *lines,
             f"It is not located because {located['reason']}.",
         ]
+    if located["stretches"]:
+        return f"{headline}: patrol {distance(located['search_m'])}", [*lines, _advice(located)]
     confidence, count = located["confidence"], len(located["candidates"])
-    zone = (
-        f" Its zone, {located['zone']}, has a chance of {located['zone_confidence']:.0%}."
-        if located["zone"]
-        else ""
-    )
     advice = (
-        f"The chance of bus {group_name(located['candidates'][0])} itself is "
-        f"{min(confidence, 0.99):.0%}.{zone}"
+        f"The chance of bus {group_name(located['candidates'][0])} itself is {chance(confidence)}."
     )
-    if count > 1:
-        advice += (
-            f" Search all {count} places on the list: it holds the true bus about 9 times in 10."
-        )
+    advice += f" Search all {count} places on the list." * (count > 1)
+    guess = "probably at" if confidence >= _PROBABLY else "best guess"
+    return f"{headline}, {guess} bus {located['bus']}", [*lines, advice]
+
+
+def _advice(located: Event) -> str:
+    first = located["stretches"][0]
+    beyond = beyond_switch(first)
     return (
-        f"{headline}, {'probably at' if confidence >= 0.6 else 'best guess'} bus {located['bus']}",
-        [found, advice],
+        f"Start with {stretch_name(first)}{beyond}: {stretch_length(first)}, with a chance of "
+        f"{chance(first['probability'])}. In trials, the whole list held the fault at least 9 "
+        "times in 10."
     )
 
 
-def _where(located: Event, card: Card) -> Markup:
+def _where(located: Event, card: Card) -> list[Markup]:
     candidates, feeder_map = located["candidates"], card.feeder_map
-    header, rows = (
-        ["bus", "chance"],
-        [[group_name(each), f"{min(each['probability'], 0.99):.0%}"] for each in candidates],
-    )
+    listed = [(chance(each["probability"]), group_name(each)) for each in candidates]
+    heading = tag("h2", "Where to look")
+    buses = tag("div", table(("chance", "bus"), listed), id="search-list")
     if feeder_map is None:
-        return tag(
-            "div",
-            table(header, rows),
+        return [
+            heading,
+            buses,
             tag("p", "A model trained on recordings has no map.", class_="aside"),
+        ]
+    rows = [
+        (
+            key(str(rank + 1), rank_colour(rank)),
+            chance(each["probability"]),
+            [stretch_name(each), tag("div", _whereabouts(each), class_="aside")],
+            stretch_length(each),
         )
-    places = [feeder_map.find(each["bus"]) or 0 for each in candidates]
-    for cells, place in zip(rows, places, strict=True):
-        cells += [feeder_map.places[place].zone, f"{feeder_map.distance_m(0, place):.0f} m"]
-    shades = {
-        feeder_map.find(bus) or 0: 100 * each["probability"]
-        for each in candidates
-        for bus in (each["bus"], *each.get("also", ()))
-    }
-    drawing = draw_feeder(feeder_map, shades, "%", "Buses on the search list, by chance.", places)
-    return row(drawing, tag("div", table([*header, "zone", "from head"], rows), id="search-list"))
+        for rank, each in enumerate(located["stretches"])
+    ]
+    summary = f"By bus: the best guess is {located['bus']}, at {chance(located['confidence'])}"
+    return [
+        heading,
+        tag("div", table(("", "chance", "stretch", "length"), rows), id="stretches"),
+        row(draw_stretches(feeder_map, stretches_of(feeder_map, candidates))),
+        tag("details", tag("summary", summary), buses),
+    ]
+
+
+def _whereabouts(stretch: dict[str, Any]) -> str:
+    return f"{distance(stretch['from_head_m'])} from the head{beyond_switch(stretch)}"
 
 
 def _incident(
@@ -84,18 +108,34 @@ def _incident(
     parts = [
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
-    expert = model.card.expert_for(track.phase) if model and located["bus"] is not None else None
-    if model and expert is not None:
-        parts += [tag("h2", "Where to look"), _where(located, model.card)]
+    if model and located["bus"] is not None:
+        parts += _where(located, model.card)
     parts += [tag("h2", "Waveforms"), *signal_charts.waveforms(source, alarm)]
     parts += [
         tag("h2", f"Voltage against current, phase {alarm['phase']}"),
         signal_charts.trajectories(track, located),
     ]
-    if model and expert is not None:
-        likeness = signal_charts.likeness(track, located, model.card, model.card.experts[expert])
+    # The typical faults are on whole conductors.
+    if model and located["bus"] is not None and "broken_conductor" not in alarm["evidence"]:
+        likeness = signal_charts.likeness(track, located, model.card)
         parts += [tag("h2", "Beside typical faults at the leading buses"), *likeness]
     return headline, parts
+
+
+def _open_conductor(
+    loss: Event, model: Model | None, source: signal_charts.Waveforms
+) -> tuple[str, list[Markup]]:
+    headline = f"Open conductor on phase {loss['phases']}, and no arc was found"
+    lines = [
+        f"{loss['current_change_a']:.0f} A was lost at {loss['onset_s']:.3f} s.",
+        "A wire may be down and live without arcing. An open fuse or switch looks the same.",
+        _advice(loss) if loss["stretches"] else f"It is not located because {loss['reason']}.",
+    ]
+    parts = [
+        tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
+    ]
+    parts += _where(loss, model.card) if model and loss["stretches"] else []
+    return headline, [*parts, tag("h2", "Waveforms"), *signal_charts.waveforms(source, None)]
 
 
 def _no_alarm(events: list[Event], source: signal_charts.Waveforms) -> tuple[str, list[Markup]]:
@@ -123,8 +163,9 @@ def write_fault_page(
     model: Model | None,
     source: signal_charts.Waveforms,
 ) -> None:
+    losses = [each for each in events if each.get("kind") == "open_conductor"]
     sections = [_incident(track, events, model, source) for track in tracks] or [
-        _no_alarm(events, source)
+        _open_conductor(losses[0], model, source) if losses else _no_alarm(events, source)
     ]
     about = f"{name}: {source.duration_s:.2f} s at {source.rate_hz:g} Hz."
     if model:

@@ -18,13 +18,17 @@ footer { margin-top: 2rem; border-top: 1px solid #d8dde4; padding-top: .5rem }
 .verdict.alarm { border-color: #b42318; background: #fdf1ef }
 .row { display: flex; flex-wrap: wrap; gap: 1rem; align-items: flex-start }
 .row > * { flex: 1 1 15rem; min-width: 0 } .row > .wide { flex: 3 1 24rem }
-figure { margin: .4rem 0 } svg { width: 100%; height: auto; display: block }
+figure { margin: .4rem 0 } svg[aria-label*=map] { border: 1px solid #e4e8ee }
+svg { width: 100%; height: auto; display: block }
 svg text { font-size: 12px; fill: #39424f }
 svg .name { font-weight: 600; fill: #1c2430; paint-order: stroke; stroke: #fff; stroke-width: 3px }
 table { border-collapse: collapse; font-size: .92rem; display: block; overflow-x: auto }
 th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0;
          border-bottom: 1px solid #e4e8ee }
 td:not(:last-child), th { overflow-wrap: normal }
+#stretches td:nth-child(3) { overflow-wrap: anywhere }
+#stretches td:last-child { min-width: 4rem }
+summary { cursor: pointer; margin: .4rem 0 }
 .key { white-space: nowrap; margin-right: .9rem }
 """
 

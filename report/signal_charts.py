@@ -9,7 +9,7 @@ from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import FitError
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.arc_track import ArcTrack
-from hifloc.edge.locate.model import Card, Expert
+from hifloc.edge.locate.model import Card
 from hifloc.edge.locate.paper_features import PaperFeatures
 from hifloc.edge.signal.observation import synthesis
 from hifloc.edge.signal.piecewise import fit_piecewise, lower_half
@@ -113,8 +113,10 @@ def trajectories(track: ArcTrack, located: Event) -> Markup:
     )
 
 
-def likeness(track: ArcTrack, located: Event, card: Card, expert: Expert) -> list[Markup]:
-    shown, terms = card.features.showable(card.features(track.summary()[1]))
+def likeness(track: ArcTrack, located: Event, card: Card) -> list[Markup]:
+    samples = card.features(track.summary()[1])
+    shown, terms = card.features.showable(samples)
+    expert = card.experts[card.expert_for(track.phase, samples)]
     names = [buses[0] for buses in expert.classes]
     leading = [names.index(each["bus"]) for each in located["candidates"][:_COMPARED]]
     typical = terms[0] @ expert.typical

@@ -4,7 +4,8 @@ from typing import Any
 
 from hifloc.edge.base.events import Event
 
-_LISTED = 12
+_LISTED, _MOST_STRETCHES = 12, 5
+_LEAST_TAPS_M = 10.0
 
 
 def percent(share: float | None) -> str:
@@ -16,14 +17,57 @@ def group_name(candidate: dict[str, Any]) -> str:
     return f"{bus} and {len(others)} near it" if len(others) > 3 else "/".join([bus, *others])
 
 
+def distance(metres: float) -> str:
+    return (
+        f"{metres / 1e3:.1f} km"
+        if metres >= 995
+        else f"{round(metres, -1 * (metres >= 100)):.0f} m"
+    )
+
+
+def chance(probability: float) -> str:
+    return f"{min(probability, 0.99):.0%}" if probability >= 0.005 else "<1%"
+
+
+def stretch_name(stretch: dict[str, Any]) -> str:
+    ends = stretch["from"], stretch["to"]
+    return f"at {ends[0]}" if ends[0] == ends[1] else f"{ends[0]} to {ends[1]}"
+
+
+def stretch_length(stretch: dict[str, Any]) -> str:
+    has_taps = stretch["taps_m"] >= _LEAST_TAPS_M
+    return distance(stretch["length_m"]) + (" with its taps" if has_taps else "")
+
+
+def beyond_switch(stretch: dict[str, Any]) -> str:
+    return f", beyond {stretch['switch']}" if stretch["switch"] else ""
+
+
+def _stretch_lines(event: Event) -> list[str]:
+    stretches = event["stretches"]
+    lines = [f"patrol {distance(event['search_m'])} of line:"]
+    for each in stretches[:_MOST_STRETCHES]:
+        where = f"{stretch_name(each)}, {stretch_length(each)}{beyond_switch(each)}"
+        lines.append(f"{chance(each['probability']):>5}  {where}")
+    if rest := stretches[_MOST_STRETCHES:]:
+        probability = sum(each["probability"] for each in rest)
+        length = distance(sum(each["length_m"] for each in rest))
+        lines.append(f"{chance(probability):>5}  {len(rest)} more, {length} in all; see --json")
+    return lines
+
+
 def _location(event: Event) -> list[str]:
     if event["bus"] is None:
         return [f"not located: {event['reason']}"]
+    confidence = f"confidence {event['confidence']:.0%}"
+    # Journals hold events from before there were stretches, and a model of recordings has no map.
+    if event.get("stretches"):
+        return [*_stretch_lines(event), f"best guess bus {event['bus']}, {confidence}"]
     zone = f", in zone {event['zone']}" if event["zone"] else ""
     listed = [f"{group_name(each)} ({each['probability']:.0%})" for each in event["candidates"]]
     more = f", and {len(listed) - _LISTED} more" if len(listed) > _LISTED else ""
     return [
-        f"bus {event['bus']}{zone}, confidence {event['confidence']:.0%}",
+        f"bus {event['bus']}{zone}, {confidence}",
         f"search {', '.join(listed[:_LISTED])}{more}",
     ]
 
@@ -31,7 +75,11 @@ def _location(event: Event) -> list[str]:
 def _grounds(alarm: Event) -> str:
     """Journals hold alarms from before there was evidence to give."""
     scatter = alarm["arc"].get("scatter_share", 0)
-    words = {"shape": "an arc's shape", "erratic": f"differs by {scatter:.0%} each cycle"}
+    words = {
+        "shape": "an arc's shape",
+        "erratic": f"differs by {scatter:.0%} each cycle",
+        "broken_conductor": "load was lost with it, as when a conductor breaks",
+    }
     return "".join(f"{words.get(each, each)}; " for each in alarm.get("evidence", ()))
 
 
@@ -60,6 +108,12 @@ def sentences(event: Event) -> list[str]:
                 f"{event['persisted_s']:.2f} s of arc"
             )
         ]
+    elif event.get("kind") == "open_conductor":
+        lines = [
+            f"open conductor on {event['phases']} at {event['onset_s']:.3f} s: "
+            f"{event['current_change_a']:.0f} A was lost; a wire may be down, or a fuse open",
+            *_location(event),
+        ]
     elif name == "disturbance":
         verdict = (
             "too brief or too unclear to confirm" if event["kind"] == "arc_like" else "not an arc"
@@ -78,19 +132,31 @@ def describe_event(event: Event, when: str | None = None) -> str:
     return head + f"\n{' ' * len(head)}".join(lines)
 
 
+def patrol_in_words(scores: dict[str, Any]) -> str:
+    return (
+        f"{distance(scores['search_m'])} of the feeder's {distance(scores['feeder_m'])}, on average"
+    )
+
+
 def score_rows(scores: dict[str, Any]) -> list[tuple[str, str]]:
     is_grouped = scores["right_group"] > scores["exact_bus"]
     mean_error_m, length = scores["mean_error_m"], scores["list_length"]
-    rows = [("located", percent(scores["located"])), ("exact bus", percent(scores["exact_bus"]))]
-    rows += [("right group", percent(scores["right_group"]))] * is_grouped
-    rows += [
-        ("within 300 m", percent(scores["within_300_m"])),
-        ("mean error", f"{mean_error_m or 0:.0f} m"),
-    ] * (mean_error_m is not None)
+    rows = (
+        [("line to patrol", patrol_in_words(scores))] if scores.get("search_m") is not None else []
+    )
     rows += [
         (
             "in the search list",
             f"{percent(scores['in_list'])}, which is {length or 0:.1f} long on average",
         )
     ]
-    return rows
+    rows += [
+        ("within 300 m", percent(scores["within_300_m"])),
+        ("mean error", f"{mean_error_m or 0:.0f} m"),
+    ] * (mean_error_m is not None)
+    rows += [("right group", percent(scores["right_group"]))] * is_grouped
+    return [
+        *rows,
+        ("exact bus", percent(scores["exact_bus"])),
+        ("located", percent(scores["located"])),
+    ]

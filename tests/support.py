@@ -92,6 +92,18 @@ def faulted(duration_s=0.7, onset_s=0.3, phase=0, **options):
     return signal.arc(signal.between(onset_s), phase)
 
 
+def erratic(signal, from_s, seed=0, ohm=80.0):
+    """Each half cycle strikes at a voltage of its own, and then burns to a low one."""
+    rng, angle = np.random.default_rng(seed), signal.angle[:, 0] + np.pi / 2
+    half = (angle // np.pi).astype(int)
+    strike_rad = np.arcsin(rng.uniform(0.15, 0.85, half[-1] + 1))[half]
+    level = np.exp(0.12 * rng.standard_normal(half[-1] + 1))[half]
+    v = signal.v[:, 0]
+    drawn = np.sign(v) * np.maximum(np.abs(v) - 0.12 * PEAK_V, 0) * (angle % np.pi > strike_rad)
+    signal.i[:, 0] += signal.between(from_s) * level * drawn / ohm
+    return signal
+
+
 def write_plain_csv(path, frames, rate_hz):
     rows = np.column_stack([np.arange(len(frames)) / rate_hz, frames])
     np.savetxt(path, rows, "%.9g", ",", header="time,va,vb,vc,ia,ib,ic", comments="")

@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
 
 def _demo(options: Options) -> None:
     from hifloc.train.network.feeder import Feeder
-    from hifloc.train.simulate.fault_cases import Scenario
+    from hifloc.train.simulate.scenario import Scenario
 
     feeder, scenario = Feeder.load(), Scenario(fault_s=0.6)
     frames, truth = draw_fault(feeder, scenario, options)

@@ -24,7 +24,7 @@ from hifloc.edge.locate.model import Model
 from hifloc.hil.reading.manifest import read_manifest
 from hifloc.hil.replay import replay
 from hifloc.report.accuracy_page import write_accuracy_page
-from hifloc.report.wording import percent, score_rows
+from hifloc.report.wording import distance, percent, score_rows
 
 if TYPE_CHECKING:
     from hifloc.train.evaluate.locator_trial import Outcome
@@ -36,7 +36,7 @@ def register(commands: Any) -> None:
         "evaluate",
         _evaluate,
         "score a model through the device loop",
-        "--model feeder.onnx --feeder Master.dss",
+        "--model feeder.onnx --feeder Master.dss --field",
     )
     add_model(parser)
     source = parser.add_mutually_exclusive_group()
@@ -113,6 +113,30 @@ def _recorded(model: Model, options: Options) -> list["Outcome"]:
     return outcomes
 
 
+def _in_words(options: Options) -> str:
+    scenario = scenario_of(options)
+    what = "broken conductors" if scenario.broken else "faults"
+    arc = f"that play {options.play.name}" if options.play else f"of the {scenario.law} law"
+    return (
+        f"simulated {what} {arc}" + ", on a feeder that is not quite its model" * scenario.is_field
+    )
+
+
+def _say_breaks(breaks: dict[str, Any]) -> None:
+    say(
+        f"{breaks['cases']} conductors broke. Of the {breaks['alarms_with_visible_loss']} that "
+        f"alarmed and lost {breaks['visible_loss_a']:g} A or more, {breaks['named_broken']} were "
+        "named as broken."
+    )
+    if (by_loss := breaks["open_conductor"])["cases"]:
+        say(
+            f"{by_loss['cases']} were reported as open within {breaks['longest_delay_s']} s. By "
+            "their loss alone:"
+        )
+        say_table(score_rows(by_loss))
+    say(f"Of those whose arc drew {breaks['least_arc_a']:g} A or more:")
+
+
 def _evaluate(options: Options) -> None:
     from hifloc.train.evaluate.locator_trial import summarise
 
@@ -120,30 +144,28 @@ def _evaluate(options: Options) -> None:
     outcomes = (_recorded if options.recordings else _simulated)(model, options)
     scores = summarise(outcomes, model.card.feeder_map)
     if options.report:
-        cases = (
-            "labelled recordings"
-            if options.recordings
-            else f"simulated faults that play {options.play.name}"
-            if options.play
-            else f"simulated faults of the {options.law} law"
-        )
+        cases = "labelled recordings" if options.recordings else _in_words(options)
         write_accuracy_page(options.report, model, scores, f"{cases}, through the device loop")
     if options.json:
         say_json(scores)
         return
+    if "broken" in scores:
+        _say_breaks(scores["broken"])
     say(
         f"{scores['cases']} {'recordings' if options.recordings else 'simulated faults'}; "
         f"{percent(scores['alarmed'])} alarmed on the right phase."
     )
-    say_table(score_rows(scores))
+    if scores["cases"]:
+        say_table(score_rows(scores))
     if scores["by_current"]:
         say("By fault current:")
         rows = [
             (
                 f"{b['from_a']} to {b['to_a']} A" if b["to_a"] else f"over {b['from_a']} A",
                 b["cases"],
-                *(percent(b[k]) for k in ("exact_bus", "within_300_m", "in_list")),
+                distance(b["search_m"]) if b["search_m"] is not None else "-",
+                *(percent(b[k]) for k in ("in_list", "within_300_m", "exact_bus")),
             )
             for b in scores["by_current"]
         ]
-        say_table([("", "cases", "exact", "300 m", "listed"), *rows])
+        say_table([("", "cases", "patrol", "listed", "300 m", "exact"), *rows])

@@ -12,6 +12,7 @@ from hifloc.cli.options import (
     add_report,
     command,
     model_of,
+    output_file,
     reading_of,
 )
 from hifloc.cli.output import say, say_event, warn, warn_of_reading
@@ -24,6 +25,7 @@ from hifloc.hil.formats.archive import is_archive
 from hifloc.hil.formats.opening import find_recordings, nothing_found
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.report.fault_page import MOST_EVENTS, write_fault_page
+from hifloc.report.geojson import StretchMap
 
 
 def register(commands: Any) -> None:
@@ -44,6 +46,16 @@ def register(commands: Any) -> None:
     add_detector(parser)
     add_reading(parser)
     add_report(parser)
+    parser.add_argument(
+        "--geojson",
+        type=_geojson_file,
+        metavar="FILE.geojson",
+        help="also write the stretches to patrol, if the model has longitudes and latitudes",
+    )
+
+
+def _geojson_file(text: str) -> Path:
+    return output_file(text, (".geojson", ".json"))
 
 
 def _recordings_in(path: Path) -> Iterator[Path | RecordingError]:
@@ -65,6 +77,7 @@ def _replay(options: Options) -> int:
         options.confirm, options.clear, options.pickup
     )  # one message for a bad setting, not one a file
     model, status = model_of(options), 0
+    stretches = StretchMap(model) if options.geojson else None
     paths = [each for path in options.files for each in _recordings_in(path)]
     if options.report and len(paths) > 1:
         raise HiflocError(
@@ -74,14 +87,18 @@ def _replay(options: Options) -> int:
         try:
             if isinstance(path, RecordingError):
                 raise path
-            _replay_one(path, model, options)
+            _replay_one(path, model, stretches, options)
         except RecordingError as error:
             warn(f"hifloc: {error}")
             status = 2
+    if stretches:
+        stretches.write(options.geojson)
     return status
 
 
-def _replay_one(path: Path, model: Model | None, options: Options) -> None:
+def _replay_one(
+    path: Path, model: Model | None, stretches: StretchMap | None, options: Options
+) -> None:
     from tqdm import tqdm  # slow to load, and the service has no use for it
 
     recording = open_for_replay(path, reading_of(options))
@@ -107,6 +124,8 @@ def _replay_one(path: Path, model: Model | None, options: Options) -> None:
             bar.clear()
             say_event(event, options.json)
             alarms += event["event"] == "alarm"
+            if stretches:
+                stretches.note(event)
             if hides_arcs(event):
                 doubts[event["kind"].replace("_", " ")] = None
             if options.report and (

@@ -49,8 +49,8 @@ def register(commands: Any) -> None:
     parser.add_argument("--subset", metavar="s1,s2", help="use only these of the paper's features")
     parser.add_argument(
         "--kernel", choices=("linear", "polynomial", "gaussian", "poly", "rbf"),
-        help=("of an exact SVM (default: gaussian for recordings, a learned kernel map for a "
-             "feeder)"),
+        help=("of an exact SVM (default: gaussian for recordings, for a feeder, a linear one on "
+             "learned features)"),
     )  # fmt: skip
     add_piecewise(parser, "8 for the change, 3 for the paper's features")
     add_head(parser)
@@ -126,8 +126,8 @@ def _summarise(training: dict[str, Any], options: Options) -> None:
             f"measured at bus {training['head_bus']}."
         )
         say(
-            f"Held-out accuracy on {held_out['cases']} simulated faults, with model and sensor "
-            "errors:"
+            f"Held-out accuracy on {held_out['cases']} simulated faults, most with erratic arcs or "
+            "errors in the model:"
         )
         say_table(score_rows(held_out))
         alarmed = training["alarmed"]

@@ -19,4 +19,4 @@ def last_located(events: list[Event]) -> Event | None:
 
 def hides_arcs(each: Event) -> bool:
     """Whether, after this event, having no alarm does not show that there was no arc."""
-    return each["event"] == "health" or each.get("kind") == "arc_like"
+    return each["event"] == "health" or each.get("kind") in ("arc_like", "open_conductor")

@@ -19,6 +19,7 @@ _OUTLIER = 2.5  # times the median: the cycle in which it began, or one with a s
 _TYPICAL_SHARE = 0.02  # harmonics are on a linear scale below this, and a log one above
 _NODES = 12  # in a half cycle, about as many as its harmonics can fix
 _STRIKE_NODE, _QUENCH_NODE, _CREST_NODES = 1, 10, slice(4, 8)
+_USUAL_DISTORTION, _MOST_SCATTER = 0.3, 0.35  # of an arc's fundamental
 _LAGS = (2, 3, 4)  # burst firing and beats repeat after a few cycles; an arc does not
 
 
@@ -167,12 +168,31 @@ def _half_cycles(aerial: Phasors) -> Floats:
     return np.arcsinh(np.hstack([*columns, 3 * trend[:, None], skew]))
 
 
-def arc_features(modes: Phasors, noise_a: Floats, healthy_cycles: Floats) -> Floats:
+def with_typical_fundamental(modes: Phasors) -> Phasors:
+    """Of [case, cycle, 5, order]. Where a step of load came with an arc, the arc's fundamental is
+    not known. This gives it a usual one for its harmonics and scatter: right to a factor of two."""
+    mean = _typical(modes)
+    size_a = np.hypot(
+        _norm(mean[:, AERIAL, 3:6:2]) / _USUAL_DISTORTION,
+        scatter_a(modes[:, :, AERIAL]) / _MOST_SCATTER,
+    )
+    guessed = modes.copy()
+    guessed[:, :, :VOLTAGE, 1] -= mean[:, None, :VOLTAGE, 1]
+    guessed[:, :, AERIAL, 1] += size_a[:, None]
+    return guessed
+
+
+def arc_features(
+    modes: Phasors, noise_a: Floats, healthy_cycles: Floats, is_stepped: bool = False
+) -> Floats:
     """[case, column], of kernel.split's modes [case, cycle, 5, order].
 
     With no healthy cycles, the modes are each cycle's departure from the mean of them all.
     """
     is_known = (healthy_cycles > 0)[:, None]
+    net_a = np.zeros((len(modes), 1), np.complex64)
+    if is_stepped:
+        net_a, modes = modes[:, :, AERIAL, 1:2].mean(axis=1), with_typical_fundamental(modes)
     mean = _typical(modes)
     size_a = np.where(
         is_known[:, 0], np.abs(mean[:, AERIAL, 1]), 8 * scatter_a(modes[:, :, AERIAL])
@@ -190,5 +210,7 @@ def arc_features(modes: Phasors, noise_a: Floats, healthy_cycles: Floats) -> Flo
         np.log(mean_noise) / 2,
         np.full_like(noise, np.log(cycles)),
         is_known,
+        np.arcsinh(2 * _parts(net_a * scale[:, None])),
+        np.full_like(noise, is_stepped),
     ]
     return np.hstack(columns, dtype=np.float32)

@@ -32,6 +32,11 @@ class Verdict:
         arcs, loads = np.split(self.scores, [len(ARCS)])
         return float(np.logaddexp.reduce(arcs) - np.logaddexp.reduce(loads))
 
+    def favouring_arcs(self, log_odds: float) -> "Verdict":
+        return Verdict(
+            self.scores + log_odds * (np.arange(len(CLASSES)) < len(ARCS)), self.scatter_a
+        )
+
     @property
     def evidence(self) -> list[str]:
         """What the likeliest kind of arc rests on."""
@@ -47,7 +52,7 @@ class Verdict:
 
 def _with_least_noise(modes: Phasors, noise_a: float) -> tuple[Phasors, float]:
     """Another simulator's cycles may repeat exactly, as no sensor's do and few trained on did."""
-    least_a = _LEAST_NOISE * abs(modes.item(-1, AERIAL, 1))
+    least_a = _LEAST_NOISE * max(abs(modes.item(-1, AERIAL, 1)), abs(modes.item(-1, AERIAL, 3)))
     if noise_a >= least_a:
         return modes, noise_a
     shape = (len(modes), VOLTAGE, modes.shape[2], 2)
@@ -66,13 +71,29 @@ class Classifier:
         scores: Floats = self._session.run(None, {FEATURES: features})[0]
         return scores
 
-    def judge(self, modes: Phasors, noise_a: float, healthy_cycles: int) -> Verdict:
+    def judge(
+        self, modes: Phasors, noise_a: float, healthy_cycles: int, is_stepped: bool = False
+    ) -> Verdict:
         """Of one change's modes [cycle, 5, order]."""
         with np.errstate(all="ignore"):  # absurd samples give no odds, and so no alarm
             heard, noise_a = _with_least_noise(modes, noise_a) if healthy_cycles else (modes, 0)
-            features = arc_features(heard[None], np.array([noise_a]), np.array([healthy_cycles]))
+            features = arc_features(
+                heard[None], np.array([noise_a]), np.array([healthy_cycles]), is_stepped
+            )
         scores = np.nan_to_num(self.scores(features)[0])
         return Verdict(scores, float(scatter_a(modes[None, :, AERIAL])[0]))
+
+    def best_log_odds(
+        self, modes: Phasors, added_a: Phasors, noise_a: float, healthy_cycles: int
+    ) -> float:
+        """Of the change with each of some currents added to its fundamental."""
+        heard, noise_a = _with_least_noise(modes, noise_a)
+        tried = np.repeat(heard[None], len(added_a), axis=0)
+        tried[:, :, AERIAL, 1] += added_a[:, None]
+        features = arc_features(
+            tried, np.full(len(tried), noise_a), np.full(len(tried), healthy_cycles)
+        )
+        return max(Verdict(scores, 0.0).log_odds for scores in np.nan_to_num(self.scores(features)))
 
 
 @cache

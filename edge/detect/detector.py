@@ -1,12 +1,13 @@
 """Decides, cycle by cycle, whether a change is an arc. docs/detection.md tells how."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.break_watch import BreakWatch
 from hifloc.edge.detect.classifier import Verdict, general_classifier
 from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.phase_change import AERIAL, draws_power
@@ -14,6 +15,7 @@ from hifloc.edge.detect.references import References
 from hifloc.edge.detect.restless import RestlessWatch, holds_the_arc
 from hifloc.edge.detect.settings import RESTLESS_CYCLES, Settings
 from hifloc.edge.detect.steady import Steady, average
+from hifloc.edge.detect.stepped_track import SteppedTrack
 from hifloc.edge.detect.suspect import ALARM_LOG_ODDS, Suspect
 from hifloc.edge.signal import kernel
 
@@ -27,7 +29,6 @@ _MOST_SUSPECTS = 3  # on a phase: a load, an arc on top of it, and one that is b
 _TWIN_SHARE = 0.1  # references that differ by less than this of the change are one state
 _START_CYCLES = 8  # by which a change that began in the first few has a suspect, or never will
 _ALONE_SHARE = 0.3  # of one phase's change, that the others may have
-_NOISE_CYCLES = 6  # a shorter reference cannot measure the noise by itself
 _BEGUN_SHARE = 0.05  # of the change, from which a cycle counts as holding its start
 # An arc that keeps coming back is held for longer each time, so that it stays one incident.
 _RETURNS_WITHIN_S, _HOLD_GROWTH, _LONGEST_HOLD_S = 60.0, 4, 60.0
@@ -47,6 +48,7 @@ class Detector:
         self.incidents: dict[int, Incident] = {}  # by phase
         self.suspects: list[Suspect] = []  # oldest first
         self.restless = RestlessWatch()
+        self.breaks = BreakWatch(stream, self.references, self._suspect)
         self.pickup_a = 0.0
         self._stream, self._settings = stream, settings
         self._run_start = 0  # the first cycle of the present steady stretch
@@ -66,7 +68,12 @@ class Detector:
     @property
     def is_busy(self) -> bool:
         """Whether it must see every cycle."""
-        return bool(self.incidents) or not all(each.is_resting for each in self.suspects)
+        is_resting = all(each.is_resting for each in self.all_suspects)
+        return bool(self.incidents) or self.breaks.steps.is_pending or not is_resting
+
+    @property
+    def all_suspects(self) -> list[Suspect]:
+        return [*self.suspects, self.breaks.suspect] if self.breaks.suspect else self.suspects
 
     def interrupt(self, cycle: kernel.Cycle) -> None:
         """This cycle is of no use. What came before it stays as a reference."""
@@ -75,6 +82,7 @@ class Detector:
             self._set_pickup(cycle)
         self._remember(number - 1)  # the one before may hold the start of the trouble
         self._run_start = self._looked = number + 1
+        self.breaks.interrupt(cycle)
 
     def step(self, cycle: kernel.Cycle) -> list[Finding]:
         if not self.references.held:
@@ -85,8 +93,13 @@ class Detector:
         for suspect in self.suspects:
             suspect.follow(cycle)
         self._search(cycle)
+        self.breaks.follow(cycle, self.least_a, set(self.incidents))
         findings = self._judge_the_start(cycle) if cycle.number == _START_CYCLES else []
-        return findings + self._clear(cycle) + self._weigh(cycle) + self._watch_for_scatter(cycle)
+        findings += self._clear(cycle) + self._weigh(cycle)
+        track = self.breaks.weigh(cycle, self.pickup_a, self.suspects)
+        if track and track.phase not in self.incidents:
+            findings.append(self._confirm(track, cycle))
+        return findings + self._watch_for_scatter(cycle)
 
     def finish(self) -> bool:
         """Whether the input ended on something that may be an arc."""
@@ -203,16 +216,16 @@ class Detector:
         )
 
     def _open(self, steady: Steady, phase: int, cycle: kernel.Cycle) -> None:
-        if steady.cycles < _NOISE_CYCLES:
-            steady = replace(steady, noise_a=self.references.noise_a)
+        steady = self.references.with_noise(steady)
         track = ArcTrack(phase, steady, self._onset_s(steady, cycle, phase), self.least_a)
         track.follow(cycle)
         rivals = [each for each in self.suspects if each.track.phase == phase]
         if len(rivals) >= _MOST_SUSPECTS:
             self.suspects.remove(min(rivals[1:], key=lambda each: each.log_odds or 0))
-        self.suspects.append(
-            Suspect(track, self._settings.confirm_s, self.classifier, self.references.wander)
-        )
+        self.suspects.append(self._suspect(track))
+
+    def _suspect(self, track: ArcTrack) -> Suspect:
+        return Suspect(track, self._settings.confirm_s, self.classifier, self.references.wander)
 
     def _onset_s(self, healthy: Steady, cycle: kernel.Cycle, phase: int) -> float:
         """Walk back through the cycles that already held some of the change."""
@@ -274,8 +287,12 @@ class Detector:
         longer_s = max(min(_HOLD_GROWTH * self._hold_s[phase], _LONGEST_HOLD_S), clear_s)
         self._hold_s[phase] = longer_s if has_returned else clear_s
         self._count += 1
-        if track.has_reference:
+        if track.has_reference and not isinstance(track, SteppedTrack):
             self._measure_from_its_start(track, cycle)
+            least_a = np.sqrt(2) * self.pickup_a
+            track.follow_step(
+                self.breaks.steps.before_arc(track.healthy, phase, track.onset_s, least_a)
+            )
         self.incidents[phase] = Incident(track, track.verdict, self._count, self._hold_s[phase])
         self.suspects = [each for each in self.suspects if each.track.phase != phase]
         return Finding("alarm", track)

@@ -25,9 +25,24 @@ _DISTORTED = 0.15  # of the fundamental, in orders 2 to 13
 _REACTIVE_POWER_FACTOR = 0.25
 _INVOLVED_SHARE = 0.4  # of the largest phase's change
 _GONE_PU = 0.5  # of voltage and of current, below which the supply is lost
+OPEN_CONDUCTOR = "open_conductor"
 LASTING = ("load_change", "nonlinear_load", "capacitor_switching", "dimmer", "rectifier")
 # Kinds that an arc in progress cannot be the cause of.
 _SEVERE = ("short_circuit", "voltage_sag", "voltage_swell")
+
+
+def disturbance_event(
+    time_s: float, onset_s: float, kind: str, phases: str, change_a: float, lowest_pu: float
+) -> Event:
+    return event(
+        "disturbance",
+        time_s,
+        onset_s=round(onset_s, 4),
+        kind=kind,
+        phases=phases,
+        current_change_a=round(float(change_a), 1),
+        lowest_voltage_pu=round(float(lowest_pu), 3),
+    )
 
 
 def is_short_circuit(before: Phasors, cycle: kernel.Cycle, least_a: float) -> bool:
@@ -147,16 +162,10 @@ class Episode:
         peak_a = np.abs(self.peak[:, 1])
         is_of_voltage = kind.startswith(("voltage", "supply"))
         size = np.maximum(1 - self.lowest_v, self.highest_v - 1) if is_of_voltage else peak_a
-        return event(
-            "disturbance",
-            time_s,
-            onset_s=round(self.onset_s, 4),
-            kind=kind,
-            phases="".join(
-                name
-                for name, part in zip(PHASES, size, strict=True)
-                if part > _INVOLVED_SHARE * size.max()
-            ),
-            current_change_a=round(float(peak_a.max() / np.sqrt(2)), 1),
-            lowest_voltage_pu=round(float(self.lowest_v.min()), 3),
+        phases = "".join(
+            name
+            for name, part in zip(PHASES, size, strict=True)
+            if part > _INVOLVED_SHARE * size.max()
         )
+        change_a = peak_a.max() / np.sqrt(2)
+        return disturbance_event(time_s, self.onset_s, kind, phases, change_a, self.lowest_v.min())

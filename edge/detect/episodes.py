@@ -2,17 +2,28 @@
 
 import numpy as np
 
+from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect import wiring
 from hifloc.edge.detect.detector import ARC_LIKE, REFERENCE_CYCLES, Detector, Finding
-from hifloc.edge.detect.disturbances import LASTING, SETTLED_CYCLES, Episode, is_short_circuit
+from hifloc.edge.detect.disturbances import (
+    LASTING,
+    OPEN_CONDUCTOR,
+    SETTLED_CYCLES,
+    Episode,
+    disturbance_event,
+    is_short_circuit,
+)
 from hifloc.edge.detect.health import health_event
+from hifloc.edge.detect.settings import least_open_conductor_a
 from hifloc.edge.detect.steady import average
+from hifloc.edge.detect.steps import Step
 from hifloc.edge.signal import kernel
 
 _CALM_CYCLES = 2  # that must come before a change, for it to be measured
 _VOLTAGE_STEP = 0.003  # half a tap
 _RECLOSING_S = 5.0  # after a short circuit, breakers may step the supply's phase
+_OVER_PICKUP = 2.0  # a smaller loss may be two households at once
 _EDGE_S = 0.05  # a step's own cycles
 
 
@@ -45,9 +56,38 @@ class Episodes:
         episode.holds_arc |= bool(detector.incidents)
         for finding in rejected:
             episode.shape = finding.kind or episode.shape
-        is_undecided = any(each.is_plausible for each in detector.suspects)
+        is_undecided = any(each.is_plausible for each in detector.all_suspects)
         is_over = episode.follow(cycle, is_quiet=not (is_moving or is_undecided))
         return self._close(episode, cycle.end_s) if is_over else []
+
+    def open_conductor(
+        self, cycle: kernel.Cycle, largest_load_a: float | None
+    ) -> tuple[Event, Step] | None:
+        """If a phase has just lost more than any one load draws, with no fault to explain it."""
+        detector = self._detector
+        step = detector.breaks.settled_step
+        if (
+            step is None
+            or step.phase in detector.incidents
+            or self.follows_short_circuit(cycle.end_s)
+        ):
+            return None
+        sizes = np.abs(step.before.phasors[:, 1])
+        least_a = least_open_conductor_a(sizes[:3].max(), sizes[3:].max() / 2**0.5, largest_load_a)
+        is_large = step.rms_a > max(least_a, _OVER_PICKUP * detector.pickup_a)
+        if not (is_large and detector.breaks.steps.is_unexplained_loss(step)):
+            return None
+        if self.open:
+            self.open.is_told = True
+        levels = np.abs(step.after.phasors[:3, 1]) / sizes[:3]
+        return disturbance_event(
+            cycle.end_s,
+            step.onset_s,
+            OPEN_CONDUCTOR,
+            PHASES[step.phase],
+            step.rms_a,
+            min(levels.min(), 1),
+        ), step
 
     def finish(self, time_s: float) -> list[Event]:
         if self.open is None:

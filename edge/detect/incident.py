@@ -24,6 +24,7 @@ class Incident:
     def __init__(self, track: ArcTrack, verdict: Verdict, number: int, hold_s: float) -> None:
         self.track, self.verdict, self.hold_s = track, verdict, hold_s
         track.incident = number
+        self.evidence = verdict.evidence + ["broken_conductor"] * track.has_lost_load
         self.seen_out_s = 0.0  # time that could not be watched does not count
         self._is_erratic = "erratic" in verdict.evidence
         self._harmonics: Phasors = np.median(
@@ -52,8 +53,7 @@ class Incident:
             is_burning = is_there
             self._background += (harmonics - is_there * self._harmonics) / _BACKGROUND_CYCLES
         if not is_burning and len(track.evidence) < MOST_CYCLES and self.seen_out_s:
-            # If the load moves while it is out, a restrike must be measured from here.
-            track.load_moved[3:, 1] = (cycle.phasors - track.healthy.phasors)[3:, 1]
+            track.move_load(cycle)
         track.note(cycle, is_burning, is_drawing)
         self.seen_out_s = 0.0 if is_burning else self.seen_out_s + cycle.period_s
 

@@ -1,5 +1,7 @@
 """Steady stretches of the recent past, against which a change is measured."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Phasors
@@ -11,6 +13,7 @@ _NEWEST_KEPT = 4  # so that a step of load just before a fault leaves a referenc
 _OLDEST_S = 40.0  # a fault that builds up more slowly is found by its scatter alone
 _AGE_RATIO = 2.0  # between older references
 _SUDDEN_S = 0.2
+_NOISE_CYCLES = 6  # a shorter reference cannot measure the noise by itself
 
 
 class References:
@@ -36,6 +39,9 @@ class References:
             if ages_s[k + 1] < _AGE_RATIO * ages_s[k - 1]:
                 del held[k], ages_s[k]
         self._hold([each for each, age_s in zip(held, ages_s, strict=True) if age_s < _OLDEST_S])
+
+    def with_noise(self, steady: Steady) -> Steady:
+        return replace(steady, noise_a=self.noise_a) if steady.cycles < _NOISE_CYCLES else steady
 
     def forget_before(self, time_s: float) -> None:
         self._hold([each for each in self.held if each.end_s > time_s])

@@ -11,6 +11,9 @@ DEFAULT_PICKUP_A = 3.5
 PICKUP_RANGE_A = (0.001, 10_000)
 _LEAST_PRIMARY_V = 700.0  # a lower crest means secondary values, whose amperes say nothing
 _SECONDARY_PICKUP_SHARE = 0.015  # of the load: 3.5 A on a feeder of 230 A
+_LARGEST_TRANSFORMER_VA = 100e3  # that is usual on one phase
+_SECONDARY_LOSS_SHARE = 0.18  # the same on that feeder
+_OVER_RATING = 1.3
 
 
 @dataclass(frozen=True)
@@ -32,3 +35,14 @@ class Settings:
         if self.pickup_a is not None or crest_v > _LEAST_PRIMARY_V:
             return self.pickup_a or DEFAULT_PICKUP_A
         return min(_SECONDARY_PICKUP_SHARE * load_rms_a, DEFAULT_PICKUP_A)
+
+
+def least_open_conductor_a(
+    crest_v: float, load_rms_a: float, largest_load_a: float | None
+) -> float:
+    """RMS: more than one load on one phase could be. A model knows its feeder's largest."""
+    if crest_v <= _LEAST_PRIMARY_V:
+        return _SECONDARY_LOSS_SHARE * load_rms_a
+    if largest_load_a is None:
+        return float(_LARGEST_TRANSFORMER_VA * 2**0.5 / crest_v)
+    return _OVER_RATING * largest_load_a

@@ -6,7 +6,8 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.detect.phase_change import ORDERS
-from hifloc.edge.signal.observation import Observations
+from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
+from hifloc.edge.signal.scatter import Scatter
 
 _OUTLIER = 2.5  # times the median distance from the median cycle
 
@@ -71,8 +72,12 @@ def _wander_a(currents: Phasors) -> float:
     return float(np.sqrt(max(currents.var(axis=0, ddof=1).mean() - 1.4 * white, 0) / 2))
 
 
-def observation_of(healthy: Steady, faulted: Steady, phase: int) -> Observations:
+def observation_of(
+    healthy: Steady, faulted: Steady, phase: int, scatter: Scatter | None = None
+) -> Observations:
     noise_a = healthy.noise_a * (1 / healthy.cycles + 1 / faulted.cycles) ** 0.5
     # The means of two stretches of a random walk differ by twice the scatter within one.
     values = (healthy.phasors, faulted.phasors, phase, noise_a, 2 * healthy.wander_a)
-    return Observations(*(np.array([value]) for value in values))
+    products, windows = (scatter or Scatter(phase)).products()
+    rest = (products, windows, healthy.noise_a, np.zeros(3, np.complex64), AFTER_ANY_STEP)
+    return Observations(*(np.array([value]) for value in (*values, *rest)))

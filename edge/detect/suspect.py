@@ -11,7 +11,7 @@ from hifloc.edge.detect.settings import WINDOW_CYCLES
 from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal.kernel import Cycle
 
-ALARM_LOG_ODDS = 4.0  # chosen on the tuning trial, between missed arcs and false alarms
+ALARM_LOG_ODDS = 3.25  # chosen on the tuning trial, between missed arcs and false alarms
 _DOUBTFUL_LOG_ODDS = 0.0  # above this, one that does not alarm is reported as `arc_like`
 _HOPELESS_LOG_ODDS = -4.0  # below this it is a load, until its harmonics change
 _RESHAPED_SHARE = 0.04  # of its fundamental: a change of harmonics that an arc would pass
@@ -30,6 +30,7 @@ class Suspect:
         self.track = track
         self.log_odds: float | None = None  # over its looks so far
         self.is_arc_like = False
+        self.ready_looks = 0  # in which it would have alarmed
         self._confirm_s, self._classifier, self._wander = confirm_s, classifier, wander
         self._next_look = 0
         self._sizes_a: list[float] = []  # RMS, at each look
@@ -63,7 +64,7 @@ class Suspect:
             track.start_afresh()
         track.follow(cycle)
 
-    def weigh(self, cycle: Cycle, pickup_a: float) -> bool:
+    def weigh(self, cycle: Cycle, pickup_a: float, least_log_odds: float = ALARM_LOG_ODDS) -> bool:
         """Returns whether it should alarm."""
         track = self.track
         is_due = track.burning_s + 0.25 * cycle.period_s >= self._confirm_s
@@ -82,7 +83,9 @@ class Suspect:
         if not self.is_plausible:
             self._acquitted = np.mean(track.window, axis=0)[3 + track.phase, 2:ORDERS]
         doubt_a = self._wander.doubt_rms_a(track.healthy, track.phase, track.middle_s)
-        return self.log_odds >= ALARM_LOG_ODDS and size_a - doubt_a >= pickup_a
+        is_ready = self.log_odds >= least_log_odds and size_a - doubt_a >= pickup_a
+        self.ready_looks += is_ready
+        return is_ready
 
     def _look(self) -> tuple[float, float]:
         """The log odds of an arc in the newest cycles, and their RMS."""

@@ -1,4 +1,4 @@
-"""The default features: the shape of the change from the healthy cycle, on all three phases.
+"""Features of the shape of the change from the healthy cycle, on all three phases.
 
 The change of current splits into three modes. The ground mode is what the two healthy
 phases share; the cross mode is how they differ; the aerial mode is the faulted phase less
@@ -7,7 +7,7 @@ to the network and hardly depend on the arc.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -42,15 +42,15 @@ class ChangeFeatures:
     pinv: Floats
     noise_floor_a: float  # a cleaner signal is trusted no more than the cleanest trained on
 
-    @staticmethod
-    def design(segments: int, degree: int, noise_floor_a: float) -> "ChangeFeatures":
+    @classmethod
+    def design(cls, segments: int, degree: int, noise_floor_a: float) -> Self:
         breakpoints_pu = np.cos(np.linspace(np.pi, 0, segments + 1))
         pinv = kernel.pseudoinverse(np.cos(_HALF_CYCLE_RAD), breakpoints_pu, degree)
-        return ChangeFeatures(breakpoints_pu, degree, pinv, noise_floor_a)
+        return cls(breakpoints_pu, degree, pinv, noise_floor_a)
 
-    @staticmethod
-    def from_json(stored: dict[str, Any]) -> "ChangeFeatures":
-        return ChangeFeatures(
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        return cls(
             np.array(stored["breakpoints_pu"], float),
             int(stored["degree"]),
             np.array(stored["pinv"], np.float32).reshape(-1, len(_HALF_CYCLE_RAD)),

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats
+
 
 @dataclass(frozen=True)
 class Place:
@@ -13,6 +17,7 @@ class Place:
     length_m: float  # of the line from the parent
     zone: str
     xy: tuple[float, float] | None = None
+    switch: str | None = None  # the nearest switch or fuse that feeds that line
 
 
 @dataclass(frozen=True)
@@ -40,3 +45,21 @@ class FeederMap:
         while fork != other:
             fork, other = self.places[max(fork, other)].parent, min(fork, other)
         return self._from_head_m[first] + self._from_head_m[second] - 2 * self._from_head_m[fork]
+
+    def distances_m(self, places: list[int]) -> Floats:
+        """Between each two of these."""
+        on_way = np.zeros((len(places), len(self.places)), np.float32)
+        for row, place in zip(on_way, places, strict=True):
+            while place > 0:
+                row[place], place = 1, self.places[place].parent
+        shared_m = on_way * self._lengths_m @ on_way.T
+        apart_m: Floats = shared_m.diagonal() + shared_m.diagonal()[:, None] - 2 * shared_m
+        return apart_m
+
+    @cached_property
+    def _lengths_m(self) -> Floats:
+        return np.array([place.length_m for place in self.places], np.float32)
+
+    @property
+    def total_m(self) -> float:
+        return float(self._lengths_m.sum())

@@ -7,18 +7,23 @@ import numpy as np
 from hifloc.edge.base.arrays import PHASES, Floats, Integers, Phasors
 from hifloc.edge.base.errors import FitError
 from hifloc.edge.locate.feeder_map import FeederMap
+from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Card, Expert, Model
-from hifloc.edge.signal.observation import Observations
+from hifloc.edge.locate.stretches import patrol_of
+from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
 
 _VOLTAGE_TOLERANCE = 0.15
 _FREQUENCY_TOLERANCE_HZ = 4.0
-_NEAR_TIE = 0.6
-_WEIGHED = 24
-_METRES_PER_MISS = 1200.0  # the walk that is as bad as naming the wrong bus
+_NEAR_TIE = 0.4
+_WEIGHED = 32
+# Of naming the very bus. A steady arc's finer clues make that more worth trying for.
+_NEAR_WORTH, _NEAR_WORTH_IF_STEADY = 1.0, 0.25
+NEAR_M = 300.0  # a few spans: a crew that is sent this near will find it
 
 
 def unlocated(reason: str) -> dict[str, Any]:
-    return {"bus": None, "confidence": None, "zone": None, "candidates": [], "reason": reason}
+    nowhere: dict[str, Any] = {"bus": None, "confidence": None, "zone": None, "candidates": []}
+    return nowhere | patrol_of(None, []) | {"reason": reason}
 
 
 def list_lengths(ranked: Floats, mass: float) -> Integers:
@@ -28,16 +33,17 @@ def list_lengths(ranked: Floats, mass: float) -> Integers:
 
 
 def rank(probabilities: Floats, expert: Expert, feeder_map: FeederMap | None) -> Integers:
-    """Most probable first. A near tie goes to the bus that is nearest to the rest of the
-    probability, and the tied buses are then given equal probabilities, in place."""
+    """Most probable first. A near tie goes to the bus with most probability at it and near it, and
+    the tied buses are then given equal probabilities, in place."""
     ranking = np.argsort(-probabilities, kind="stable")
-    tied = int((probabilities >= _NEAR_TIE * probabilities.max()).sum())
+    tied = min(int((probabilities >= _NEAR_TIE * probabilities.max()).sum()), _WEIGHED)
     if feeder_map is None or tied == 1:
         return ranking
     likely = ranking[:_WEIGHED]
     places = [feeder_map.find(expert.classes[k][0]) or 0 for k in likely]
-    distances_m = np.array([[feeder_map.distance_m(a, b) for b in places] for a in places[:tied]])
-    merit = probabilities[likely[:tied]] - distances_m @ probabilities[likely] / _METRES_PER_MISS
+    is_near = feeder_map.distances_m(places)[:tied] <= NEAR_M
+    worth = _NEAR_WORTH if expert.is_for_plain is False else _NEAR_WORTH_IF_STEADY
+    merit = probabilities[likely[:tied]] + worth * is_near @ probabilities[likely]
     leaders = ranking[: merit.argmax() + 1]
     probabilities[leaders] = probabilities[leaders].mean()
     leaders[:] = np.roll(leaders, 1)
@@ -69,14 +75,18 @@ def locate(model: Model, seen: Observations, frequency_hz: float) -> dict[str, A
     card, phase = model.card, int(seen.phase[0])
     if reason := mismatch(card, seen.healthy[0], frequency_hz):
         return unlocated(f"{reason}; check the channels, or train a model for this feeder")
-    index = card.expert_for(phase)
-    if index is None:
+    if seen.stage[0] != AFTER_ANY_STEP and not isinstance(card.features, FieldFeatures):
+        return unlocated(
+            "the model knows nothing of broken conductors; train one from the feeder's model"
+        )
+    if not any(phase in expert.phases for expert in card.experts):
         return unlocated(f"the model was trained on no fault on phase {PHASES[phase]}")
-    expert = card.experts[index]
     try:
-        scores, novelty = model.run(index, card.features(seen))
+        samples = card.features(seen)
     except FitError as error:
         return unlocated(f"the trajectory is unlike those trained on: {error}")
+    index = card.expert_for(phase, samples)
+    expert, (scores, novelty) = card.experts[index], model.run(index, samples)
     if not (novelty[0] <= expert.novelty_limit and np.isfinite(scores).all()):
         return unlocated(
             "the signal is unlike anything trained on: another feeder, or a load or switching "
@@ -100,6 +110,7 @@ def locate(model: Model, seen: Observations, frequency_hz: float) -> dict[str, A
         "zone": zone,
         "zone_confidence": zone and min(round(in_zone, 4), 0.9999),
         "candidates": candidates,
+        **patrol_of(card.feeder_map, candidates),
     }
 
 

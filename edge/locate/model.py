@@ -19,9 +19,10 @@ from hifloc.edge.base.files import atomic_write
 from hifloc.edge.base.onnx_session import open_session
 from hifloc.edge.locate.change_features import ChangeFeatures
 from hifloc.edge.locate.feeder_map import FeederMap, Place
+from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.paper_features import PaperFeatures
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 256_000_000
 BUNDLED_MODEL = Path(__file__).parents[1] / "ieee123.onnx"
 METADATA_KEY = "hifloc"
@@ -47,6 +48,7 @@ class Expert:
     # `features.showable` columns, and the scatter [class, column] about them.
     typical: Floats
     scatter: Floats
+    is_for_plain: bool | None = None  # see `FieldFeatures.is_plain`; None if it takes any fault
 
     def probabilities(self, scores: Floats) -> Floats:
         odds = np.exp(
@@ -69,6 +71,7 @@ class Card:
     list_mass: float  # the probability that a search list gathers
     feeder_map: FeederMap | None
     training: dict[str, Any]  # how it was trained, for people
+    largest_load_a: float | None = None  # RMS, of the largest load on one phase
 
     @cached_property
     def bus_indexes(self) -> dict[str, int]:
@@ -76,8 +79,16 @@ class Card:
         buses = (bus for expert in self.experts for group in expert.classes for bus in group)
         return {bus: index for index, bus in enumerate(dict.fromkeys(buses), 1)}
 
-    def expert_for(self, phase: int) -> int | None:
-        return next((k for k, expert in enumerate(self.experts) if phase in expert.phases), None)
+    def expert_for(self, phase: int, samples: Floats) -> int:
+        """For one fault's features [1, column], on a phase that it was trained on."""
+        is_plain = bool(FieldFeatures.is_plain(samples)[0])
+        return next(
+            (
+                k
+                for k, each in enumerate(self.experts)
+                if phase in each.phases and each.is_for_plain in (None, is_plain)
+            )
+        )
 
     def to_json(self) -> str:
         stored = {"format_version": FORMAT_VERSION, **asdict(self)}
@@ -86,12 +97,14 @@ class Card:
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> "Card":
-        kinds: dict[str, type[Features]] = {"change": ChangeFeatures, "paper": PaperFeatures}
+        kinds: dict[str, type[Features]] = {
+            kind.kind: kind for kind in (ChangeFeatures, FieldFeatures, PaperFeatures)
+        }
         experts = tuple(
             Expert(
                 tuple(e["phases"]), tuple(map(tuple, e["classes"])), float(e["temperature"]),
                 float(e["doubt"]), float(e["novelty_limit"]), np.array(e["typical"], float),
-                np.array(e["scatter"], float),
+                np.array(e["scatter"], float), e.get("is_for_plain"),
             )
             for e in stored["experts"]
         )  # fmt: skip
@@ -103,6 +116,7 @@ class Card:
                     p["length_m"],
                     p["zone"],
                     p["xy"] and tuple(p["xy"]),
+                    p.get("switch"),
                 )
                 for p in stored["feeder_map"]["places"]
             )
@@ -117,6 +131,7 @@ class Card:
             list_mass=float(stored["list_mass"]),
             feeder_map=feeder_map,
             training=stored["training"],
+            largest_load_a=stored.get("largest_load_a"),
         )
 
 

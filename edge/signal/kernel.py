@@ -136,6 +136,7 @@ class Cycle(NamedTuple):
     start_s: float
     period_s: float
     phasors: Phasors  # [channel, order]
+    start_rad: float  # the angle, from the crest, at which it starts
     flags: int
     not_finite: int
     clipped: int
@@ -214,8 +215,8 @@ class CycleStream:
         record = self._ring[slot]
         return Cycle(
             number, record.start_frame / self.rate_hz, record.period_frames / self.rate_hz,
-            self._phasors[slot].copy(), record.flags, record.not_finite, record.clipped,
-            record.stuck,
+            self._phasors[slot].copy(), record.start_rad, record.flags, record.not_finite,
+            record.clipped, record.stuck,
         )  # fmt: skip
 
     def phasors(self, start: int, stop: int) -> Phasors:

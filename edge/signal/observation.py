@@ -8,6 +8,10 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.edge.signal import kernel
 
+SCATTER_ORDERS = 16  # above these there is little but noise, and no model is to be trusted
+# How an arc stands to a sudden step of load, such as a conductor makes when it breaks.
+AFTER_ANY_STEP, WITH_STEP, NO_ARC = range(3)
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -18,6 +22,13 @@ class Observations:
     phase: Integers
     noise_a: Floats  # the standard error of each part of a harmonic of the change of current
     drift_a: Floats  # the further error of its fundamental, from load that was already moving
+    # [fault, channel, order]: the mean product of each channel's departure from its mean with the
+    # conjugate of the aerial mode's, over so many windows, in which each current has this noise.
+    scatter: Phasors
+    windows: Floats
+    cycle_noise_a: Floats
+    step_a: Phasors  # [fault, phase]: `healthy`'s fundamentals, less those before a sudden step
+    stage: Integers
 
     def __len__(self) -> int:
         return len(self.phase)
@@ -30,13 +41,17 @@ class Observations:
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return Observations(*map(np.concatenate, columns))
 
-    def from_faulted_phase(self, phasors: Phasors) -> Phasors:
-        """Reorder so that the faulted phase comes first, with its voltage's crest at angle 0."""
-        each = np.arange(len(self))[:, None]
+    def own_phase_first(self, values: Phasors) -> Phasors:
+        """Of [fault, phase or channel, ...]."""
         phases = (self.phase[:, None] + np.arange(3)) % 3
-        crest_rad = np.angle(self.faulted[each, phases[:, :1], 1])
-        turn = turning(-crest_rad, phasors.shape[-1])
-        turned: Phasors = phasors[each, np.hstack([phases, phases + 3])] * turn
+        rows = np.hstack([phases, phases + 3])[:, : values.shape[1]]
+        reordered: Phasors = values[np.arange(len(self))[:, None], rows]
+        return reordered
+
+    def from_faulted_phase(self, phasors: Phasors) -> Phasors:
+        """The same, and with that phase's voltage's crest at angle 0."""
+        crest_rad = np.angle(self.own_phase_first(self.faulted[:, :3, 1])[:, :1])
+        turned: Phasors = self.own_phase_first(phasors) * turning(-crest_rad, phasors.shape[-1])
         return turned
 
 

@@ -18,7 +18,7 @@ def test_every_commands_help_has_an_example(cli):
 def test_the_demo_shows_the_alarm_beside_the_truth(cli):
     status, out, _ = cli("demo", "--bus", "82", "--phase", "A")
     assert status == 0
-    assert re.search(r"ALARM   phase A.*search .*Truth: bus 82, phase A", out, re.DOTALL)
+    assert re.search(r"ALARM   phase A.*patrol .* to .*Truth: bus 82, phase A", out, re.DOTALL)
     assert named(json_lines(cli("demo", "--json")[1]), "alarm")[0]["truth"]["bus"]
 
 
@@ -111,10 +111,21 @@ def test_simulate_writes_what_was_asked_and_evaluate_scores_it(cli, tmp_path):
 
 def test_evaluate_reports_by_fault_current(cli):
     assert re.search(
-        r"12 simulated faults.*exact bus.*By fault current",
+        r"12 simulated faults.*to patrol .* of .* 11.. km.*exact bus.*By fault current",
         cli("evaluate", "--cases", 12, "--jobs", 1)[1],
         re.DOTALL,
     )
+
+
+def test_evaluate_scores_the_field_benchmark_and_broken_conductors(cli):
+    options = ["--field", "--broken", "source", "--cases", 40, "--jobs", 1]
+    scores = json.loads(cli("evaluate", *options, "--json")[1])
+    assert min(scores["alarmed"], scores["in_list"]) > 0.8
+    assert scores["broken"]["named_broken"] > 0.8 * scores["broken"]["alarms_with_visible_loss"] > 8
+    assert scores["broken"]["longest_delay_s"] < 0.2
+    assert 0 < scores["search_m"] < scores["feeder_m"] / 4
+    out = cli("evaluate", "--broken", "neither", "--cases", 12, "--jobs", 1)[1]
+    assert "12 conductors broke" in out
 
 
 def test_evaluate_detector_draws_its_chart(cli, tmp_path):
@@ -183,6 +194,10 @@ def test_short_circuits_and_field_records_give_no_alarm(data, cli):
         ("train --recordings f.csv -o m --faults 9", "does not apply"),
         ("simulate --bus 2 --phase A -o s.csv", "lacks that phase"),
         ("simulate --fault 3000 -o s.csv", "20,000,000 samples"),
+        ("simulate --broken both -o s.csv", "has no end 'both'"),
+        ("simulate --fall 1 -o s.csv", "give --broken too"),
+        ("simulate --broken source --bus 150 -o s.csv", "none can break"),
+        ("replay f.csv --detect-only --geojson s.geojson", "longitude as x"),
         ("evaluate --law lightning", "no arc law"),
     ],
 )

@@ -49,10 +49,13 @@ def test_a_faults_page_gives_the_verdict_then_the_evidence(shown, data):
         .inner_text()
         .startswith("High-impedance fault on phase A")
     )
-    listed = page.locator("#search-list td:first-child").all_inner_texts()
-    assert "64" in listed
-    assert page.locator("circle.shaded").count() == len(listed)
-    assert page.locator("svg").count() == 8
+    assert "64" in page.locator("#search-list td:last-child").all_text_contents()
+    stretches = page.locator("#stretches tr:has(td)")
+    assert page.locator("path.stretch").count() == 2 * stretches.count() > 0
+    # At a phone's width, each chance and length is on the screen.
+    assert stretches.first.bounding_box()["width"] <= 400
+    assert page.evaluate("(t => t.scrollWidth - t.clientWidth)(stretches.firstChild)") == 0
+    assert page.locator("svg").count() == 9
     for words in ("onset", "alarm", "piecewise fit", "this fault"):
         assert words in page.inner_text("body")
 
@@ -81,6 +84,14 @@ def test_names_stay_text(shown, data, tmp_path):
 def test_a_page_says_what_the_signal_cannot_tell(shown, tmp_path, frames, verdict):
     page = shown("replay", write_plain_csv(tmp_path / "r.csv", frames, 7680))
     assert page.locator("h1").inner_text() == verdict
+
+
+def test_an_open_conductor_that_does_not_arc_is_no_all_clear(shown, cli, tmp_path):
+    options = ["--broken", "neither", "--bus", "52", "--phase", "A", "--load", 0.9, "--pv", 0]
+    cli("simulate", *options, "-o", tmp_path / "f.csv")
+    page = shown("replay", tmp_path / "f.csv")
+    assert page.locator("h1").inner_text().startswith("Open conductor on phase A")
+    assert page.locator("path.stretch").count() > 0
 
 
 def test_training_draws_a_feeder_that_has_no_coordinates(shown, tmp_path):

@@ -14,12 +14,14 @@ from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.fit.location_scores import score
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
-from hifloc.train.simulate.fault_cases import Scenario, draw_cases
+from hifloc.train.simulate.fault_cases import draw_cases
+from hifloc.train.simulate.scenario import Scenario
 from hifloc.train.simulate.training_set import conditions_per_batch
 
 MOST_CASES = 1_000_000
 IN_TIME_S = 0.25
 _CURRENT_EDGES_A = (0, 10, 20, 40, np.inf)
+_LEAST_ARC_A, _VISIBLE_LOSS_A = 5.0, 5.0
 _EVALUATION = 1000  # a stream of random numbers that training never draws from
 
 
@@ -30,6 +32,8 @@ class Outcome:
     events: list[Event]
     onset_s: float | None = None
     current_a: float | None = None
+    break_s: float | None = None
+    lost_a: float = 0.0  # see `FaultCase.lost_a`
 
     @property
     def alarm(self) -> Event | None:
@@ -39,6 +43,10 @@ class Outcome:
             first and self.phase in (None, first["phase"]) and first["time_s"] > (self.onset_s or 0)
         )
         return first if is_right else None
+
+    @property
+    def open_conductor(self) -> Event | None:
+        return next((each for each in self.events if each.get("kind") == "open_conductor"), None)
 
     @property
     def is_in_time(self) -> bool:
@@ -54,7 +62,9 @@ def run_scenarios(
     """The same seed gives the same cases, whatever the model."""
     if not 1 <= cases <= MOST_CASES:
         raise HiflocError(f"cannot run {cases:,} cases; use 1 to {MOST_CASES:,}")
-    sites = feeder.draw_sites(cases, np.random.default_rng((seed, _EVALUATION)))
+    sites = feeder.draw_sites(
+        cases, np.random.default_rng((seed, _EVALUATION)), bool(scenario.broken)
+    )
     size = 4 * conditions_per_batch(feeder)
     jobs = [
         (watcher, feeder, scenario, sites[k : k + size], (seed, _EVALUATION, k + 1))
@@ -74,8 +84,10 @@ def _run(
             case.bus,
             case.phase,
             watcher.watch(case.render(scenario, rng), scenario.rate_hz),
-            scenario.healthy_s,
+            case.onset_s(scenario),
             case.current_a,
+            scenario.healthy_s if case.broken else None,
+            case.lost_a,
         )
         for case in cases
     ]
@@ -83,20 +95,49 @@ def _run(
 
 def _scored(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str, Any]:
     located = [(each.bus, last_located(each.events) if each.alarm else None) for each in outcomes]
+    count = max(len(outcomes), 1)
     return score(located, feeder_map) | {
-        "alarmed": round(float(np.mean([each.alarm is not None for each in outcomes])), 4),
-        "alarmed_in_time": round(float(np.mean([each.is_in_time for each in outcomes])), 4),
+        "alarmed": round(sum(each.alarm is not None for each in outcomes) / count, 4),
+        "alarmed_in_time": round(sum(each.is_in_time for each in outcomes) / count, 4),
+    }
+
+
+def _without_detail(scores: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in scores.items() if name not in ("calibration", "by_bus")}
+
+
+def _breaks(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str, Any]:
+    """What the loss of load told: beside an alarm, and by itself."""
+    alarms = [each.alarm for each in outcomes if each.alarm and each.lost_a >= _VISIBLE_LOSS_A]
+    reported = [(each, each.open_conductor) for each in outcomes if each.open_conductor]
+    return {
+        "cases": len(outcomes),
+        "least_arc_a": _LEAST_ARC_A,
+        "visible_loss_a": _VISIBLE_LOSS_A,
+        "alarms_with_visible_loss": len(alarms),
+        "named_broken": sum("broken_conductor" in alarm["evidence"] for alarm in alarms),
+        "open_conductor": _without_detail(
+            score([(each.bus, loss) for each, loss in reported], feeder_map)
+        ),
+        "longest_delay_s": max(
+            (round(loss["time_s"] - (each.break_s or 0), 3) for each, loss in reported),
+            default=None,
+        ),
     }
 
 
 def summarise(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str, Any]:
+    """Of broken conductors, only those that draw enough to alarm count as faults."""
+    breaks = {}
+    if outcomes[0].break_s is not None:
+        breaks["broken"] = _breaks(outcomes, feeder_map)
+        outcomes = [each for each in outcomes if (each.current_a or 0) >= _LEAST_ARC_A]
     bands = []
     for low, high in pairwise(_CURRENT_EDGES_A):
         band = [
             each for each in outcomes if each.current_a is not None and low <= each.current_a < high
         ]
         if band:
-            scored = _scored(band, feeder_map)
-            del scored["calibration"], scored["by_bus"]
+            scored = _without_detail(_scored(band, feeder_map))
             bands.append({"from_a": low, "to_a": high if high < np.inf else None, **scored})
-    return _scored(outcomes, feeder_map) | {"by_current": bands}
+    return _scored(outcomes, feeder_map) | {"by_current": bands} | breaks

@@ -1,8 +1,8 @@
 """Training from a feeder model: simulate, fit and calibrate."""
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.locator import locate, rotation_of
 from hifloc.edge.locate.model import Card, Expert, Features, Model
+from hifloc.edge.signal.observation import Observations
 from hifloc.train.fit.calibration import fit_list_mass, fit_temperature
 from hifloc.train.fit.fitted import Fitted, Trained
 from hifloc.train.fit.grouping import group_sites
@@ -24,29 +26,39 @@ from hifloc.train.fit.mapped_svm import MappedSVC
 from hifloc.train.fit.novelty import Novelty
 from hifloc.train.fit.projections import Whitener
 from hifloc.train.fit.recipe import Recipe, design_features, exact_svm, orders_needed, provenance
+from hifloc.train.fit.samples import BROKEN, Measure, Samples, Share, gather
 from hifloc.train.fit.typical import fit_typical
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
-from hifloc.train.simulate.training_set import FaultSet, simulate_set
+from hifloc.train.simulate.fault_set import FaultSet
+from hifloc.train.simulate.training_set import simulate_sets
 
-MOST_FAULTS = 5_000_000
+MOST_FAULTS = 10_000_000  # which take 10 GB
 _FAULTS_PER_CLASS = 5_000
-_DEFAULT_FAULTS = (300_000, 900_000)
+_DEFAULT_FAULTS = (300_000, 1_000_000)
 _SLOW_FAULTS = 24_000  # for exact kernels and the paper's features, which gain nothing from more
-_PASSES, _PASSES_PER_DRAW = 14, 4
-_NOVELTY_QUANTILE = 0.992
-# Over the whole range of training, wrong models and poor sensors included. Lists that do this
-# hold the true bus a little over 9 times in 10 where the feeder is as modelled.
-_LIST_COVERAGE = 0.87
-_TRAINING, _CALIBRATION, _TEST, _SENSORS, _TYPICAL = range(5)  # streams of random numbers
+_MOST_CALIBRATION_FAULTS = 120_000
+_VIEWS = 2  # of each fault, through other sensors: far cheaper than another fault
+_SPLIT_FROM = 200  # faults a site, from which plain ones have an expert of their own
+_WIDTHS, _PASSES = (160, 128, 128, 128), 5
+_NOVELTY_QUANTILE = 0.996
+# Of each kind of fault, over the whole range of training. The rest of nine in ten is for faults
+# that do not alarm, and for arcs and feeders unlike any trained on.
+_LIST_COVERAGE = 0.93
+_FEWEST_OF_A_KIND = 500
+_TRAINING, _CALIBRATION, _TEST, _PILOT = range(4)  # streams of random numbers
+
+
+def _observe(faults: FaultSet, rng: np.random.Generator) -> tuple[Observations, Integers]:
+    return faults.observe(rng), faults.site
 
 
 @dataclass(frozen=True)
-class _Phase:
+class _Expert:
     fitted: Fitted
     expert: Expert
     probes: Floats
-    calibration: tuple[Floats, Integers]
+    by_kind: dict[int, tuple[Floats, Integers]]  # probabilities and labels, to calibrate lists on
 
 
 def fit_feeder(
@@ -59,49 +71,62 @@ def fit_feeder(
     for of_phase in groups:
         for label, sites in enumerate(of_phase):
             label_of[sites] = label
-
-    def simulate(count: int, stream: int, label: str) -> FaultSet:
-        count = max(count, 2 * len(feeder.sites))
-        return simulate_set(
-            feeder, count, orders_needed(recipe), (recipe.seed, stream), workers, label
-        )
-
     phases = [phase for phase in range(3) if len(groups[phase]) > 1]
     if not phases:
         raise HiflocError(
             f"{feeder.circuit.path}: has no phase with two places to tell apart beyond its head; "
             "use --detect-only, which needs no model"
         )
-    training = simulate(faults, _TRAINING, "simulating").by_phase(phases)
-    calibration = simulate(min(faults // 5, 60_000), _CALIBRATION, "simulating for calibration")
-    rng = np.random.default_rng((recipe.seed, _SENSORS))
-    sample = calibration.take(rng.permutation(len(calibration))[:2000]).observe(rng)
-    features = design_features(recipe, sample)
+
+    has_breaks = recipe.features != "paper"
+    is_split = has_breaks and not recipe.kernel and faults >= _SPLIT_FROM * len(feeder.sites)
+    shares = [
+        Share(phase, is_plain)
+        for is_plain in ((False, True) if is_split else (None,))
+        for phase in phases
+    ]
+
+    def measure(count: int, how: Measure, stream: int, label: str) -> dict[Share, Samples]:
+        count, seed = max(count, 3 * len(feeder.sites)), (recipe.seed, stream)
+        orders = how.features.orders
+        return gather(simulate_sets(feeder, count, orders, how, seed, workers, label, has_breaks))
+
+    pilot = _observed(feeder, recipe, min(faults, 200), _PILOT, Workers(1), "")[0]
+    features = design_features(recipe, pilot, FieldFeatures)
+    count, how = min(faults // 8, _MOST_CALIBRATION_FAULTS), Measure(features, shares, _VIEWS)
+    calibration = measure(count, how, _CALIBRATION, "simulating for calibration")
+    whitened = features.change_width if isinstance(features, FieldFeatures) else None
+    whiteners = {share: Whitener(whitened).fit(calibration[share].columns) for share in shares}
+    how = replace(how, views=1) if recipe.kernel else replace(how, whiteners=whiteners)
+    training = measure(faults, how, _TRAINING, "simulating")
 
     # Threads: numpy frees the interpreter, and the data is too large to send anywhere.
-    passes = 1 if recipe.kernel else MappedSVC(passes=_PASSES).total_passes
     with (
-        workers.bar("fitting", len(phases) * passes) as bar,
+        workers.bar("fitting", len(shares) * (1 if recipe.kernel else _PASSES)) as bar,
         threadpool_limits(1),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # rough clusters serve for novelty
-        trained = Parallel(1 if workers.jobs == 1 else len(phases), backend="threading")(
-            delayed(_train_phase)(
-                phase, *sets, label_of, _class_names(feeder, groups[phase]), features, recipe, bar
+
+        def train(share: Share) -> _Expert:
+            own, names = training.pop(share), _class_names(feeder, groups[share.phase])
+            pipeline = _fit(own.columns, label_of[own.sites], whiteners[share], recipe, bar.update)
+            return _calibrate(
+                share, pipeline, calibration[share], label_of, names, features, recipe.seed
             )
-            for phase, *sets in zip(phases, training, calibration.by_phase(phases), strict=True)
-        )
+
+        trained = Parallel(workers.jobs, backend="threading")(map(delayed(train), shares))
 
     card = Card(
         name=feeder.circuit.name,
         frequency_hz=feeder.circuit.frequency_hz,
-        peak_v=float(np.median(np.abs(sample.healthy[:, :3, 1]))),
-        rotation=rotation_of(sample.healthy[0]),
+        peak_v=float(np.median(np.abs(pilot.healthy[:, :3, 1]))),
+        rotation=rotation_of(pilot.healthy[0]),
         features=features,
         experts=tuple(each.expert for each in trained),
-        list_mass=fit_list_mass([each.calibration for each in trained], _LIST_COVERAGE),
+        list_mass=_list_mass(trained),
         feeder_map=feeder.map,
+        largest_load_a=feeder.largest_load_a,
         training={
             **provenance(recipe),
             "source": "feeder",
@@ -116,6 +141,18 @@ def fit_feeder(
         },
     )
     return Trained(card, [each.fitted for each in trained], [each.probes for each in trained])
+
+
+def _observed(
+    feeder: Feeder, recipe: Recipe, faults: int, stream: int, workers: Workers, label: str
+) -> tuple[Observations, Integers]:
+    """Of whole conductors."""
+    seed = recipe.seed, stream
+    batches = simulate_sets(
+        feeder, faults, orders_needed(recipe), _observe, seed, workers, label, False
+    )
+    seen, sites = zip(*batches, strict=True)
+    return Observations.join(seen), np.concatenate(sites)
 
 
 def _fault_count(asked: int | None, recipe: Recipe, sites: int, classes: int) -> int:
@@ -144,47 +181,54 @@ def _class_names(feeder: Feeder, classes: list[Integers]) -> tuple[tuple[str, ..
     )
 
 
-def _train_phase(
-    phase: int,
-    training: FaultSet,
-    calibration: FaultSet,
+def _fit(
+    samples: Floats,
+    labels: Integers,
+    whitener: Whitener,
+    recipe: Recipe,
+    advance: Callable[[], object],
+) -> Any:
+    if recipe.kernel:
+        pipeline = exact_svm(recipe).fit(samples, labels)
+        advance()
+        return pipeline
+    return make_pipeline(
+        whitener, MappedSVC(_WIDTHS, _PASSES, recipe.seed).fit(samples, labels, advance)
+    )
+
+
+def _calibrate(
+    share: Share,
+    pipeline: Any,
+    unseen: Samples,
     label_of: Integers,
     names: tuple[tuple[str, ...], ...],
     features: Features,
-    recipe: Recipe,
-    bar: Any,
-) -> _Phase:
-    rng = np.random.default_rng((recipe.seed, _SENSORS, phase + 1))
-    samples, labels = training.measure(features, rng), label_of[training.site]
-    novelty = Novelty.of_mixture(samples[:, : features.network_columns], recipe.seed)
-    if recipe.kernel:
-        pipeline = exact_svm(recipe).fit(samples, labels)
-        bar.update()
-    else:
-        whitener = Whitener().fit(samples)
-        samples = whitener.transform(samples)
+    seed: int,
+) -> _Expert:
+    samples, truth = unseen.columns, label_of[unseen.sites]
+    clustered, rest = np.split(samples, [2 * len(samples) // 3])
+    fitted = Fitted(pipeline, Novelty.of_mixture(clustered[:, : features.network_columns], seed))
+    limit = float(np.quantile(fitted.novelty(rest), _NOVELTY_QUANTILE))
+    scores = np.vstack([fitted.scores(part) for part in np.array_split(samples, 20) if len(part)])
+    is_whole = unseen.kinds != BROKEN
+    typical = fit_typical(features, samples[is_whole], truth[is_whole], len(names))
+    expert = Expert(
+        (share.phase,), names, fit_temperature(scores, truth), 0.0, limit, *typical, share.is_plain
+    )
+    by_kind = {
+        kind: (expert.probabilities(scores[unseen.kinds == kind]), truth[unseen.kinds == kind])
+        for kind in np.unique(unseen.kinds).tolist()
+    }
+    return _Expert(fitted, expert, samples[:1000], by_kind)
 
-        def redraw() -> Iterator[Floats]:
-            for done in range(10**6):
-                if done and done % _PASSES_PER_DRAW == 0 and recipe.features == "change":
-                    training.measure(
-                        lambda seen: whitener.transform(features(seen)), rng, out=samples
-                    )
-                yield samples
-                bar.update()
 
-        svm = MappedSVC(passes=_PASSES, random_state=recipe.seed).fit(samples, labels, redraw())
-        pipeline = make_pipeline(whitener, svm)
-        bar.update()
-
-    fitted = Fitted(pipeline, novelty)
-    unseen, truth = calibration.measure(features, rng), label_of[calibration.site]
-    scores = np.vstack([fitted.scores(part) for part in np.array_split(unseen, 20) if len(part)])
-    limit = float(np.quantile(novelty(unseen), _NOVELTY_QUANTILE))
-    shown = calibration.measure(features, np.random.default_rng((recipe.seed, _TYPICAL, phase)))
-    typical = fit_typical(features, shown, truth, len(names))
-    expert = Expert((phase,), names, fit_temperature(scores, truth), 0.0, limit, *typical)
-    return _Phase(fitted, expert, unseen[:1000], (expert.probabilities(scores), truth))
+def _list_mass(trained: list[_Expert]) -> float:
+    """Enough for each kind of fault by itself, of those with cases enough to tell."""
+    kinds = [[each.by_kind[k] for each in trained if k in each.by_kind] for k in range(BROKEN + 1)]
+    common = [kind for kind in kinds if sum(len(labels) for _, labels in kind) >= _FEWEST_OF_A_KIND]
+    everything = [cases for kind in kinds for cases in kind]
+    return max(fit_list_mass(cases, _LIST_COVERAGE) for cases in [everything, *common])
 
 
 def score_held_out(
@@ -192,17 +236,9 @@ def score_held_out(
 ) -> dict[str, Any]:
     """On new conditions from the whole range of training, which is harder than the benchmark."""
     faults = min(model.card.training["faults"] // 10, 3000)
-    test = simulate_set(
-        feeder,
-        faults,
-        orders_needed(recipe),
-        (recipe.seed, _TEST),
-        workers,
-        "simulating for the test",
-    )
-    seen = test.observe(np.random.default_rng((recipe.seed, _TEST, 0, 1)))
-    truths = [feeder.bus_of(site) for site in test.site]
+    seen, sites = _observed(feeder, recipe, faults, _TEST, workers, "simulating for the test")
+    truths = [feeder.bus_of(site) for site in sites]
     found = [
-        locate(model, seen.take(slice(k, k + 1)), model.card.frequency_hz) for k in range(len(test))
+        locate(model, seen.take(slice(k, k + 1)), model.card.frequency_hz) for k in range(len(seen))
     ]
     return score(list(zip(truths, found, strict=True)), feeder.map)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hifloc.edge.locate.feeder_map import FeederMap
+from hifloc.edge.locate.locator import NEAR_M
 
-NEAR_M = 300.0
 _CONFIDENCE_BINS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 
 
@@ -60,7 +60,7 @@ def score(
     """Of (true bus, the last located event or None).
 
     Shares are of all cases, so a fault that is missed or not located counts as wrong. The mean
-    error and the list's length are of those located.
+    error and the list's lengths are of those located.
     """
     located = [(bus, found) for bus, found in cases if found and found["bus"] is not None]
     in_class = [bus.casefold() in _names(found["candidates"][0]) for bus, found in located]
@@ -85,6 +85,8 @@ def score(
         "mean_error_m": _mean(errors_m),
         "in_list": share(listed),
         "list_length": _mean([len(found["candidates"]) for _, found in located]),
+        "search_m": _mean([found["search_m"] for _, found in located if found.get("stretches")]),
+        "feeder_m": round(feeder_map.total_m, 1) if feeder_map else None,
         "by_bus": _by_bus([(bus, found["bus"]) for bus, found in located], feeder_map),
         "calibration": [
             {

@@ -1,14 +1,14 @@
-"""A multi-class linear SVM on a learned kernel map.
+"""A multi-class linear SVM on features that a small neural network has learned.
 
-An exact Gaussian SVM keeps nearly every sample of this problem as a support vector, so it
-cannot take the million faults that the problem needs. Here the kernel's map is learned: a few
-smooth layers, fitted so that the classes separate. The SVM is then fitted on the fixed map,
-with the squared hinge loss of Weston and Watkins.
+An exact Gaussian SVM keeps nearly every sample of this problem as a support vector, so it cannot
+take the millions of faults that the problem needs. The network is fitted first, so that the
+classes separate. The SVM then replaces its last layer, with the squared hinge loss of Weston and
+Watkins.
 
 scikit-learn's own MLP takes several times longer on this, and has no hinge loss.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -16,11 +16,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.train.fit.optimiser import Optimiser
 
-_BATCH = 512
+_BATCH, _LEAST_STEPS = 1024, 1500  # a small set takes smaller batches
 _MARGIN = 2.0  # at which the hinge's scores are on the scale of log odds
-_SVM_PASSES = 2
-_RATE, _SVM_RATE, _DECAY = 1e-2, 3e-4, 0.02
+_RATE, _SVM_RATE, _DECAY = 2e-2, 3e-4, 0.03
+_SVM_SAMPLES = 400_000
 
 _Gradient = Callable[[Floats, Integers], Floats]
 
@@ -41,77 +42,55 @@ def _hinge_gradient(scores: Floats, labels: Integers) -> Floats:
     return gradient
 
 
-class _Adam:
-    """With decoupled weight decay, a short warm-up, and a rate that falls to zero."""
-
-    def __init__(self, parameters: list[Floats], rate: float, steps: int) -> None:
-        self._state = [(p, np.zeros_like(p), np.zeros_like(p)) for p in parameters]
-        self._rate, self._steps, self._step = rate, steps, 0
-
-    def update(self, gradients: list[Floats]) -> None:
-        self._step += 1
-        done = self._step / self._steps
-        rate = self._rate * min(20 * done, 1.001 - done) * (1 - 0.99**self._step) ** 0.5
-        for (parameter, mean, square), gradient in zip(self._state, gradients, strict=True):
-            mean += 0.1 * (gradient - mean)
-            square += 0.01 * (gradient * gradient + 1e-12 - square)
-            parameter *= 1 - rate * _DECAY
-            parameter -= rate * mean / np.sqrt(square)
-
-
 class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Fitted: `weights_` and `biases_`, of each layer of the map and last of the SVM.
+    """Fitted: `layers_`, of the map and last of the SVM, each with its biases as a last row.
 
-    With no `svm_passes` it is a plain neural network, whose scores are log probabilities.
+    Without `is_svm` it is a plain neural network, whose scores are log probabilities.
     """
 
     def __init__(
         self,
         widths: tuple[int, ...] = (128, 128, 128),
-        passes: int = 12,
+        passes: int = 4,
         random_state: int = 0,
-        svm_passes: int = _SVM_PASSES,
+        is_svm: bool = True,
     ) -> None:
         self.widths = widths
         self.passes = passes
         self.random_state = random_state
-        self.svm_passes = svm_passes
+        self.is_svm = is_svm
 
-    @property
-    def total_passes(self) -> int:
-        return self.passes + self.svm_passes
-
-    def fit(self, X: Floats, y: Any, redraw: Iterator[Floats] | None = None) -> "MappedSVC":
-        """`redraw` gives, for each pass, the same samples under new noise."""
+    def fit(self, X: Floats, y: Any, advance: Callable[[], object] = bool) -> "MappedSVC":
+        """`advance` is called after each pass."""
         rng = np.random.default_rng(self.random_state)
         self.classes_, labels = np.unique(y, return_inverse=True)
         self.n_features_in_ = X.shape[1]
-        sizes = [X.shape[1], *self.widths, len(self.classes_)]
-        self.weights_ = [
-            rng.standard_normal((a, b), np.float32) / a**0.5 for a, b in pairwise(sizes)
+        self.layers_ = [
+            np.vstack([rng.standard_normal((a, b)) / a**0.5, np.zeros(b)], dtype=np.float32)
+            for a, b in pairwise([X.shape[1], *self.widths, len(self.classes_)])
         ]
-        self.biases_ = [np.zeros(size, np.float32) for size in sizes[1:]]
-        batches = -(-len(labels) // _BATCH)
-        for gradient, first_layer, rate, passes in (
-            (_softmax_gradient, 0, _RATE, self.passes),
-            (_hinge_gradient, len(self.widths), _SVM_RATE, self.svm_passes),
-        ):
-            layers = list(zip(self.weights_, self.biases_, strict=True))[first_layer:]
-            optimiser = _Adam([p for layer in layers for p in layer], rate, passes * batches)
-            for _ in range(passes):
-                samples = np.asarray(next(redraw) if redraw else X, np.float32)
-                for rows in np.array_split(rng.permutation(len(labels)), batches):
-                    optimiser.update(
-                        self._gradients(samples[rows], labels[rows], gradient, first_layer)
-                    )
+        batches = min(max(len(X) // _BATCH, _LEAST_STEPS // self.passes), -(-len(X) // 64))
+
+        def descend(loss: _Gradient, layers: int, optimiser: Optimiser, steps: int) -> None:
+            for rows in np.array_split(rng.permutation(len(X)), batches)[:steps]:
+                samples = X[rows].astype(np.float32, copy=False)
+                optimiser.update(self._gradients(samples, labels[rows], loss, layers))
+
+        optimiser = Optimiser(self.layers_, _RATE, _DECAY, self.passes * batches)
+        for _ in range(self.passes):
+            descend(_softmax_gradient, len(self.layers_), optimiser, batches)
+            advance()
+        if self.is_svm:
+            steps = min(batches, _SVM_SAMPLES // _BATCH)
+            descend(_hinge_gradient, 1, Optimiser(self.layers_[-1:], _SVM_RATE, 0, steps), steps)
         return self
 
-    def _forward(self, samples: Floats) -> tuple[list[Floats], list[Floats]]:
-        """Each layer's input, and the slopes of the smooth ramp (z + sqrt(z^2 + 1)) / 2."""
+    def _forward(self, samples: Floats) -> tuple[Floats, list[Floats], list[Floats]]:
+        """The scores, each layer's input, and the slopes of the ramp (z + sqrt(z^2 + 1)) / 2."""
         inputs, slopes = [samples], []
-        for weights, bias in zip(self.weights_[:-1], self.biases_[:-1], strict=True):
-            ramp = inputs[-1] @ weights
-            ramp += bias
+        for layer in self.layers_[:-1]:
+            ramp = inputs[-1] @ layer[:-1]
+            ramp += layer[-1]
             root = ramp * ramp
             root += 1
             np.sqrt(root, out=root)
@@ -120,25 +99,23 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             slopes.append(np.divide(ramp, root, out=root))
             ramp -= 0.5
             inputs.append(ramp)
-        return inputs, slopes
+        return inputs[-1] @ self.layers_[-1][:-1] + self.layers_[-1][-1], inputs, slopes
 
     def _gradients(
-        self, samples: Floats, labels: Integers, loss: _Gradient, first_layer: int
+        self, samples: Floats, labels: Integers, loss: _Gradient, layers: int
     ) -> list[Floats]:
-        inputs, slopes = self._forward(samples)
-        error = loss(inputs[-1] @ self.weights_[-1] + self.biases_[-1], labels)
-        gradients: list[Floats] = []
-        for layer in reversed(range(first_layer, len(self.weights_))):
-            gradients[:0] = [inputs[layer].T @ error, error.sum(axis=0)]
-            if layer > first_layer:
-                error = error @ self.weights_[layer].T
-                error *= slopes[layer - 1]
+        """Of the last so many layers."""
+        scores, inputs, slopes = self._forward(samples)
+        error, gradients = loss(scores, labels), list[Floats]()
+        for layer in range(-1, -1 - layers, -1):
+            gradients.insert(0, np.vstack([inputs[layer].T @ error, error.sum(axis=0)]))
+            if layer > -layers:
+                error = error @ self.layers_[layer][:-1].T
+                error *= slopes[layer]
         return gradients
 
     def decision_function(self, X: Floats) -> Floats:
-        mapped = self._forward(np.asarray(X, np.float32))[0][-1]
-        scores: Floats = mapped @ self.weights_[-1] + self.biases_[-1]
-        return scores
+        return self._forward(np.asarray(X, np.float32))[0]
 
     def predict(self, X: Floats) -> Any:
         return self.classes_[self.decision_function(X).argmax(axis=1)]

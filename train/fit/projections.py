@@ -25,13 +25,17 @@ class Whitener(Projection):
     """Whitens the denser half of the samples, and squashes the tails.
 
     The step from one bus to the next is small beside what a rare condition does to the same
-    feature, and would be lost in a scale that the tails had set.
+    feature, and would be lost in a scale that the tails had set. Columns after the
+    first `whitened` are only standardised, since each has its own noise, which mixing would spread.
     """
 
     squashes = True
 
+    def __init__(self, whitened: int | None = None) -> None:
+        self.whitened = whitened
+
     def fit(self, X: Floats, y: Any = None) -> "Whitener":
-        samples = X[:: max(len(X) // 40_000, 1)].astype(float)
+        samples = X[:: max(len(X) // 20_000, 1), : self.whitened].astype(float)
         core = samples
         for _ in range(6):
             centre = core.mean(axis=0)
@@ -42,7 +46,9 @@ class Whitener(Projection):
             matrix = 0.5 * axes / spread[:, None] / np.sqrt(variances + 0.003)
             distances = (((samples - centre) @ matrix) ** 2).sum(axis=1)
             core = samples[distances <= np.median(distances)]
-        self.centre_, self.matrix_ = centre.astype(np.float32), matrix.astype(np.float32)
+        rest = Standardiser().fit(X)
+        self.centre_, self.matrix_ = rest.centre_, rest.matrix_
+        self.centre_[: len(centre)], self.matrix_[: len(centre), : len(centre)] = centre, matrix
         return self
 
 
@@ -54,7 +60,9 @@ class Standardiser(Projection):
     def fit(self, X: Floats, y: Any = None) -> "Standardiser":
         samples = X[:: max(len(X) // 100_000, 1)].astype(float)
         self.centre_ = samples.mean(axis=0).astype(np.float32)
-        self.matrix_ = np.diag(1 / (samples.std(axis=0) + 1e-6)).astype(np.float32)
+        self.matrix_ = np.diag(
+            1 / np.where(np.ptp(samples, axis=0) > 0, samples.std(axis=0) + 1e-6, 1)
+        ).astype(np.float32)
         return self
 
 

@@ -12,6 +12,7 @@ from sklearn.svm import SVC
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.locate.change_features import ChangeFeatures
+from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Features
 from hifloc.edge.locate.paper_features import PaperFeatures, branches_of
 from hifloc.edge.signal import piecewise
@@ -61,12 +62,14 @@ class Recipe:
 
 
 def orders_needed(recipe: Recipe) -> int:
-    return (PaperFeatures if recipe.features == "paper" else ChangeFeatures).orders
+    return (PaperFeatures if recipe.features == "paper" else FieldFeatures).orders
 
 
-def design_features(recipe: Recipe, seen: Observations) -> Features:
+def design_features(
+    recipe: Recipe, seen: Observations, kind: type[ChangeFeatures] = ChangeFeatures
+) -> Features:
     if recipe.features == "change":
-        return ChangeFeatures.design(
+        return kind.design(
             recipe.segments or 8, recipe.degree, float(np.quantile(seen.noise_a, 0.05))
         )
     return PaperFeatures.design(

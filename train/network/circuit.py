@@ -102,6 +102,7 @@ class Circuit:
     source: Source
     currents_a: dict[str, dict[int, complex]]  # peak, into each element at each node, as solved
     meters: dict[str, str] = field(default_factory=dict)  # the element that each one watches
+    switches: dict[str, str] = field(default_factory=dict)  # by element: what can open it
     lines: list[Line] = field(default_factory=list)
     devices: list[Device] = field(default_factory=list)
     loads: list[Branch] = field(default_factory=list)

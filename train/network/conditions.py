@@ -1,10 +1,11 @@
 """Operating conditions: the state of a feeder, and the ways its model may be wrong."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Mask, Phasors
+from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.train.network.circuit import ORDERS, Circuit
 
 
@@ -36,6 +37,12 @@ class Conditions:
     pll_gain: Floats  # 0 for PV that ignores harmonics
     pll_lag_rad: Floats
     pll_error: Phasors  # [2]: multiplies the answer to a harmonic at its own order, and at others
+
+    def supply(self, orders: Floats) -> Phasors:
+        """[condition, order]: its ideal voltage, per unit. It has none between harmonics."""
+        levels = (self.distortion.T + (ORDERS == 1)) * self.source_v[:, None]
+        supply: Phasors = levels @ np.equal.outer(ORDERS, orders)
+        return supply
 
     def take(self, index: int) -> "Conditions":
         return Conditions(*(column[..., index : index + 1] for column in vars(self).values()))
@@ -93,13 +100,15 @@ def benchmark_conditions(circuit: Circuit, count: int, rng: np.random.Generator)
     return as_modelled(circuit, rng.uniform(0.3, 1.05, count), rng.uniform(0, 1, count), rng)
 
 
-def varied_conditions(circuit: Circuit, count: int, rng: np.random.Generator) -> Conditions:
+def varied_conditions(
+    circuit: Circuit, count: int, rng: np.random.Generator, may_be_wrong: Mask | bool = True
+) -> Conditions:
     """From a model that is right, to one that is as wrong as a utility's often is."""
 
     def sometimes(share: float) -> Mask:
         return rng.random(count) < share
 
-    wide = sometimes(0.28)
+    wide = sometimes(0.28) & may_be_wrong
     doubt = wide * rng.random(count)
 
     def error(sigma: float, *rows: int) -> Floats:
@@ -114,8 +123,7 @@ def varied_conditions(circuit: Circuit, count: int, rng: np.random.Generator) ->
     drawn.reactive = error(0.15)
     drawn.motor_share = (wide & sometimes(0.4)) * rng.uniform(0, 0.6, count)
 
-    flip_share = np.array([0.3 if bank.is_controlled else 0.1 for bank in circuit.banks])
-    flipped = wide & (rng.random(drawn.banks.shape) < flip_share[:, None])
+    flipped = wide & (rng.random(drawn.banks.shape) < _flip_shares(circuit))
     drawn.banks = np.abs(drawn.banks - flipped) * ~sometimes(0.04) * error(0.03, len(circuit.banks))
     drawn.tap_error = error(0.01, len(circuit.regulators)) - 1
 
@@ -128,15 +136,75 @@ def varied_conditions(circuit: Circuit, count: int, rng: np.random.Generator) ->
     drawn.source_extra_pu = (wide & sometimes(0.4)) * rng.uniform(0, 0.04, count)
     drawn.distortion = supply_distortion((wide & sometimes(0.7)) * rng.random(count) ** 2, rng)
 
-    # PV is a fixed current, a constant power, or that with a phase-locked loop.
     inverter = np.where(wide & sometimes(0.4), 2, rng.choice(3, count, p=[0.2, 0.62, 0.18]))
-    drawn.pv_damps = doubt * (inverter == 0)
-    drawn.pv_follows = inverter > 0
-    drawn.pv_holds_power = np.where((inverter == 2) & sometimes(0.4), rng.random(count), 1.0)
-    drawn.pv_angle_rad = (inverter == 2) * 0.08 * rng.standard_normal(count)
-    drawn.pll_gain = (inverter == 2) * np.sqrt(2) * np.exp(0.2 * rng.standard_normal(count))
+    _set_inverters(drawn, inverter, doubt, rng)
+    return drawn
+
+
+def _flip_shares(circuit: Circuit) -> Floats:
+    """[bank, 1]: how often each is not in the state that the model has."""
+    return np.array([0.3 if bank.is_controlled else 0.1 for bank in circuit.banks])[:, None]
+
+
+def _set_inverters(
+    drawn: Conditions, kinds: Integers, damping: Floats | Mask, rng: np.random.Generator
+) -> None:
+    """PV is a fixed current (0), a constant power (1), or that with a phase-locked loop (2)."""
+    count, has_loop = len(kinds), kinds == 2
+    drawn.pv_damps = 1.0 * damping * (kinds == 0)
+    drawn.pv_follows = kinds > 0
+    drawn.pv_holds_power = np.where(has_loop & (rng.random(count) < 0.4), rng.random(count), 1.0)
+    drawn.pv_angle_rad = has_loop * 0.08 * rng.standard_normal(count)
+    drawn.pll_gain = has_loop * np.sqrt(2) * np.exp(0.2 * rng.standard_normal(count))
     drawn.pll_lag_rad = 0.75 * np.exp(0.4 * rng.standard_normal(count))
     drawn.pll_error = 0.9 + 0.25 * rng.standard_normal((2, 2 * count)).view(complex)
+
+
+def _in_the_field(
+    drawn: Conditions,
+    circuit: Circuit,
+    is_wrong: Callable[[], Mask],
+    rng: np.random.Generator,
+    reach: float,
+) -> None:
+    """Adds the errors that a good model still has, each where `is_wrong`, `reach` times over."""
+    count = len(drawn.load)
+
+    def off_by(most: float, *rows: int) -> Floats:
+        return 1 + reach * most * rng.uniform(-1, 1, (*rows, count)) * is_wrong()
+
+    drawn.line_lengths = drawn.line_lengths * off_by(0.1) * off_by(0.1, len(circuit.lines))
+    drawn.source_z = drawn.source_z * 2 ** (off_by(1) - 1)
+    flipped = is_wrong() & (rng.random(drawn.banks.shape) < _flip_shares(circuit))
+    drawn.banks = np.where(flipped, drawn.banks == 0, drawn.banks) * off_by(0.1, len(circuit.banks))
+    # OpenDSS's own loads are half series.
+    series = np.clip(0.25 + 0.25 * reach * rng.uniform(-1, 1, count), 0, 0.5)
+    drawn.motor_share = np.where(is_wrong(), series, drawn.motor_share)
+    drawn.distortion = np.where(
+        is_wrong(), supply_distortion(rng.random(count), rng), drawn.distortion
+    )
+
+
+def field_conditions(circuit: Circuit, count: int, rng: np.random.Generator) -> Conditions:
+    """The field benchmark's: every error at once, and inverters of each kind."""
+    drawn = benchmark_conditions(circuit, count, rng)
+    _in_the_field(drawn, circuit, lambda: np.ones(count, bool), rng, 1.0)
+    _set_inverters(drawn, rng.integers(3, size=count), rng.random(count) < 0.5, rng)
+    return drawn
+
+
+def training_conditions(circuit: Circuit, is_field: Mask, rng: np.random.Generator) -> Conditions:
+    """In the field: most of its errors, a little larger, and sometimes others. Elsewhere: the model
+    itself, as another program would simulate it, at times with all its lines too long or short."""
+    count = len(is_field)
+    drawn = varied_conditions(circuit, count, rng, is_field)
+    _in_the_field(drawn, circuit, lambda: is_field & (rng.random(count) < 0.8), rng, 1.15)
+    is_misdrawn = ~is_field & (rng.random(count) < 0.25)
+    drawn.line_lengths *= 1 + is_misdrawn * rng.uniform(-0.12, 0.12, count)
+    kinds = np.where(
+        is_field, rng.integers(3, size=count), rng.choice(3, count, p=[0.15, 0.65, 0.2])
+    )
+    _set_inverters(drawn, kinds, rng.random(count) < 0.5, rng)
     return drawn
 
 

@@ -67,8 +67,8 @@ class Elimination:
             for node, slot in zip(rest, line, strict=True):
                 sides[pivot] -= factors[slot] * sides[node]
 
-    def inverse_diagonal(self, factors: Phasors) -> Phasors:
-        """[node, batch], by Takahashi's recurrence."""
+    def selected_inverse(self, factors: Phasors) -> Phasors:
+        """The inverse's entries [slot, batch], by Takahashi's recurrence."""
         inverse = np.empty_like(factors)
         inverse[: self.size] = 1 / factors[: self.size]
         for pivot, _, line, block in reversed(self._steps):
@@ -76,4 +76,4 @@ class Elimination:
             column = -(inverse[block] * scaled).sum(axis=1)
             inverse[line] = column
             inverse[pivot] -= (scaled * column).sum(axis=0)
-        return inverse[: self.size]
+        return inverse

@@ -1,45 +1,33 @@
 """A feeder ready to simulate: how it looks from each fault site, in any condition."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Integers, Phasors
+from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import FeederError, HiflocError
 from hifloc.edge.base.text import counted
-from hifloc.train.network import inverters
 from hifloc.train.network.admittance import Admittance
-from hifloc.train.network.circuit import GROUND, ORDERS, Circuit
+from hifloc.train.network.circuit import ORDERS, Circuit
 from hifloc.train.network.conditions import Conditions, as_modelled, as_solved
+from hifloc.train.network.inverters import Ports
 from hifloc.train.network.opendss import read_circuit
+from hifloc.train.network.response import Response, Running, seen_from
+from hifloc.train.network.solution import Solution
+from hifloc.train.network.spans import Parting, Spans
 from hifloc.train.network.topology import Site, build_topology
 
 BUNDLED_FEEDER = Path(__file__).parents[1] / "ieee123_pv.dss"
-_COUPLED = np.searchsorted(ORDERS, inverters.COUPLED_ORDERS)
 # IEEE C62.92 calls a system effectively grounded up to 3; reactance grounding ends at 10.
 _MOST_Z0_OVER_Z1 = 10.0
 _NEGLIGIBLE_Z0_OHM = 5.0
 MOST_HEAD_CURRENT_ERROR = 0.03
 _NEGLIGIBLE_A = 1.0
+_IN_LINE = 0.3  # the sine of half the angle to a line-to-line voltage, and a little
 
-
-@dataclass(frozen=True)
-class Response:
-    """For conditions c, their sites s, the head's channels k, orders h and PV ports p."""
-
-    healthy: Phasors  # [c, k, h]
-    open_v: Phasors  # [c, s, h]: at the site, before the fault
-    impedance_ohm: Phasors  # [c, s, h]: of the network, from the site
-    transfer: Phasors  # [c, s, k, h]: the head's change per ampere drawn at the site
-    port_to_site_ohm: Phasors  # [c, s, p, coupled order]
-    port_to_head: Phasors  # [c, k, p, coupled order]: per ampere that the port gives
-    port_answer: Floats  # see inverters.closed_loop
-
-    def take(self, condition: int, sites: slice) -> "Response":
-        by_site = ("open_v", "impedance_ohm", "transfer", "port_to_site_ohm")
-        one = {name: column[condition : condition + 1] for name, column in vars(self).items()}
-        return Response(**one | {name: one[name][:, sites] for name in by_site})
+Sweeper = Callable[[Integers, Mask | None], tuple[Phasors, Phasors]]
 
 
 class Feeder:
@@ -49,11 +37,11 @@ class Feeder:
         self.map = self.topology.feeder_map
         self.notes = circuit.notes + self.topology.notes
         self._admittance = Admittance(circuit, self.topology)
-        self._ports = inverters.group_into_ports(circuit)
-        self._port_incidence = inverters.port_incidence(circuit, self._ports)
+        self._ports = Ports(circuit)
         self._set_sites(self.topology.sites)
         self._check_grounding()
         self._keep_visible_sites()
+        self.spans = Spans(self.topology, self.sites, self._admittance.elimination)
         self.head_current_error = self._check_head_current()
 
     @classmethod
@@ -69,8 +57,8 @@ class Feeder:
     def _set_sites(self, sites: tuple[Site, ...]) -> None:
         self.sites = sites
         self.site_phases = np.array([site.phase for site in sites])
-        self._site_nodes = np.array([site.node for site in sites])
-        self.site_peaks_v = np.abs(self.circuit.voltages_v[self._site_nodes])
+        self.site_nodes = np.array([site.node for site in sites])
+        self.site_peaks_v = np.abs(self.circuit.voltages_v[self.site_nodes])
 
     def find_site(self, bus: str, phase: int | None) -> int:
         place = self.map.find(bus)
@@ -83,9 +71,33 @@ class Feeder:
     def bus_of(self, site: int) -> str:
         return self.map.places[self.sites[site].place].buses[0]
 
-    def draw_sites(self, count: int, rng: np.random.Generator) -> Integers:
-        """In random order, each site as often as any other."""
-        return rng.permutation(np.resize(rng.permutation(len(self.sites)), count))
+    def draw_sites(self, count: int, rng: np.random.Generator, can_part: bool = False) -> Integers:
+        """In random order, each site as often as any other; or each that a span feeds."""
+        sites = np.flatnonzero(self.spans.can_part) if can_part else np.arange(len(self.sites))
+        if not len(sites):
+            raise FeederError(f"{self.circuit.path}: has no line that could break; add its lines")
+        return rng.permutation(np.resize(rng.permutation(sites), count))
+
+    @property
+    def largest_load_a(self) -> float | None:
+        """RMS at the head, of the largest load on one phase."""
+        legs = defaultdict(list)
+        for leg in self.circuit.loads:
+            if leg.bus in self.topology.downstream:
+                legs[leg.unit].append(leg)
+        voltages_v, head_v = (
+            np.append(self.circuit.voltages_v, 0),
+            self.circuit.voltages_v[list(self.topology.head_nodes)],
+        )
+        powers_va = [0.0]
+        for own in legs.values():
+            across_v = np.array(
+                [voltages_v[leg.nodes[0]] - voltages_v[leg.nodes[1]] for leg in own]
+            )
+            # On one phase, it is in line with that phase's voltage, whichever way it is wound.
+            if (np.abs(np.sin(np.angle(across_v[:, None] / head_v))).max(axis=0) < _IN_LINE).any():
+                powers_va.append(sum(abs(leg.power_va) for leg in own))
+        return round(float(max(powers_va) * np.sqrt(2) / np.abs(head_v).mean()), 1) or None
 
     def nominal_response(self, load: float = 0.7) -> Response:
         """Of every site, with the network as modelled and no PV."""
@@ -99,7 +111,7 @@ class Feeder:
         unloaded = as_modelled(self.circuit, np.full(1, 1e-6), np.zeros(1), rng)
         unloaded.banks[:] = 0
         nodes = self._admittance.head_nodes
-        head_ohm = self._solve(unloaded)[0][nodes, :3, 0, 0]
+        head_ohm = self._solve(unloaded, np.ones(1)).voltages[nodes, :3, 0, 0]
         z0 = abs(head_ohm.sum() / 3)
         z1 = abs(np.trace(head_ohm) / 2 - head_ohm.sum() / 6)
         source = self.circuit.source
@@ -163,87 +175,30 @@ class Feeder:
             )
         return error
 
-    def _solve_from_head(
-        self, conditions: Conditions, orders: Floats, driven: Phasors | None = None
-    ) -> tuple[Phasors, Phasors, Phasors]:
-        """Voltages [node, side, batch] from the head's six channels, and from currents `driven`
-        at the source; with the factors, and the head's currents per node volt.
+    def _solve(self, conditions: Conditions, orders: Floats) -> Solution:
+        return Solution(self._admittance, self.circuit, conditions, orders)
 
-        The matrix is symmetric, so the voltages that a channel's own row would drive are also
-        that channel's response to a current injected at each node.
-        """
-        admittance, solver = self._admittance, self._admittance.elimination
-        entries, meter = admittance.assemble(conditions, orders)
-        solver.factor(entries)
-        # One spare row at the end takes what is addressed to GROUND.
-        sides = np.zeros((solver.size + 1, 6 + (driven is not None), entries.shape[1]), complex)
-        sides[admittance.head_nodes, range(3)] = 1
-        sides[:GROUND, 3:6] = meter
-        if driven is not None:
-            both_ends = np.concatenate([driven, -driven]).reshape(-1, entries.shape[1])
-            np.add.at(sides[:, 6], self.circuit.source.nodes, both_ends)
-        solver.solve(entries, sides[:GROUND])
-        return sides[:GROUND], entries, meter
+    def running(self, conditions: Conditions) -> Running:
+        return Running(self._solve(conditions, ORDERS.astype(float)), self._ports, conditions)
 
-    def sweep(
-        self, conditions: Conditions, sites: Integers, orders: Floats
-    ) -> tuple[Phasors, Phasors]:
-        """A response's impedance and transfer at any orders, between the harmonics too."""
-        solved, factors, _ = self._solve_from_head(conditions, orders)
-        own_ohm = self._admittance.elimination.inverse_diagonal(factors)
-        shape = len(conditions.load), len(orders)
-        nodes, each = self._site_nodes[sites], np.arange(shape[0])[:, None]
-        transfer = -solved.reshape(-1, 6, *shape)[nodes, :, each]
-        return own_ohm.reshape(-1, *shape)[nodes, each], transfer
+    def respond(
+        self, conditions: Conditions, sites: Integers, at_load_end: Mask | None = None
+    ) -> Response:
+        """`sites` [condition, site] indexes self.sites. With `at_load_end`, the conductor that
+        feeds each has parted, and that says which of its two ends has fallen."""
+        running = self.running(conditions)
+        if at_load_end is None:
+            return running.whole(self.site_nodes[sites])
+        return running.parted(self.spans, sites, at_load_end)
 
-    def _solve(self, conditions: Conditions) -> tuple[Phasors, Phasors, Phasors, Phasors]:
-        """Solve the network from the head's six channels, the source and the PV ports."""
-        admittance, source_v = self._admittance, self.circuit.source.voltages_v
-        solver, count, orders = admittance.elimination, len(conditions.load), ORDERS.astype(float)
-        turns = np.exp(1j * np.outer(ORDERS, np.angle(source_v)))
-        level = (conditions.distortion.T + (ORDERS == 1)) * conditions.source_v[:, None]
-        ideal_v = level[..., None] * turns * np.abs(source_v)
-        driven = np.einsum("chij,chj->ich", admittance.source_siemens(conditions, orders), ideal_v)
-        sides, entries, meter = self._solve_from_head(conditions, orders, driven)
+    def sweeper(self, conditions: Conditions, orders: Floats) -> Sweeper:
+        """Gives a response's impedance and transfer at any orders, between the harmonics too."""
+        solution = self._solve(conditions, orders)
 
-        from_source = sides[:, 6]
-        healthy = [from_source[admittance.head_nodes], np.einsum("nkb,nb->kb", meter, from_source)]
+        def sweep(sites: Integers, at_load_end: Mask | None) -> tuple[Phasors, Phasors]:
+            parting = (
+                None if at_load_end is None else Parting(self.spans, solution, sites, at_load_end)
+            )
+            return seen_from(solution, self.site_nodes[sites], parting)
 
-        incidence = self._port_incidence
-        from_ports = np.repeat(incidence[..., None].astype(complex), count * len(_COUPLED), axis=2)
-        if self._ports:
-            coupled = entries.reshape(-1, count, len(ORDERS))[..., _COUPLED]
-            solver.solve(coupled.reshape(len(entries), -1), from_ports)
-        return (
-            sides.reshape(solver.size, 7, count, len(ORDERS)),
-            solver.inverse_diagonal(entries).reshape(solver.size, count, len(ORDERS)),
-            from_ports.reshape(solver.size, len(self._ports), count, len(_COUPLED)),
-            np.concatenate(healthy).reshape(6, count, len(ORDERS)).swapaxes(0, 1),
-        )
-
-    def respond(self, conditions: Conditions, sites: Integers) -> Response:
-        """`sites` [condition, site] indexes self.sites."""
-        solved, own_ohm, from_ports, healthy = self._solve(conditions)
-        count, incidence = len(conditions.load), self._port_incidence
-        nodes, each = self._site_nodes[sites], np.arange(count)[:, None]
-        used = np.flatnonzero(incidence.any(axis=1))
-        between_ports = np.einsum("np,nqch->chpq", incidence[used], from_ports[used])
-        at_ports = np.einsum("np,nkch->ckph", incidence[used], solved[used][..., _COUPLED])
-
-        rated_va = np.array([leg.power_va for leg in self.circuit.pv])
-        given_va = np.array([rated_va[legs] @ conditions.pv_legs[legs] for legs in self._ports])
-        power_va = (given_va.reshape(-1, count) * np.exp(-1j * conditions.pv_angle_rad)).T
-        pv_a, pv_v = inverters.steady_current(at_ports[:, 6, :, 0], between_ports[:, 0], power_va)
-        port_to_site = from_ports[nodes, :, each]
-        open_v = solved[nodes, 6, each]
-        open_v[..., 0] += np.einsum("csp,cp->cs", port_to_site[..., 0], pv_a)
-        healthy[..., 0] += np.einsum("ckp,cp->ck", at_ports[:, :6, :, 0], pv_a)
-        return Response(
-            healthy=healthy,
-            open_v=open_v,
-            impedance_ohm=own_ohm[nodes, each],
-            transfer=-solved[nodes, :6, each],
-            port_to_site_ohm=port_to_site,
-            port_to_head=at_ports[:, :6],
-            port_answer=inverters.closed_loop(pv_a, pv_v, between_ports, conditions),
-        )
+        return sweep

@@ -18,7 +18,7 @@ COUPLED_ORDERS = np.array([1, 3, 5, 7, 9])
 _MOST_PORTS = 24
 
 
-def group_into_ports(circuit: Circuit) -> list[list[int]]:
+def _group_into_ports(circuit: Circuit) -> list[list[int]]:
     """PV legs that act as one inverter: each alone if there are few, or else like with like."""
     voltages = np.append(circuit.voltages_v, 0)
     alike: dict[tuple[int, int], list[int]] = defaultdict(list)
@@ -32,14 +32,29 @@ def group_into_ports(circuit: Circuit) -> list[list[int]]:
     return [legs[k : k + size] for legs in alike.values() for k in range(0, len(legs), size)]
 
 
-def port_incidence(circuit: Circuit, ports: list[list[int]]) -> Floats:
-    """[node, port]: the share of a port's current that enters each node."""
-    incidence = np.zeros((len(circuit.voltages_v) + 1, len(ports)))
-    for port, legs in enumerate(ports):
-        total_w = sum(circuit.pv[k].power_va.real for k in legs)
-        for leg in (circuit.pv[k] for k in legs):
-            incidence[list(leg.nodes), port] += np.array([1, -1]) * leg.power_va.real / total_w
-    return incidence[:GROUND]
+class Ports:
+    def __init__(self, circuit: Circuit) -> None:
+        groups = _group_into_ports(circuit)
+        members = np.zeros((len(groups), len(circuit.pv)))
+        for port, legs in enumerate(groups):
+            members[port, legs] = 1
+        self._rated_va = members * np.array([leg.power_va for leg in circuit.pv])
+        shares = self._rated_va.real / self._rated_va.real.sum(axis=1, keepdims=True)
+        incidence = np.zeros((len(circuit.voltages_v) + 1, len(groups)))
+        for leg, share in zip(circuit.pv, shares.T, strict=True):
+            incidence[list(leg.nodes)] += share, -share
+        self.incidence = incidence[:GROUND]  # [node, port]: the share of its current that enters
+        units = np.unique([leg.unit for leg in circuit.pv], return_inverse=True)[1]
+        in_unit = units[:, None] == np.arange(units.max(initial=0) + 1)
+        # [port, port]: the share of the second that belongs to units with a leg in the first.
+        self.same_unit: Floats = (members @ in_unit > 0) @ (shares @ in_unit).T
+
+    def power_va(self, conditions: Conditions) -> Phasors:
+        """[condition, port]"""
+        given_va: Phasors = (
+            self._rated_va @ conditions.pv_legs * np.exp(-1j * conditions.pv_angle_rad)
+        )
+        return given_va.T
 
 
 def steady_current(

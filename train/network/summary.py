@@ -18,7 +18,7 @@ def lowest_resonance(feeder: Feeder) -> dict[str, Any] | None:
     orders, sites = np.arange(1.25, _HIGHEST_ORDER, _SWEPT_STEP), np.arange(len(feeder.sites))
     load, rng = np.full(1, _LIGHT_LOAD), np.random.default_rng(0)
     light = as_modelled(feeder.circuit, load, np.zeros(1), rng, scatter=0.0)
-    transfer = feeder.sweep(light, sites[None], orders)[1][0, :, 3:]
+    transfer = feeder.sweeper(light, orders)(sites[None], None)[1][0, :, 3:]
     own, total = transfer[sites, feeder.site_phases], transfer.sum(axis=1)
     modes = {
         "zero": np.abs(total).mean(axis=0),

@@ -30,17 +30,26 @@ class Topology:
     downstream: frozenset[str]  # buses, the head among them
     feeder_map: FeederMap
     sites: tuple[Site, ...]
+    spans: dict[int, Line]  # the line that feeds each place, where one does
     notes: list[str]
 
 
 def build_topology(circuit: Circuit, asked: str | None = None) -> Topology:
     graph, notes = Graph(circuit), list[str]()
     head = choose_head(graph, asked, notes)
-    feeder_map, sites = _places(graph, head.tree)
+    feeder_map, sites, spans = _places(graph, head.tree)
     notes += _left_out(graph, head.tree, feeder_map)
     nodes = tuple(graph.live_nodes(head.bus).values())
     return Topology(
-        head.bus, head.why, nodes, head.metered, frozenset(head.tree), feeder_map, sites, notes
+        head.bus,
+        head.why,
+        nodes,
+        head.metered,
+        frozenset(head.tree),
+        feeder_map,
+        sites,
+        spans,
+        notes,
     )
 
 
@@ -76,13 +85,16 @@ def _left_out(graph: Graph, tree: Tree, feeder_map: FeederMap) -> list[str]:
     return notes
 
 
-def _places(graph: Graph, tree: Tree) -> tuple[FeederMap, tuple[Site, ...]]:
+def _places(graph: Graph, tree: Tree) -> tuple[FeederMap, tuple[Site, ...], dict[int, Line]]:
     circuit = graph.circuit
     place_of: dict[str, int] = {}
     members: list[list[str]] = []
     parents: list[int] = []
     lengths_m: list[float] = []
     switched: set[int] = set()
+    fed_through: dict[str, str | None] = {}  # by bus: the last switch or fuse on its way
+    switches: list[str | None] = []
+    spans: dict[int, Line] = {}
     for bus, link in tree.items():
         parent, length_m = -1, 0.0
         if link:
@@ -91,12 +103,16 @@ def _places(graph: Graph, tree: Tree) -> tuple[FeederMap, tuple[Site, ...]]:
                 continue
             parent = place_of[above]
             length_m = element.length_m if isinstance(element, Line) else 0.0
+            fed_through[bus] = circuit.switches.get(element.name) or fed_through.get(above)
             if length_m < _SAME_PLACE_M and graph.same_level(bus, above):
                 place_of[bus] = parent
                 members[parent].append(bus)
                 if isinstance(element, Line):
                     switched.add(parent)
                 continue
+            if isinstance(element, Line):
+                spans[len(members)] = element
+        switches.append(fed_through.get(bus))
         place_of[bus] = len(members)
         members.append([bus])
         parents.append(parent)
@@ -104,8 +120,10 @@ def _places(graph: Graph, tree: Tree) -> tuple[FeederMap, tuple[Site, ...]]:
 
     zones = _zones([buses[0] for buses in members], parents, switched)
     places = tuple(
-        Place(tuple(buses), parent, length_m, zone, circuit.buses[buses[0]].xy)
-        for buses, parent, length_m, zone in zip(members, parents, lengths_m, zones, strict=True)
+        Place(tuple(buses), parent, length_m, zone, circuit.buses[buses[0]].xy, switch)
+        for buses, parent, length_m, zone, switch in zip(
+            members, parents, lengths_m, zones, switches, strict=True
+        )
     )
     sites = []
     for place, buses in enumerate(members):
@@ -113,7 +131,7 @@ def _places(graph: Graph, tree: Tree) -> tuple[FeederMap, tuple[Site, ...]]:
         beyond = reversed(buses if place else buses[1:])
         nodes = {k: n for bus in beyond for k, n in graph.live_nodes(bus).items()}
         sites += [Site(place, k - 1, node) for k, node in sorted(nodes.items())]
-    return FeederMap(places), tuple(sites)
+    return FeederMap(places), tuple(sites), spans
 
 
 def _zones(names: list[str], parents: list[int], switched: set[int]) -> list[str]:

@@ -10,6 +10,7 @@ from hifloc.edge.base.arrays import Floats, Integers
 HELD_OUT_LAWS = ("ayrton", "sinh")  # never trained on
 LAWS = ("two-diode", "varied", "dynamic", *HELD_OUT_LAWS)
 REFERENCE_PEAK_V = 4160 * np.sqrt(2 / 3)  # of the paper's feeder
+_TIMING_SIGMA_RAD = np.radians(1.25)  # a mean size of one degree
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def benchmark_arcs(law: str, peak_v: Floats, rng: np.random.Generator) -> Arcs:
 def training_arcs(peak_v: Floats, rng: np.random.Generator) -> Arcs:
     """Wider than the benchmark in every way, but never of a held-out law."""
     count, level = len(peak_v), peak_v / REFERENCE_PEAK_V
-    law = rng.choice(3, count, p=[0.5, 0.44, 0.06])
+    law = rng.choice(3, count, p=[0.62, 0.33, 0.05])
     wider = rng.random(count) < 0.2
     lowest_pu = np.where(wider, 0.1, 0.135) / np.maximum(level, 1) ** 0.5
     threshold_pu = rng.uniform(lowest_pu, np.where(wider, 0.56, 0.5))
@@ -123,3 +124,15 @@ def training_arcs(peak_v: Floats, rng: np.random.Generator) -> Arcs:
         np.where(wider, 15, 24) * level**0.5, np.where(wider, 320, 205) * level, count, rng
     )
     return with_law(_lopsided(threshold_pu, ohm, np.where(wider, 0.25, 0.16), rng), law, rng)
+
+
+def training_sizes_a(count: int, rng: np.random.Generator) -> Floats:
+    """RMS, of erratic arcs."""
+    return _log_uniform(4, 90, count, rng)
+
+
+def timing_errors_rad(count: int, rng: np.random.Generator, has_tail: bool = False) -> Floats:
+    """Half of all arcs are early or late by a degree or so, wherever they are. With a tail, a few
+    are by several, as a measured one may be."""
+    errors_rad: Floats = rng.normal(0, _TIMING_SIGMA_RAD, count) * (rng.random(count) < 0.5)
+    return errors_rad * np.where(has_tail & (rng.random(count) < 0.15), 3, 1)

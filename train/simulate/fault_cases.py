@@ -1,105 +1,83 @@
-"""Fault scenarios as waveforms: the benchmark's, or one that a user chooses."""
+"""The faults of a scenario, as waveforms."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hifloc.edge.base.arrays import PHASES, Floats, Integers, Phasors
+from hifloc.edge.base.arrays import PHASES, Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import HiflocError
-from hifloc.train.network.conditions import Conditions, as_modelled, benchmark_conditions
+from hifloc.edge.signal.observation import turning
+from hifloc.train.network.conditions import Conditions, benchmark_conditions, field_conditions
 from hifloc.train.network.feeder import Feeder
-from hifloc.train.simulate.arc_population import LAWS, Arcs, benchmark_arcs
-from hifloc.train.simulate.currents.measured import Measured
-from hifloc.train.simulate.harmonic_balance import solve_faults
+from hifloc.train.simulate.arc_population import Arcs, benchmark_arcs, timing_errors_rad
+from hifloc.train.simulate.harmonic_balance import (
+    SIMULATED_ORDERS,
+    solve_faults,
+    spectrum_at_every_order,
+)
 from hifloc.train.simulate.instruments import Instruments
 from hifloc.train.simulate.playback import Outlet, Playable, outlets_of, play
+from hifloc.train.simulate.scenario import LONGEST_FALL_S, PLAYED_A, Scenario
 from hifloc.train.simulate.waveform import Envelope, Waveform, window
 
 _JITTER_VARIANTS = 8
-MOST_FRAMES = 20_000_000
-ERRATIC = "erratic"
-PLAYED_A = (5.0, 80.0)  # drawn evenly on a log scale
-_LONGEST_PLAYED_S = 120  # it is held whole in memory
+_USUAL_STRIKE_PU = 0.3  # a back-fed end with less does not arc
+_NEVER_STRIKES_PU = 0.99
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """What is None is drawn, as in the benchmark."""
-
-    law: str = "two-diode"
-    measured: Measured | None = None  # played in place of a law
-    current_a: float | None = None  # RMS, of what is erratic or measured
-    load: float | None = None
-    pv: float | None = None
-    strike_v: float | None = None
-    arc_ohm: float | None = None
-    capacitors: bool = True
-    jitter: float = 0.0  # the sigma of the arc's size, from one half cycle to the next
-    build_up_s: float = 0.0
-    healthy_s: float = 0.3
-    fault_s: float = 0.3
-    after_s: float = 0.0
-    rate_hz: float = 20_000.0
-    noise: float = 1.0  # times the benchmark's noise
-    sensor_error: float = 1.0  # and its errors of gain and delay
-
-    def __post_init__(self) -> None:
-        if self.law not in (*LAWS, ERRATIC):
-            raise HiflocError(
-                f"there is no arc law called {self.law!r}; use one of {', '.join(LAWS)}, {ERRATIC}"
-            )
-        if self.is_played and (self.strike_v or self.arc_ohm or self.jitter or self.build_up_s):
-            raise HiflocError(
-                "an erratic or measured current has its own strike, resistance, jitter and "
-                "build-up; leave them out, and size it with --current"
-            )
-        if self.current_a is not None and not self.is_played:
-            raise HiflocError(f"the {self.law} law is sized by --resistance, not by --current")
-        limits = {
-            "load": (0.01, 2), "pv": (0, 2), "strike_v": (1, 30_000), "arc_ohm": (5, 1e6),
-            "jitter": (0, 0.5), "build_up_s": (0, 3600), "healthy_s": (0, 3600),
-            "fault_s": (0, _LONGEST_PLAYED_S if self.is_played else 3600), "after_s": (0, 3600),
-            "rate_hz": (600, 1e6), "noise": (0, 100), "sensor_error": (0, 20),
-            "current_a": (0.01, 500),
-        }  # fmt: skip
-        for name, (low, high) in limits.items():
-            if (value := getattr(self, name)) is not None and not low <= value <= high:
-                raise HiflocError(f"{name} is {value:g}; use {low:g} to {high:g}")
-        if not 2 <= self.duration_s * self.rate_hz <= MOST_FRAMES:
-            raise HiflocError(
-                f"a scenario holds 2 to {MOST_FRAMES:,} samples; change its length or its rate"
-            )
-
-    @property
-    def is_played(self) -> bool:
-        return self.law == ERRATIC or self.measured is not None
-
-    @property
-    def duration_s(self) -> float:
-        return self.healthy_s + self.fault_s + self.after_s
+@dataclass(frozen=True)
+class Break:
+    span: tuple[str, str]  # its buses, from the source's side
+    end: str  # that arcs
+    fall_s: float
+    change: Phasors  # [channel, order]
 
 
 @dataclass(frozen=True)
 class FaultCase:
-    bus: str
+    bus: str  # the nearest
     phase: str
     current_a: float  # RMS, in the fault itself
     load: float
     pv: float
     waveform: Waveform  # healthy
     source: Phasors | Outlet  # a law's change [variant, channel, order], or where to play
+    late_rad: float = 0.0
+    broken: Break | None = None
+
+    @property
+    def lost_a(self) -> float:
+        """RMS: the fall, at the break, of its phase's current in phase with the voltage."""
+        phase = PHASES.index(self.phase)
+        change_a = self.broken.change[3 + phase, 1] if self.broken else 0
+        crest = np.exp(1j * np.angle(self.waveform.healthy[phase, 1]))
+        return float(-(change_a / crest).real / np.sqrt(2))
+
+    def onset_s(self, scenario: Scenario) -> float:
+        return scenario.healthy_s + (self.broken.fall_s if self.broken else 0)
 
     def render(self, scenario: Scenario, rng: np.random.Generator) -> Floats:
-        waveform = replace(self.waveform, parts=[], transients=[])
-        span_s = scenario.healthy_s, scenario.healthy_s + scenario.fault_s
-        if isinstance(self.source, Outlet):
+        waveform, onset_s = replace(self.waveform, parts=[], transients=[]), self.onset_s(scenario)
+        span_s = onset_s, onset_s + scenario.fault_s
+        if self.broken:
+            waveform.add(self.broken.change, window(scenario.healthy_s))
+        if self.current_a and isinstance(self.source, Outlet):
             cycles = int(scenario.fault_s * waveform.frequency_hz) + 2
             playable = Playable.draw(scenario.measured, cycles, rng)
-            play(waveform, self.source, playable, self.current_a, span_s, scenario.rate_hz)
-        else:
+            play(
+                waveform,
+                self.source,
+                playable,
+                self.current_a,
+                span_s,
+                scenario.rate_hz,
+                self.late_rad,
+            )
+        elif self.current_a and not isinstance(self.source, Outlet):
+            changes = self.source * turning(np.array(-self.late_rad), SIMULATED_ORDERS)
             envelope = window(*span_s, scenario.build_up_s)
-            _strike(waveform, PHASES.index(self.phase), self.source, envelope, rng)
-        return waveform.render(scenario.rate_hz, scenario.duration_s, rng)
+            _strike(waveform, PHASES.index(self.phase), changes, envelope, rng)
+        return waveform.render(scenario.rate_hz, span_s[1] + scenario.after_s, rng)
 
 
 def _strike(
@@ -131,17 +109,26 @@ def _chosen(arcs: Arcs, scenario: Scenario, peak_v: Floats) -> Arcs:
     return arcs.scaled(threshold, scenario.arc_ohm / arcs.positive_ohm if scenario.arc_ohm else 1.0)
 
 
-# Each case's healthy phasors, RMS current and source.
-_Faults = list[tuple[Phasors, float, Phasors | Outlet]]
+# Each case's healthy phasors, their change at a break, its RMS current and its source.
+_Faults = list[tuple[Phasors, Phasors, float, Phasors | Outlet]]
 
 
 def _solved(
-    feeder: Feeder, sites: Integers, drawn: Conditions, scenario: Scenario, rng: np.random.Generator
+    feeder: Feeder,
+    sites: Integers,
+    at_load_end: Mask | None,
+    drawn: Conditions,
+    scenario: Scenario,
+    rng: np.random.Generator,
 ) -> _Faults:
     count, variants = len(sites), _JITTER_VARIANTS if scenario.jitter else 1
-    response = feeder.respond(drawn, np.repeat(sites[:, None], variants, axis=1))
-    peak_v = np.abs(response.open_v[:, 0, 0])
+    ends = None if at_load_end is None else at_load_end.repeat(variants, axis=1)
+    response = feeder.respond(drawn, np.repeat(sites[:, None], variants, axis=1), ends)
+    open_v = np.abs(response.open_v[:, 0, 0])
+    peak_v = open_v if ends is None else np.where(ends[:, 0], feeder.site_peaks_v[sites], open_v)
     arcs = _chosen(benchmark_arcs(scenario.law, peak_v, rng), scenario, peak_v)
+    most = _NEVER_STRIKES_PU / np.array([arcs.positive_pu, arcs.negative_pu])
+    arcs = arcs.scaled(np.minimum(peak_v / open_v, most), 1.0)
     spread = np.clip(scenario.jitter * rng.standard_normal((2, count * variants)), -0.5, 0.5)
     solved = solve_faults(
         response,
@@ -150,43 +137,90 @@ def _solved(
         ),
     )
     currents_a = np.linalg.norm(solved.current[:, 1:], axis=1).reshape(count, -1) / np.sqrt(2)
-    changes = np.split(solved.change, count)
-    return list(zip(solved.healthy[::variants], currents_a.mean(axis=1), changes, strict=True))
+    parted, changes = spectrum_at_every_order(response.parted[:, 0]), np.split(solved.change, count)
+    return list(
+        zip(solved.healthy[::variants], parted, currents_a.mean(axis=1), changes, strict=True)
+    )
 
 
 def _played(
-    feeder: Feeder, sites: Integers, drawn: Conditions, scenario: Scenario, rng: np.random.Generator
+    feeder: Feeder,
+    sites: Integers,
+    at_load_end: Mask | None,
+    drawn: Conditions,
+    scenario: Scenario,
+    rng: np.random.Generator,
 ) -> _Faults:
     low_a, high_a = (scenario.current_a,) * 2 if scenario.current_a else PLAYED_A
     currents_a = np.exp(rng.uniform(np.log(low_a), np.log(high_a), len(sites)))
-    outlets = outlets_of(feeder, drawn, sites[:, None])
-    return [(each.healthy, rms_a, each) for each, rms_a in zip(outlets, currents_a, strict=True)]
+    outlets = outlets_of(feeder, drawn, sites[:, None], at_load_end)
+    for k in np.flatnonzero(False if at_load_end is None else at_load_end):
+        # It has only what comes through the loads: less voltage, and behind their impedance.
+        outlet, peak_v = outlets[k], feeder.site_peaks_v[sites[k]]
+        over_pu = max(abs(outlet.open_v) / peak_v - _USUAL_STRIKE_PU, 0) / (1 - _USUAL_STRIKE_PU)
+        source_pu = outlet.path.between(outlet.path.impedance_pu, np.ones(1)).item()
+        currents_a[k] *= over_pu / abs(1 + source_pu * np.sqrt(2) * currents_a[k] * over_pu)
+    return [
+        (each.healthy, each.parted, rms_a, each)
+        for each, rms_a in zip(outlets, currents_a, strict=True)
+    ]
+
+
+def _conditions(
+    feeder: Feeder, count: int, scenario: Scenario, rng: np.random.Generator
+) -> Conditions:
+    draw = field_conditions if scenario.is_field else benchmark_conditions
+    drawn = draw(feeder.circuit, count, rng)
+    if scenario.load is not None:
+        drawn.load_legs *= scenario.load / drawn.load
+        drawn.load[:] = scenario.load
+    if scenario.pv is not None:
+        drawn.pv_legs *= scenario.pv / drawn.pv
+        drawn.pv[:] = scenario.pv
+    drawn.banks *= scenario.capacitors
+    drawn.line_lengths *= scenario.line_length
+    return drawn
+
+
+def _broken(
+    case: FaultCase, span: tuple[str, str], end: str, change: Phasors, fall_s: float | None,
+    rng: np.random.Generator,
+) -> FaultCase:  # fmt: skip
+    """It parts anywhere along its span. Half are on the ground at once."""
+    drawn_s = rng.uniform(0, LONGEST_FALL_S) * (rng.random() < 0.5)
+    return replace(
+        case,
+        bus=span[rng.integers(2)],
+        current_a=case.current_a * (end != "neither"),
+        broken=Break(span, end, drawn_s if fall_s is None else fall_s, change),
+    )
 
 
 def draw_cases(
     feeder: Feeder, sites: Integers, scenario: Scenario, rng: np.random.Generator
 ) -> list[FaultCase]:
-    """One fault at each site, each in a condition of its own."""
-    drawn = benchmark_conditions(feeder.circuit, len(sites), rng)
-    if scenario.load is not None or scenario.pv is not None:
-        loads, pvs = (
-            own if asked is None else np.full(len(sites), asked)
-            for own, asked in ((drawn.load, scenario.load), (drawn.pv, scenario.pv))
-        )
-        drawn = as_modelled(feeder.circuit, loads, pvs, rng)
-    drawn.banks *= scenario.capacitors
-    faults = (_played if scenario.is_played else _solved)(feeder, sites, drawn, scenario, rng)
-
-    cases = []
-    for site, load, pv, (healthy, current_a, source) in zip(
-        sites, drawn.load, drawn.pv, faults, strict=True
-    ):
+    """One fault at each site, or on the span that feeds it, each in a condition of its own."""
+    drawn, ends, at_load_end = _conditions(feeder, len(sites), scenario, rng), [], None
+    if scenario.broken:
+        if not feeder.spans.can_part[sites].all():
+            bus = feeder.bus_of(sites[feeder.spans.can_part[sites].argmin()])
+            raise HiflocError(f"no line leads to bus {bus!r}, so none can break; choose another")
+        choices = ["source", "load"] if scenario.broken == "either" else [scenario.broken]
+        ends = rng.choice(choices, len(sites)).tolist()
+        at_load_end = np.array(ends)[:, None] == "load"
+    simulate = _played if scenario.is_played else _solved
+    faults, cases = simulate(feeder, sites, at_load_end, drawn, scenario, rng), []
+    for k, (healthy, parted, current_a, source) in enumerate(faults):
         sensors = Instruments.draw(np.array(scenario.sensor_error), rng)
         waveform = Waveform(
             healthy, feeder.circuit.frequency_hz, sensors, rng.uniform(0, 2 * np.pi), scenario.noise
         )
-        bus, phase = feeder.bus_of(site), PHASES[feeder.sites[site].phase]
-        cases.append(
-            FaultCase(bus, phase, float(current_a), float(load), float(pv), waveform, source)
-        )
+        bus, phase = feeder.bus_of(sites[k]), PHASES[feeder.site_phases[sites[k]]]
+        levels = float(current_a), float(drawn.load[k]), float(drawn.pv[k])
+        late_rad = timing_errors_rad(1, rng).item() if scenario.is_field else 0.0
+        case = FaultCase(bus, phase, *levels, waveform, source, late_rad)
+        if scenario.broken:
+            span = feeder.bus_of(feeder.spans.near_site[sites[k]]), bus
+            case = _broken(case, span, ends[k], parted, scenario.fall_s, rng)
+        cases.append(case)
     return cases

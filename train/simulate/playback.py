@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hifloc.edge.base.arrays import Floats, Integers, Phasors
+from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.signal.observation import turning
 from hifloc.train.network.conditions import Conditions
-from hifloc.train.network.feeder import Feeder, Response
+from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.inverters import COUPLED_ORDERS
+from hifloc.train.network.response import Response
 from hifloc.train.simulate.currents import arcs
 from hifloc.train.simulate.currents.half_cycles import Grid
 from hifloc.train.simulate.currents.measured import POINTS, Measured, running_rms
@@ -58,20 +59,36 @@ class Outlet:
 
     path: Paths  # of one case
     open_v: complex  # the phasor of its healthy voltage
+    distortion_pu: Floats  # the rest of that voltage, over a cycle from its rising zero
     healthy: Phasors  # [channel, order], at the head
+    parted: Phasors  # and its change when the site's conductor breaks
     inverters: Phasors  # [channel, coupled order, part]: their answer to each (re, im) of those
 
 
-def outlets_of(feeder: Feeder, conditions: Conditions, sites: Integers) -> list[Outlet]:
-    """`sites` is [condition, site]."""
-    paths = Paths.of(feeder, conditions, sites, HIGHEST_ORDER)
-    response = feeder.respond(conditions, sites)
+def outlets_of(
+    feeder: Feeder, conditions: Conditions, sites: Integers, at_load_end: Mask | None = None
+) -> list[Outlet]:
+    """See `Feeder.respond`."""
+    paths = Paths.of(feeder, conditions, sites, HIGHEST_ORDER, at_load_end)
+    response = feeder.respond(conditions, sites, at_load_end)
     healthy = spectrum_at_every_order(response.healthy)
+    parted = spectrum_at_every_order(response.parted.reshape(sites.size, 6, -1))
     inverters = _inverters(response).reshape(sites.size, 6, len(COUPLED_ORDERS), -1)
+    open_v = spectrum_at_every_order(response.open_v.reshape(sites.size, -1))
+    harmonics = open_v / np.abs(open_v[:, 1:2]) * (np.arange(open_v.shape[1]) > 1)
+    harmonics *= turning(-np.angle(open_v[:, 1]) - np.pi / 2, open_v.shape[1])
+    distortions = fft.irfft(harmonics, POINTS, norm="forward") / 2
+    if at_load_end is not None:
+        paths.impedance_pu[:] *= (feeder.site_peaks_v[sites].ravel() / np.abs(open_v[:, 1]))[
+            :, None
+        ]
     return [
-        Outlet(paths.take(slice(k, k + 1)), volts, healthy[k // sites.shape[1]], inverters[k])
-        for k, volts in enumerate(response.open_v[..., 0].ravel().tolist())
-    ]
+        Outlet(
+            paths.take(slice(k, k + 1)), volts, distortions[k], healthy[k // sites.shape[1]],
+            parted[k], inverters[k],
+        )
+        for k, volts in enumerate(open_v[:, 1].tolist())
+    ]  # fmt: skip
 
 
 def _inverters(response: Response) -> Phasors:
@@ -105,10 +122,11 @@ def play(
     rms_a: float,
     span_s: tuple[float, float],
     rate_hz: float,
+    late_rad: float = 0.0,
 ) -> None:
     """It flows through `span_s`, at a fixed line frequency. `playable` must be a cycle longer."""
     hz, size = waveform.frequency_hz, len(playable.current)
-    turns_at_0 = (waveform.start_rad + np.angle(outlet.open_v) + np.pi / 2) / (2 * np.pi)
+    turns_at_0 = (waveform.start_rad + np.angle(outlet.open_v) + np.pi / 2 - late_rad) / (2 * np.pi)
     start_s = (np.floor(span_s[0] * hz + turns_at_0) - turns_at_0) / hz
     times_s = start_s + np.arange(size) / (POINTS * hz)
     level_a = (rms_a * ((span_s[0] <= times_s) & (times_s < span_s[1]))).astype(np.float32)
@@ -117,7 +135,8 @@ def play(
     silence = cycles * POINTS - size
     current_a = np.pad(playable.current * level_a, (0, silence))[None]
     answer = playable.answer and playable.answer.scaled(level_a).padded(0, silence)
-    spectrum = drawn_spectrum(outlet.path, current_a, answer, POINTS)[0]
+    distortion_pu = np.tile(outlet.distortion_pu, cycles)
+    spectrum = drawn_spectrum(outlet.path, current_a, answer, POINTS, distortion_pu)[0]
     orders = np.arange(len(spectrum)) / cycles
     instruments = waveform.sensors.gain[:, None] * turning(-waveform.sensors.delay_rad, orders)
     passed = (orders * hz < ANTI_ALIAS * rate_hz) * _OVERSAMPLING

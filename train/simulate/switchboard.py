@@ -7,7 +7,8 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.train.network.conditions import Conditions
-from hifloc.train.network.feeder import Feeder, Response
+from hifloc.train.network.feeder import Feeder
+from hifloc.train.network.response import Response
 from hifloc.train.simulate.harmonic_balance import (
     SIMULATED_ORDERS,
     head_change,

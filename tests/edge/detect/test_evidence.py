@@ -7,19 +7,7 @@ from hypothesis import strategies as st
 
 from hifloc import HiflocError, Monitor
 from hifloc.edge.detect.arc_features import fit_half_cycles
-from support import PEAK_V, Signal, faulted, named, watch, write_plain_csv
-
-
-def erratic(signal, from_s, seed=0, ohm=80.0):
-    """Each half cycle strikes at a voltage of its own, and then burns to a low one."""
-    rng, angle = np.random.default_rng(seed), signal.angle[:, 0] + np.pi / 2
-    half = (angle // np.pi).astype(int)
-    strike_rad = np.arcsin(rng.uniform(0.15, 0.85, half[-1] + 1))[half]
-    level = np.exp(0.12 * rng.standard_normal(half[-1] + 1))[half]
-    v = signal.v[:, 0]
-    drawn = np.sign(v) * np.maximum(np.abs(v) - 0.12 * PEAK_V, 0) * (angle % np.pi > strike_rad)
-    signal.i[:, 0] += signal.between(from_s) * level * drawn / ohm
-    return signal
+from support import Signal, erratic, faulted, named, watch, write_plain_csv
 
 
 def test_an_alarm_tells_a_steady_arc_from_an_erratic_one():

@@ -6,7 +6,7 @@ import onnx
 import pytest
 
 from hifloc import ModelError, load_model
-from hifloc.edge.locate.model import BUNDLED_MODEL
+from hifloc.edge.locate.model import BUNDLED_MODEL, FORMAT_VERSION
 from support import atp_frames, named, watch
 
 
@@ -19,7 +19,7 @@ def without_card(data):
 
 def newer(data):
     model = onnx.load_from_string(data)
-    model.metadata_props[0].value = json.dumps({"format_version": 2})
+    model.metadata_props[0].value = json.dumps({"format_version": FORMAT_VERSION + 1})
     return model.SerializeToString()
 
 

@@ -8,7 +8,7 @@ from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.currents.measured import read_folder
-from hifloc.train.simulate.fault_cases import Scenario
+from hifloc.train.simulate.scenario import Scenario
 from support import DATA
 
 HERE = Workers(1)

@@ -6,14 +6,26 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import hifloc
+from counterparts import harmonic_study
 from hifloc import HiflocError, Recipe, RecordingError
 from hifloc.train.evaluate.locator_trial import run_scenarios, summarise
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.fit.location_scores import score
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
-from hifloc.train.simulate.fault_cases import Scenario, draw_cases
-from support import BUSES, SMALL_FEEDER, atp, atp_frames, faulted, named, watch, write_plain_csv
+from hifloc.train.simulate.fault_cases import draw_cases
+from hifloc.train.simulate.scenario import Scenario
+from support import (
+    BUSES,
+    RADIAL,
+    SMALL_FEEDER,
+    atp,
+    atp_frames,
+    faulted,
+    named,
+    watch,
+    write_plain_csv,
+)
 
 HERE = Workers(1)
 
@@ -98,6 +110,16 @@ def test_a_model_of_a_feeder_locates_fresh_faults(recipe, faults, least_exact):
     assert scores["exact_bus"] > least_exact
     assert scores["in_list"] > 0.75
     assert min(model.training["alarmed"][kind] for kind in ("steady", "erratic")) > 0.8
+
+
+def test_the_list_holds_on_waveforms_from_the_engines_own_harmonic_solution(tmp_path):
+    (path := tmp_path / "Master.dss").write_text(
+        RADIAL + "New Capacitor.bank bus1=n3 kv=12.47 kvar=900\nCalcVoltageBases"
+    )
+    model = hifloc.train_from_feeder(path, faults=20_000, jobs=1)
+    scores = harmonic_study.study(path, model, 40)
+    assert scores["in_list"] >= 0.9
+    assert scores["list_length"] < 2.5
 
 
 def test_scores_count_a_miss_as_wrong(feeder):

@@ -92,8 +92,52 @@ def test_training_warns_of_a_model_that_the_simulator_cannot_match(cli, tmp_path
 def test_a_sweep_passes_through_the_harmonics(tmp_path):
     (path := tmp_path / "Master.dss").write_text(RADIAL + BANK)
     feeder, sites = Feeder.load(path), np.array([[4, 11]])
-    transfer = feeder.sweep(as_solved(feeder.circuit), sites, np.array([2.5, 4.5]))[1]
+    transfer = feeder.sweeper(as_solved(feeder.circuit), np.array([2.5, 4.5]))(sites, None)[1]
     theirs = opendss.harmonic_transfers(
         opendss.solved(path, tmp_path), feeder, sites[0], [2.5, 4.5]
     )
     np.testing.assert_allclose(transfer[0, :, 3:], theirs, atol=0.01)
+
+
+BROKEN = (
+    RADIAL
+    + BANK
+    + """
+New Load.ab phases=1 bus1=n4.1.2 conn=delta kv=12.47 kw=500
+New Line.tap n2.2 t1.2 phases=1 length=1 units=km
+New Load.tap bus1=t1.2 phases=1 kv=7.2 kw=150
+New PVSystem.roof bus1=n4 kv=12.47 kva=600 pmpp=600
+BatchEdit Load..* model=2 vminpu=0 vlowpu=0
+"""
+)
+
+
+@pytest.mark.parametrize(
+    ("line", "bus", "phase", "conductor"),
+    [("s1", "n1", 2, 3), ("s3", "n3", 0, 1), ("s4", "n4", 1, 2), ("tap", "t1", 1, 1)],
+)
+def test_a_parted_conductor_is_the_engines_open_one(tmp_path, line, bus, phase, conductor):
+    (path := tmp_path / "Master.dss").write_text(BROKEN)
+    feeder = Feeder.load(path)
+    sites = np.full((1, 2), feeder.find_site(bus, phase))
+    ours = feeder.respond(as_solved(feeder.circuit), sites, np.array([[False, True]]))
+
+    trips = "" if line == "tap" else "Disable PVSystem.roof"
+    path.write_text(f"{BROKEN}Open Line.{line} 2 {conductor}\n{trips}")
+    engine = opendss.solved(path, tmp_path)
+    head_a = opendss.head_current_a(engine, feeder)
+    np.testing.assert_allclose((ours.healthy + ours.parted[:, 0])[0, 3:, 0], head_a, atol=0.5)
+    engine.Circuit.SetActiveBus(bus)
+    back_fed_v = np.array(engine.Bus.Voltages()).view(complex)[conductor - 1] * np.sqrt(2)
+    assert ours.open_v[0, 1, 0] == pytest.approx(back_fed_v, abs=20)
+
+
+def test_a_fallen_end_draws_through_the_parted_network(tmp_path):
+    (path := tmp_path / "Master.dss").write_text(BROKEN.replace("New PVS", "! "))
+    feeder = Feeder.load(path)
+    sites = np.full((1, 2), feeder.find_site("n3", 0))
+    ours = feeder.respond(as_solved(feeder.circuit), sites, np.array([[False, True]]))
+    path.write_text(path.read_text() + "Open Line.s3 2 1")
+    ends = [feeder.spans.near_site[sites[0, 0]], sites[0, 0]]
+    theirs = opendss.harmonic_transfers(opendss.solved(path, tmp_path), feeder, ends, [3, 5])
+    np.testing.assert_allclose(ours.transfer[0, :, 3:][..., [2, 4]], theirs, atol=0.02)

@@ -41,7 +41,9 @@ def test_the_batched_solver_agrees_with_a_dense_one(seed, size):
     sides = np.repeat(np.eye(size, dtype=complex)[..., None], 4, axis=2)
     solver.solve(entries, sides)
     np.testing.assert_allclose(sides, inverse, atol=1e-9)
-    np.testing.assert_allclose(solver.inverse_diagonal(entries), np.diagonal(inverse).T, atol=1e-9)
+    np.testing.assert_allclose(
+        solver.selected_inverse(entries)[: solver.size], np.diagonal(inverse).T, atol=1e-9
+    )
 
 
 def test_the_healthy_state_agrees_with_opendss(feeder):

@@ -4,9 +4,10 @@ import pytest
 from hifloc.edge.monitor import KeepingMonitor
 from hifloc.train.network import conditions
 from hifloc.train.simulate import arc_population
-from hifloc.train.simulate.fault_cases import Scenario, draw_cases
+from hifloc.train.simulate.fault_cases import draw_cases
 from hifloc.train.simulate.harmonic_balance import head_change, solve_faults
 from hifloc.train.simulate.instruments import align
+from hifloc.train.simulate.scenario import Scenario
 from support import BUSES, atp_columns, named, watch
 
 

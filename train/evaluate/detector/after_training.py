@@ -9,7 +9,7 @@ from hifloc.train.evaluate.locator_trial import run_scenarios
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
-from hifloc.train.simulate.fault_cases import Scenario
+from hifloc.train.simulate.scenario import Scenario
 
 _LEAST_SHARE = 0.9  # the feeders that were measured are far enough above it to allow for chance
 _CASES = (20, 150)  # of each kind: a hundredth of the faults trained on, within these

@@ -16,8 +16,8 @@ from hifloc.train.network.conditions import varied_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.currents.measured import Measured
-from hifloc.train.simulate.fault_cases import PLAYED_A, Scenario
 from hifloc.train.simulate.playback import Outlet, Playable, outlets_of, play
+from hifloc.train.simulate.scenario import PLAYED_A, Scenario
 from hifloc.train.simulate.switchboard import ONSET_S, Switchboard
 from hifloc.train.simulate.training_set import conditions_per_batch, sites_per_condition
 

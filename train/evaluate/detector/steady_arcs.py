@@ -9,7 +9,7 @@ from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.arc_population import REFERENCE_PEAK_V
-from hifloc.train.simulate.fault_cases import Scenario
+from hifloc.train.simulate.scenario import Scenario
 
 _SWEPT_OHM = (100, 200, 300, 400, 500, 600, 900)  # at 4.16 kV: down to below the pickup
 _SWEPT_FAULT_S = 1.5

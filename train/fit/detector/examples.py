@@ -1,11 +1,12 @@
 """Labelled currents to the classifier's features, through a network and a noisy head."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import fft
 
-from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
+from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES, arc_features, scatter_a
 from hifloc.edge.detect.classifier import ARCS
 from hifloc.edge.detect.phase_change import AERIAL, ORDERS, draws_power
@@ -13,38 +14,38 @@ from hifloc.edge.detect.settings import RESTLESS_CYCLES, WINDOW_CYCLES
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import turning
 from hifloc.train.fit.detector.sources import UNLABELLED, Sources, draw_arcs, draw_loads
+from hifloc.train.fit.detector.steps import add_steps
 from hifloc.train.simulate.currents.half_cycles import Grid, cycle_phasors
 from hifloc.train.simulate.currents.playing import Paths, drawn_spectrum
+from hifloc.train.simulate.draws import Draws
 from hifloc.train.simulate.instruments import Instruments
 
 _POINTS, _HEAD_POINTS = 64, 32  # in a cycle
 _SILENT_CYCLES = 3  # before the onset, in which the ringing from the end dies away
 _BATCH = 200
 _SIZES_A = (5, 130)  # of the fundamental's crest
+_MOST_DISTORTION = 0.12  # of a site's voltage: a utility would mend more
+_ODD = np.arange(ORDERS) % 2 * 3 / np.maximum(np.arange(ORDERS), 3) * (np.arange(ORDERS) > 1)
 _THREE_PHASES = np.exp(-2j * np.pi / 3 * np.outer(np.arange(3), np.arange(ORDERS))).astype(
     np.complex64
 )
 
+# Against healthy cycles; the same, but a step of load may have come with it; or against none.
+View = Literal["whole", "stepped", "restless"]
 
-class _Draws:
-    def __init__(self, count: int, rng: np.random.Generator) -> None:
-        self.count, self.rng = count, rng
 
-    def between(self, low: float, high: float, dimensions: int = 3) -> Floats:
-        drawn = np.exp(self.rng.uniform(np.log(low), np.log(high), self.count)).astype(np.float32)
-        return drawn.reshape(-1, *[1] * (dimensions - 1))
-
-    def sometimes(self, share: float, dimensions: int = 3) -> Mask:
-        return (self.rng.random(self.count) < share).reshape(-1, *[1] * (dimensions - 1))
-
-    def gaussian(self, *shape: int) -> Phasors:
-        return self.rng.standard_normal((self.count, *shape, 2), np.float32).view(np.complex64)[
-            ..., 0
-        ]
+def _supply(draws: Draws) -> Phasors:
+    """[case, order], per unit."""
+    supply = (
+        draws.between(0.001, 0.02, 2) * draws.sometimes(0.65, 2) * draws.gaussian(ORDERS) * _ODD
+    )
+    supply[:, 3] *= np.where(draws.sometimes(0.5), 0.4, 1)
+    supply[:, 1] = 1
+    return supply
 
 
 def _at_head(
-    sources: Sources, size_a: Floats, paths: Paths, draws: _Draws
+    sources: Sources, size_a: Floats, supply: Phasors, paths: Paths, draws: Draws
 ) -> tuple[Phasors, Phasors]:
     """The change [case, cycle, channel, order] from the onset; and the load's earlier share."""
     rng, lead = draws.rng, ((0, 0), (_SILENT_CYCLES * _POINTS, 0))
@@ -52,14 +53,26 @@ def _at_head(
     current_a = np.pad(sources.current * size_a * is_on, lead)
     answer = sources.answer and sources.answer.scaled(size_a * is_on).padded(*lead[1])
     cycles = current_a.shape[1] // _POINTS
-    spectrum = drawn_spectrum(paths, current_a, answer, _POINTS)[
+    transfer = paths.between(paths.transfer, np.arange(ORDERS, dtype=float))
+    # By reciprocity, a resonance swells the supply's harmonics on their way out just as it swells
+    # the site's currents on their way in.
+    distortion = supply * (transfer[:, 3:] * _THREE_PHASES).sum(axis=1) * (np.arange(ORDERS) > 1)
+    distortion *= np.minimum(_MOST_DISTORTION / (np.linalg.norm(distortion, axis=1) + 1e-9), 1)[
+        :, None
+    ]
+    distortion *= draws.sometimes(0.75, 2)
+    from_zero = distortion * turning(np.array(-np.pi / 2), ORDERS)
+    distortion_pu = np.tile(fft.irfft(from_zero, _POINTS, norm="forward") / 2, cycles).astype(
+        np.float32
+    )
+    spectrum = drawn_spectrum(paths, current_a, answer, _POINTS, distortion_pu)[
         :, : cycles * _HEAD_POINTS // 2 + 1
     ]
     orders = np.arange(spectrum.shape[1]) / cycles
     # The site's voltage lags the head's; an arc's timing, and series inductance, add a little.
     lag_rad = rng.normal(0.01, 0.025, draws.count) + rng.uniform(
         0, 0.2, draws.count
-    ) * draws.sometimes(0.4, 1)
+    ) * draws.sometimes(0.4)
     # The head's cycles start anywhere in the wave.
     start_rad = rng.uniform(0, 2 * np.pi, draws.count)
     spectrum = spectrum * turning(-lag_rad - start_rad, orders) * np.float32(_HEAD_POINTS / _POINTS)
@@ -71,15 +84,21 @@ def _at_head(
         cycle_phasors(sources.before * size_a, _POINTS)
         * turning(np.pi / 2 - lag_rad, ORDERS)[:, None]
     )
-    before = paths.between(paths.transfer, np.arange(ORDERS, dtype=float)) * earlier
+    before = transfer * earlier
+    if answer is None:
+        # What draws current by its conductance copies that distortion.
+        copied = transfer * (distortion * draws.sometimes(0.7, 2))[:, None]
+        change += change[:, :, 3:4, 1:2] * copied[:, None]
     # Inverters answer a harmonic too, by amounts that no transfer function holds.
-    inverters = 0.05 * draws.between(0.1, 1.5) * draws.sometimes(0.6) * draws.gaussian(3, ORDERS)
+    inverters = (
+        0.05 * draws.between(0.1, 1.5, 3) * draws.sometimes(0.6, 3) * draws.gaussian(3, ORDERS)
+    )
     inverters[..., 1] /= 3
     change[:, :, 3:] += change[:, :, 3:4] * inverters[:, None]
     return change, before
 
 
-def _on_more_phases(change: Phasors, draws: _Draws) -> None:
+def _on_more_phases(change: Phasors, draws: Draws) -> None:
     """Some loads are on all three phases, and some between two."""
 
     def moved(by: int) -> Phasors:
@@ -95,29 +114,25 @@ def _on_more_phases(change: Phasors, draws: _Draws) -> None:
     )
 
 
-def _healthy(before: Phasors, draws: _Draws) -> Phasors:
+def _healthy(before: Phasors, supply: Phasors, draws: Draws) -> Phasors:
     """[case, channel, order]; voltages are per unit."""
-    odd = np.arange(ORDERS) % 2 * 3 / np.maximum(np.arange(ORDERS), 3)
-    odd[1] = 0
     own = draws.gaussian(1, ORDERS) + 0.4 * draws.gaussian(3, ORDERS)
-    electronics = np.where(draws.sometimes(0.5), own, 1 + 0.4 * own) * odd**1.5
-    currents = draws.between(0.5, 10) * draws.sometimes(0.7) * electronics
+    electronics = np.where(draws.sometimes(0.5, 3), own, 1 + 0.4 * own) * _ODD**1.5
+    currents = draws.between(0.5, 10, 3) * draws.sometimes(0.7, 3) * electronics
     currents[..., 1] = draws.between(30, 600, 2) * np.exp(-0.4j) * (1 + 0.2 * draws.gaussian(3))
-    voltages = draws.between(0.001, 0.02) * draws.sometimes(0.6) * draws.gaussian(1, ORDERS) * odd
-    voltages[..., 1] = 1
-    healthy = np.concatenate([voltages * _THREE_PHASES, currents * _THREE_PHASES], axis=1)
+    healthy = np.concatenate([supply[:, None] * _THREE_PHASES, currents * _THREE_PHASES], axis=1)
     with_load: Phasors = (healthy + before).astype(np.complex64)
     return with_load
 
 
-def _drift(healthy: Phasors, size_a: Floats, cycles: int, draws: _Draws) -> Phasors:
+def _drift(healthy: Phasors, size_a: Floats, cycles: int, draws: Draws) -> Phasors:
     """[case, cycle, phase, order]: what the rest of the feeder does meanwhile."""
     size_a = size_a[..., None]
-    moving = draws.between(0.005, 0.1) * draws.sometimes(0.4) * healthy[:, 3:]
+    moving = draws.between(0.005, 0.1, 3) * draws.sometimes(0.4, 3) * healthy[:, 3:]
     moving = moving * np.minimum(0.03 * size_a / (np.abs(moving[:, :1, 3:4]) + 1e-6), 1)
-    moving[..., 1] = (size_a * draws.between(0.005, 0.15) * draws.sometimes(0.5))[..., 0]
+    moving[..., 1] = (size_a * draws.between(0.005, 0.15, 3) * draws.sometimes(0.5, 3))[..., 0]
     drift = moving * (draws.gaussian(3, 1).real + 0.5 * draws.gaussian(3, ORDERS))
-    drift[:, 1:, 1] += (size_a * draws.sometimes(0.06))[..., 0] * draws.gaussian(2)
+    drift[:, 1:, 1] += (size_a * draws.sometimes(0.06, 3))[..., 0] * draws.gaussian(2)
     walk = 0.07 * draws.gaussian(cycles, 3, ORDERS).cumsum(axis=1)
     moved: Phasors = drift[:, None] + moving[:, None] * walk
     return moved
@@ -131,28 +146,31 @@ def _modes(healthy: Phasors, faulted: Phasors) -> Phasors:
 
 
 def _examples(
-    sources: Sources, paths: Paths, has_reference: bool, rng: np.random.Generator
+    sources: Sources, paths: Paths, view: View, rng: np.random.Generator
 ) -> list[tuple[Floats, Integers]]:
-    draws = _Draws(len(sources.labels), rng)
+    draws = Draws(len(sources.labels), rng)
     size_a = draws.between(*_SIZES_A, 2)
     paths = paths.take(rng.integers(len(paths.transfer), size=draws.count))
-    change, before = _at_head(sources, size_a, paths, draws)
+    supply, labels = _supply(draws), sources.labels
+    change, before = _at_head(sources, size_a, supply, paths, draws)
     if sources.answer is None:
         _on_more_phases(change, draws)
-    healthy, cycles = _healthy(before, draws), change.shape[1]
+    if view == "stepped":
+        labels = add_steps(change, before, size_a, labels, sources.answer is not None, draws)
+    healthy, cycles = _healthy(before, supply, draws), change.shape[1]
     faulted = healthy[:, None] + change
     faulted[:, :, 3:] += _drift(healthy, size_a, cycles, draws)
-    # What draws current by its conductance copies the supply's distortion.
-    faulted[:, :, 3, 2:] += draws.sometimes(0.5) * change[:, :, 3, 1:2] * healthy[:, None, 0, 2:]
-    response = Instruments.draw(np.where(draws.sometimes(0.15, 1), 3.0, 1.0), rng).response(ORDERS)
+    response = Instruments.draw(np.where(draws.sometimes(0.15), 3.0, 1.0), rng).response(ORDERS)
 
-    noise_a = np.where(draws.sometimes(0.1), draws.between(1e-4, 0.01), draws.between(0.01, 0.15))
+    noise_a = np.where(
+        draws.sometimes(0.1, 3), draws.between(1e-4, 0.01, 3), draws.between(0.01, 0.15, 3)
+    )
     # The harmonics that are always there flicker too.
-    sigma_a = noise_a + draws.between(0.001, 0.02) * draws.sometimes(0.3) * np.abs(
+    sigma_a = noise_a + draws.between(0.001, 0.02, 3) * draws.sometimes(0.3, 3) * np.abs(
         healthy[:, 3:]
     ) * (np.arange(ORDERS) > 1)
     healthy_cycles = np.where(
-        draws.sometimes(0.2, 1), rng.integers(2, 8, draws.count), rng.integers(8, 31, draws.count)
+        draws.sometimes(0.2), rng.integers(2, 8, draws.count), rng.integers(8, 31, draws.count)
     )
     healthy, faulted = healthy * response, faulted * response[:, None]
     healthy[:, 3:] += sigma_a * draws.gaussian(3, ORDERS) / np.sqrt(healthy_cycles)[:, None, None]
@@ -160,12 +178,11 @@ def _examples(
     felt_a = np.median(sigma_a[..., 2:], axis=(1, 2)) * np.exp(
         rng.normal(0, 0.25 / np.sqrt(healthy_cycles))
     )
-    if has_reference:
-        return _windows(
-            _modes(healthy, faulted), size_a, felt_a, healthy_cycles, sources.labels, draws
-        )
+    if view != "restless":
+        modes = _modes(healthy, faulted)
+        return _windows(modes, size_a, felt_a, healthy_cycles, labels, view == "stepped", draws)
     modes = _modes(faulted[:, -RESTLESS_CYCLES:].mean(axis=1), faulted[:, -RESTLESS_CYCLES:])
-    labels = np.where(np.isin(sources.labels, (1, 2)), 2, sources.labels)
+    labels = np.where(np.isin(labels, (1, 2)), 2, labels)
     kept = (labels > 0) & (scatter_a(modes[:, :, AERIAL]) > 10 * felt_a)
     return [
         (
@@ -181,12 +198,15 @@ def _windows(
     noise_a: Floats,
     healthy_cycles: Integers,
     labels: Integers,
-    draws: _Draws,
+    is_stepped: bool,
+    draws: Draws,
 ) -> list[tuple[Floats, Integers]]:
     """The first cycles that the device would follow, and the last."""
     is_active = draws_power(
         modes[:, :, AERIAL, 1], np.minimum(draws.between(2, 6, 2), 0.7 * size_a)
     )
+    if is_stepped:
+        is_active[:] = np.arange(modes.shape[1]) > 0
     active_first, counts = np.argsort(~is_active, axis=1, kind="stable"), is_active.sum(axis=1)
     few = (
         draws.rng.integers(7, 11)
@@ -201,7 +221,9 @@ def _windows(
         window = modes[cases[:, None], chosen]
         found.append(
             (
-                arc_features(window, noise_a[cases], healthy_cycles[cases].astype(float)),
+                arc_features(
+                    window, noise_a[cases], healthy_cycles[cases].astype(float), is_stepped
+                ),
                 labels[cases],
             )
         )
@@ -209,7 +231,7 @@ def _windows(
 
 
 def simulate_examples(paths: Paths, rounds: int, seed: tuple[int, ...]) -> tuple[Floats, Integers]:
-    """Features [example, column], and indexes into CLASSES. A round is about 2,000 examples."""
+    """Features [example, column], and indexes into CLASSES. A round is about 2,500 examples."""
     rng, found = np.random.default_rng(seed), []
     for number in range(rounds):
         grid = Grid(rng, _BATCH, WINDOW_CYCLES + 1, _POINTS)
@@ -218,10 +240,15 @@ def simulate_examples(paths: Paths, rounds: int, seed: tuple[int, ...]) -> tuple
             draw_arcs(grid, True),
             *(draw_loads(grid) for _ in range(3)),
         ):
-            found += _examples(sources, paths, True, rng)
+            found += _examples(sources, paths, "whole", rng)
+        for sources in (
+            draw_arcs(replace(grid, count=3 * _BATCH // 2), number % 4 == 0),
+            draw_loads(grid, may_go_off=True),
+        ):
+            found += _examples(sources, paths, "stepped", rng)
         grid = Grid(rng, _BATCH, RESTLESS_CYCLES + 4, _POINTS)
         found += _examples(
-            draw_loads(grid) if number % 3 else draw_arcs(grid, True), paths, False, rng
+            draw_loads(grid) if number % 3 else draw_arcs(grid, True), paths, "restless", rng
         )
     features, labels = map(np.concatenate, zip(*found, strict=True))
     return features, labels

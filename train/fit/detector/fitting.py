@@ -12,14 +12,14 @@ from hifloc.train.fit.mapped_svm import MappedSVC
 from hifloc.train.fit.projections import Standardiser
 from hifloc.train.parallel import Workers
 
-ROUNDS = 800
+ROUNDS = 650
 _ROUNDS_PER_JOB = 25
-_WIDTHS, _PASSES = (192, 128, 96), 12
+_WIDTHS, _PASSES = (192, 128, 96), 6
 
 
 def fit_network(features: Floats, labels: Integers, seed: int) -> Any:
     scaling = Standardiser().fit(features)
-    network = MappedSVC(_WIDTHS, _PASSES, seed, svm_passes=0)
+    network = MappedSVC(_WIDTHS, _PASSES, seed, is_svm=False)
     return make_pipeline(scaling, network.fit(scaling.transform(features), labels))
 
 

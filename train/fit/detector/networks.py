@@ -8,7 +8,8 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.detect.phase_change import ORDERS
 from hifloc.train.network.conditions import Conditions, varied_conditions
-from hifloc.train.network.feeder import Feeder, Response
+from hifloc.train.network.feeder import Feeder
+from hifloc.train.network.response import Response
 from hifloc.train.simulate.currents.playing import Paths
 from hifloc.train.simulate.harmonic_balance import inverters_change
 from hifloc.train.simulate.training_set import conditions_per_batch
@@ -55,17 +56,21 @@ def paths_on(
     rng: np.random.Generator,
     draw: Callable[[Feeder, int, np.random.Generator], Conditions] = _as_it_varies,
     batch: int | None = None,
+    is_broken: bool = False,
 ) -> Paths:
     """Each as if its site were on phase A, with the head's voltages per unit."""
     batch, parts = batch or conditions_per_batch(feeder), []
     for done in range(0, conditions, batch):
         count = min(batch, conditions - done)
-        chosen = feeder.draw_sites(count * sites, rng).reshape(count, sites)
+        chosen = feeder.draw_sites(count * sites, rng, is_broken).reshape(count, sites)
         drawn = draw(feeder, count, rng)
-        paths = Paths.of(feeder, drawn, chosen, _HIGHEST_ORDER)
+        at_load_end = np.zeros(chosen.shape, bool) if is_broken else None
+        paths = Paths.of(feeder, drawn, chosen, _HIGHEST_ORDER, at_load_end)
         if feeder.circuit.pv:
             is_fundamental = np.abs(paths.orders - 1) < 0.5
-            paths.transfer[..., is_fundamental] += _inverters(feeder.respond(drawn, chosen))
+            paths.transfer[..., is_fundamental] += _inverters(
+                feeder.respond(drawn, chosen, at_load_end)
+            )
         phases = (feeder.site_phases[chosen].reshape(-1, 1) + np.arange(3)) % 3
         transfer = paths.transfer[np.arange(len(phases))[:, None], np.hstack([phases, phases + 3])]
         transfer[:, :3] /= feeder.circuit.peak_v(feeder.topology.head)
@@ -77,11 +82,17 @@ def paths_on(
 
 
 def general_paths(rng: np.random.Generator) -> Paths:
-    """Mostly of the generic feeder; some of the bundled one, and some of no network at all."""
-    generic = paths_on(Feeder.load(_GENERIC_FEEDER), 6000, 4, rng, _any_feeder, batch=256)
-    bundled = paths_on(Feeder.load(), 800, 12, rng)
-    impedance = np.concatenate([generic.impedance_pu, bundled.impedance_pu])
-    transfer = np.concatenate([generic.transfer, bundled.transfer])
+    """Mostly of the generic feeder; some of the bundled one, and some of no network at all.
+    A sixth have a conductor broken."""
+    generic, bundled = Feeder.load(_GENERIC_FEEDER), Feeder.load()
+    parts = [
+        paths_on(generic, 5000, 4, rng, _any_feeder, batch=256),
+        paths_on(generic, 1000, 4, rng, _any_feeder, batch=256, is_broken=True),
+        paths_on(bundled, 640, 12, rng),
+        paths_on(bundled, 192, 12, rng, is_broken=True),
+    ]
+    impedance = np.concatenate([each.impedance_pu for each in parts])
+    transfer = np.concatenate([each.transfer for each in parts])
     is_stiff = rng.random(len(impedance)) < 0.06
     impedance[is_stiff], transfer[is_stiff] = 0, np.eye(6)[3, :, None]
-    return Paths(generic.orders, impedance, transfer)
+    return Paths(parts[0].orders, impedance, transfer)

@@ -27,6 +27,11 @@ _LOADS: dict[appliances.Family, tuple[float, str]] = {
     appliances.burst_fired: (0.05, "load"),
     appliances.inrush: (0.02, "load"),
 }
+# The end of a flat-topped current is a peaked change, and so the most like an arc.
+_GOING_OFF: dict[appliances.Family, tuple[float, str]] = {
+    appliances.blocks: (0.1, "load"),
+    appliances.flat_topped: (0.2, "load"),
+}
 _TURNED_UP_SHARE = 0.05
 
 
@@ -60,9 +65,9 @@ def draw_arcs(grid: Grid, erratic: bool) -> Sources:
     return Sources(current, drawn.answer.scaled(envelope), before, labels)
 
 
-def draw_loads(grid: Grid) -> Sources:
+def draw_loads(grid: Grid, may_go_off: bool = False) -> Sources:
     currents, labels = [], []
-    for family, (share, name) in _LOADS.items():
+    for family, (share, name) in (_LOADS | _GOING_OFF if may_go_off else _LOADS).items():
         own = replace(grid, count=round(share * grid.count))
         currents.append(own.flat(appliances.in_use(own, family(own))))
         labels += [CLASSES.index(name)] * own.count

@@ -137,6 +137,14 @@ def blocks(grid: Grid) -> Floats:
     return edges * top * np.exp(busy * grid.wavering()) + leading
 
 
+def flat_topped(grid: Grid) -> Floats:
+    """A rectifier whose choke never lets go, alone or among plain loads."""
+    square = np.tanh(grid.between(1.5, 20) * _sine(grid, grid.uniform(-0.1, 0.9)))
+    others = grid.between(0.1, 3) * grid.sometimes(0.3) * _sine(grid, grid.uniform(0, 0.6))
+    drawn: Floats = square + others
+    return drawn
+
+
 def bursting_supply(grid: Grid) -> Floats:
     """At light load, a supply draws in bursts at any point of the wave."""
     drawn = sum(

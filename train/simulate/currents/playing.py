@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hifloc.edge.base.arrays import Floats, Integers, Phasors
+from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.train.network.conditions import Conditions
 from hifloc.train.network.feeder import Feeder
 
@@ -22,13 +22,18 @@ class Paths:
     transfer: Phasors  # [case, channel, order]
 
     @staticmethod
-    def of(feeder: Feeder, conditions: Conditions, sites: Integers, highest: int) -> "Paths":
+    def of(
+        feeder: Feeder,
+        conditions: Conditions,
+        sites: Integers,
+        highest: int,
+        at_load_end: Mask | None = None,
+    ) -> "Paths":
         """`sites` is [condition, site], and the cases run over both."""
         fine = np.arange(_FINE_STEP, _FINE_UP_TO, _FINE_STEP)
         orders: Floats = np.concatenate([fine, np.arange(_FINE_UP_TO, highest + 1, 2)])
-        ohm, transfer = (
-            part.astype(np.complex64) for part in feeder.sweep(conditions, sites, orders)
-        )
+        swept = feeder.sweeper(conditions, orders)(sites, at_load_end)
+        ohm, transfer = (part.astype(np.complex64) for part in swept)
         ohm /= feeder.site_peaks_v[sites][..., None]
         return Paths(orders, ohm.reshape(sites.size, -1), transfer.reshape(sites.size, 6, -1))
 
@@ -58,7 +63,13 @@ class Answer:
         return Answer(*(np.pad(part, ((0, 0), (before, after))) for part in vars(self).values()))
 
 
-def drawn_spectrum(paths: Paths, current_a: Floats, answer: Answer | None, points: int) -> Phasors:
+def drawn_spectrum(
+    paths: Paths,
+    current_a: Floats,
+    answer: Answer | None,
+    points: int,
+    distortion_pu: Floats | float = 0.0,
+) -> Phasors:
     """Of currents [case, sample] with `points` to a cycle, from a rising zero of the voltage.
 
     They must begin or end in silence, since what rings on at the end comes round to the start.
@@ -74,6 +85,8 @@ def drawn_spectrum(paths: Paths, current_a: Floats, answer: Answer | None, point
     damping = 1 / (1 + impedance * 0.7 * answer.slope.max(axis=1, keepdims=True))
     spectrum: Phasors = stiff * damping
     for _ in range(_ITERATIONS):
-        over = np.maximum(answer.margin_pu - side * fft.irfft(impedance * spectrum), 0)
+        over = np.maximum(
+            answer.margin_pu + side * (distortion_pu - fft.irfft(impedance * spectrum)), 0
+        )
         spectrum += (stiff + fft.rfft(slope * (over - at_first)) - spectrum) * damping
     return spectrum

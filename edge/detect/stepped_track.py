@@ -1,0 +1,112 @@
+"""An arc that began with a step of load, as when a conductor breaks and lands at once."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.detect.arc_features import with_typical_fundamental
+from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.classifier import Classifier, Verdict
+from hifloc.edge.detect.phase_change import AERIAL, BEFORE, PhaseChange, draws_power
+from hifloc.edge.detect.settings import RESTLESS_CYCLES
+from hifloc.edge.detect.steady import Steady
+from hifloc.edge.signal import kernel
+from hifloc.edge.signal.observation import WITH_STEP, Observations
+
+_ARC_RAD, _LEAST_OF_GUESS = (-0.6, 0.12), 0.3
+_NEW_SCATTER, _NEW_HARMONICS = 2.0, 3.0  # times those from before
+_NEW_SCATTER_LOG_ODDS = 2.5  # the classifier weighs it against loads coming on, which are ruled out
+_DOUBT_LOG_ODDS, _FLAT_TOPPED = 4.0, 0.15  # the second is of its third harmonic
+_TRIED_FUNDAMENTALS = np.outer(
+    [0.7, 1.0, 1.4, 1.9], np.exp([-0.02j, -0.12j])
+).ravel()  # by the guess
+_LEAST_DISTORTION, _OVER_CALM = 0.12, 1.3
+
+
+class SteppedTrack(ArcTrack):
+    """Its fundamental is the arc's less the load's, so only harmonics and scatter tell of it."""
+
+    def __init__(self, phase: int, healthy: Steady, onset_s: float, least_a: float) -> None:
+        super().__init__(phase, healthy, onset_s, least_a)
+        self._recent: deque[Phasors] = deque(maxlen=RESTLESS_CYCLES)
+
+    @property
+    def least_sign_a(self) -> float:
+        """The harmonics of the least arc, and more than the feeder's own scatter."""
+        own_a = _OVER_CALM * self.healthy.aerial_step_a(self.phase) / np.sqrt(2)
+        return float(np.hypot(_LEAST_DISTORTION * self._least_a, own_a))
+
+    def _draws(self, modes: Phasors) -> bool:
+        return bool(np.linalg.norm(modes[AERIAL, 2:]) > self.least_sign_a)
+
+    def _absorb_load_step(self, phasors: Phasors) -> None:
+        """Its own step of load is what locates it."""
+
+    def move_load(self, cycle: kernel.Cycle) -> None:
+        """The same."""
+
+    def modes(self) -> Phasors:
+        guessed: Phasors = with_typical_fundamental(super().modes()[None])[0]
+        return guessed
+
+    def note(self, cycle: kernel.Cycle, is_burning: bool, is_evidence: bool) -> None:
+        super().note(cycle, is_burning, is_evidence)
+        if is_evidence:
+            self._recent.append(cycle.phasors)
+
+    @property
+    def net_a(self) -> complex:
+        return complex(super().modes()[:, AERIAL, 1].mean())
+
+    def judge(self, classifier: Classifier) -> Verdict:
+        healthy = self.healthy
+        verdict = classifier.judge(super().modes(), healthy.noise_a, healthy.cycles, True)
+        if "erratic" not in verdict.evidence and verdict.log_odds > -_DOUBT_LOG_ODDS:
+            verdict = verdict.favouring_arcs(self._second_opinion(classifier, verdict))
+        # A long span takes more harmonics with it than the arc has. But if no load can have come
+        # on, scatter that is new is an arc's.
+        is_new = verdict.scatter_a > _NEW_SCATTER * healthy.aerial_step_a(self.phase)
+        if (
+            is_new
+            and len(self._recent) == RESTLESS_CYCLES
+            and not draws_power(np.array(self.net_a), 0)
+        ):
+            cycles = np.array(self._recent)
+            alone = classifier.judge(kernel.split(cycles.mean(axis=0), cycles, self.phase), 0.0, 0)
+            verdict = max(verdict, alone, key=lambda each: each.log_odds)
+            verdict = verdict.favouring_arcs(_NEW_SCATTER_LOG_ODDS)
+        self.verdict = verdict
+        return verdict
+
+    def _second_opinion(self, classifier: Classifier, verdict: Verdict) -> float:
+        """Log odds to add to a verdict on shape alone, which is weak without the fundamental."""
+        mean = super().modes().mean(axis=0)
+        new_a, old_a = np.linalg.norm(mean[[AERIAL, BEFORE], 3:8:2], axis=1)
+        is_distorted = abs(mean[AERIAL, 3]) > _FLAT_TOPPED * abs(mean[AERIAL, 1])
+        # A flat-topped load that goes off leaves the very shape of an arc.
+        if is_distorted and draws_power(-mean[AERIAL, 1], 0) and new_a < _NEW_HARMONICS * old_a:
+            return -_DOUBT_LOG_ODDS
+        modes, healthy = self.modes(), self.healthy
+        added_a = modes[:, AERIAL, 1].mean() * (_TRIED_FUNDAMENTALS - 1)
+        best = classifier.best_log_odds(modes, added_a, healthy.noise_a, healthy.cycles)
+        return max(best - verdict.log_odds, 0) / 2
+
+    @property
+    def has_lost_load(self) -> bool:
+        """Whether its fundamental is plainly not an arc's alone."""
+        net_a, guess_a = self.net_a, abs(self.modes()[:, AERIAL, 1].mean())
+        is_an_arcs = (
+            _ARC_RAD[0] < np.angle(net_a) < _ARC_RAD[1] and abs(net_a) > _LEAST_OF_GUESS * guess_a
+        )
+        return bool(abs(net_a - guess_a) > self._least_a and not is_an_arcs)
+
+    def _summarise(self) -> tuple[PhaseChange, Observations]:
+        change, seen = super()._summarise()
+        cycles = kernel.split(self.healthy.phasors, np.array(self.evidence), self.phase)
+        aerial = change.aerial.copy()
+        guess_a = with_typical_fundamental(cycles[None])[0, :, AERIAL, 1].mean()
+        if self.has_lost_load or abs(guess_a) < abs(aerial[1]):
+            aerial[1] = guess_a
+        return change._replace(aerial=aerial), replace(seen, stage=np.array([WITH_STEP]))

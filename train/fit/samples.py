@@ -1,0 +1,68 @@
+"""Simulated faults to features, shared out among the experts that will learn from them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.locate.field_features import FieldFeatures
+from hifloc.edge.locate.model import Features
+from hifloc.train.fit.projections import Whitener
+from hifloc.train.simulate.fault_set import FaultSet
+
+BROKEN = 4  # the last kind; the others are steady or erratic, on the model itself or in the field
+_ROWS_IN_CACHE = 1024
+
+
+class Share(NamedTuple):
+    """The faults that one expert takes."""
+
+    phase: int
+    is_plain: bool | None
+
+
+class Samples(NamedTuple):
+    columns: Floats
+    sites: Integers
+    kinds: Integers
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Runs where the faults are simulated, since their features are smaller than they are."""
+
+    features: Features
+    shares: list[Share]
+    views: int = 1  # of each fault, each through other sensors
+    whiteners: dict[Share, Whitener] | None = None  # after which half the digits are enough
+
+    def __call__(self, faults: FaultSet, rng: np.random.Generator) -> dict[Share, Samples]:
+        rows = np.tile(np.arange(len(faults)), self.views)
+        parts = np.array_split(rows, -(-len(rows) // _ROWS_IN_CACHE))
+        columns = np.vstack([self.features(faults.take(part).observe(rng)) for part in parts])
+        kinds = np.where(faults.is_broken, BROKEN, faults.is_erratic + 2 * faults.is_field)
+        measured = {}
+        for share in self.shares:
+            is_own = faults.phase[rows] == share.phase
+            if share.is_plain is not None:
+                is_own &= FieldFeatures.is_plain(columns) == share.is_plain
+            own = columns[is_own]
+            if self.whiteners:
+                own = self.whiteners[share].transform(own).astype(np.float16)
+            measured[share] = Samples(own, faults.site[rows[is_own]], kinds[rows[is_own]])
+        return measured
+
+
+def gather(batches: Iterable[dict[Share, Samples]]) -> dict[Share, Samples]:
+    parts = defaultdict(list)
+    for batch in batches:
+        for share, samples in batch.items():
+            parts[share].append(samples)
+    # One share at a time, so that the whole is never held twice.
+    return {
+        share: Samples(*map(np.concatenate, zip(*parts.pop(share), strict=True)))
+        for share in list(parts)
+    }
