@@ -18,6 +18,7 @@ from hifloc.cli.commands import (
     info,
     paper,
     replay,
+    reset,
     rig,
     run,
     simulate,
@@ -29,7 +30,7 @@ from hifloc.edge.base.errors import HiflocError
 # In the order of the help.
 _COMMANDS = (
     demo, simulate, replay, fit, info, train, evaluate, evaluate_detector, paper,
-    run, check, events, buses, rig,
+    run, check, events, reset, buses, rig,
 )  # fmt: skip
 
 

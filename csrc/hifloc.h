@@ -73,6 +73,7 @@ hifloc_status hifloc_branch_resample(float *current, const float *voltage, size_
 #define HIFLOC_ROTATION_ACB 4
 #define HIFLOC_CHANGED 8 /* differs from the cycle before by more than is usual */
 #define HIFLOC_MOVED 16  /* the same over HIFLOC_LOOK_BACK cycles, which shows a ramp */
+#define HIFLOC_SLIPPED 32 /* all three voltages jumped in time alike, as when a frame is lost */
 #define HIFLOC_LOOK_BACK 6
 
 typedef struct {

@@ -6,6 +6,8 @@
 
 /* One frame lost at 20 kHz slips 19 mrad; an arc on a weak source, under 10. */
 static const double LOCKED_SLIP_RAD = 0.012;
+/* A slip is shared between two windows, so the lock alone may not notice it. */
+static const double LEAST_SLIP_RAD = 0.003, ALIKE_SHARE = 0.7;
 static const double GAIN = 0.5, TREND_GAIN = 0.08;
 /* A jump of phase upsets two windows. A third means that the frequency itself has moved. */
 static const int OUTLIERS_IGNORED = 2;
@@ -32,12 +34,32 @@ static double slip_since_last(const hifloc_stream *stream, const hifloc_cycle *c
     return atan2(im, re);
 }
 
+/* An arc turns its own phase, and a sag changes its size. Lost time does neither. */
+static int has_slipped(const hifloc_stream *stream, const hifloc_cycle *cycle, double advance_rad)
+{
+    const double slip_rad = fabs(cycle->slip_rad);
+    if (!stream->locked || slip_rad < LEAST_SLIP_RAD)
+        return 0;
+    for (int c = 0; c < 3; c++) {
+        const float *now = cycle->phasor[c][1], *last = stream->last_voltage[c];
+        const double re = (double)now[0] * last[0] + (double)now[1] * last[1];
+        const double im = (double)now[1] * last[0] - (double)now[0] * last[1];
+        if (fabs(atan2(im, re) - advance_rad) > ALIKE_SHARE * slip_rad ||
+            !(fabs(hifloc_power(now) - hifloc_power(last)) < 2.0 * slip_rad * hifloc_power(last)))
+            return 0;
+    }
+    return 1;
+}
+
 static void follow(hifloc_stream *stream, hifloc_cycle *cycle)
 {
     const double spacing = 0.5 * (stream->last_period_frames + cycle->period_frames);
-    const double measured = spacing / (1.0 + slip_since_last(stream, cycle) / (2.0 * HIFLOC_PI));
+    const double advance_rad = slip_since_last(stream, cycle);
+    const double measured = spacing / (1.0 + advance_rad / (2.0 * HIFLOC_PI));
     const double error = measured - cycle->period_frames;
     cycle->slip_rad = (float)(-2.0 * HIFLOC_PI * error / measured);
+    if (has_slipped(stream, cycle, advance_rad))
+        cycle->flags |= HIFLOC_SLIPPED;
 
     double next = cycle->period_frames;
     if (fabsf(cycle->slip_rad) < LOCKED_SLIP_RAD) {

@@ -101,6 +101,10 @@ class Monitor:
         return events
 
     @property
+    def _time_s(self) -> float:
+        return round(self._frames / self._stream.rate_hz, 4)
+
+    @property
     def is_calm(self) -> bool:
         """Whether nothing is being followed, so that no alarm can come within `confirm_s`."""
         return self._is_calm
@@ -111,7 +115,7 @@ class Monitor:
             raise HiflocError(f"cannot skip {frames} frames; give the number that were lost")
         if frames == 0:
             return []
-        time_s = self._frames / self._stream.rate_hz
+        time_s = self._time_s
         self._frames += frames
         events = self._start()
         self._stream.skip(frames)
@@ -119,7 +123,7 @@ class Monitor:
 
     def finish(self) -> list[Event]:
         """At the end of the input: report what was still being refined or judged."""
-        time_s = self._frames / self._stream.rate_hz
+        time_s = self._time_s
         events = self._start()
         for incident in self._detector.incidents.values():
             events += self._update(incident.track, time_s)
@@ -143,7 +147,7 @@ class Monitor:
         for finding in findings:
             events += self._announce(finding, cycle.end_s)
         for track in (incident.track for incident in detector.incidents.values()):
-            located = self._located_cycles[track.phase]
+            located = self._located_cycles.get(track.phase, 0)
             if any(located < due <= track.evidence_cycles for due in _UPDATE_AT_CYCLES):
                 events += self._update(track, cycle.end_s)
         is_busy = detector.is_busy or self._episodes.open or not self._health.is_settled
@@ -158,8 +162,8 @@ class Monitor:
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         track = finding.track
-        if finding.what == "alarm":
-            self._grounds[track.phase] = self._detector.incidents[track.phase]
+        if finding.incident:
+            self._grounds[track.phase] = finding.incident
             return [self._describe("alarm", track, time_s)]
         if finding.what == "unjudged":
             message = _TOO_FEW_HEALTHY.format(PHASES[track.phase])
@@ -167,7 +171,7 @@ class Monitor:
         if finding.what == "rejected":
             return []
         events = self._update(track, time_s)
-        del self._located_cycles[track.phase], self._grounds[track.phase]
+        self._grounds.pop(track.phase, None)
         ended_s, arcing_s = round(track.last_burning_s, 4), round(track.burning_s, 3)
         return [
             *events,
@@ -186,8 +190,8 @@ class Monitor:
             return unlocated(_NO_REFERENCE)
         if self._why_not_to_locate:
             return unlocated(self._why_not_to_locate)
-        if doubt := self._health.wiring_doubt:
-            return unlocated(f"{doubt}; check the wiring")
+        if doubt := self._health.why_not_to_locate:
+            return unlocated(doubt)
         return locate(self.model, seen, self._frequency_hz)
 
     def _describe(self, name: str, track: ArcTrack, time_s: float) -> Event:

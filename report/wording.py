@@ -83,9 +83,31 @@ def _grounds(alarm: Event) -> str:
     return "".join(f"{words.get(each, each)}; " for each in alarm.get("evidence", ()))
 
 
+def reset_in_words(reset: dict[str, Any]) -> str:
+    released = (
+        f"released phase {', '.join(reset['released'])}"
+        if reset["released"]
+        else "released nothing"
+    )
+    return released + f"; phase {', '.join(reset['standing'])} still has its alarm" * bool(
+        reset["standing"]
+    )
+
+
 def sentences(event: Event) -> list[str]:
     name = event["event"]
-    if name == "alarm":
+    if event.get("test"):
+        lines = ["TEST: sent for commissioning; there is no fault"]
+    elif name == "reset":
+        lines = [reset_in_words(event) + f", by {event['user']}"]
+    elif event.get("by_reset"):
+        lines = [f"phase {event['phase']}: ended by a reset; it was not seen to go out"]
+    elif event.get("restored"):
+        lines = [
+            f"phase {event['phase']}: the ALARM from before the restart still stands",
+            *_location(event),
+        ]
+    elif name == "alarm":
         arc = event["arc"]
         lines = [
             (

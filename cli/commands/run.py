@@ -63,5 +63,7 @@ def _run(options: Options) -> None:
     site = _site_of(options)
     if not (site.model or site.detect_only):
         warn(BUNDLED_NOTICE)
-    if left_over := Service(site, lambda event: event_line(event, options.json)).run():
+    if left_over := Service(
+        site, options.config, lambda event: event_line(event, options.json)
+    ).run():
         warn(f"Warning: the input ended {left_over} bytes into a frame; check its format.")

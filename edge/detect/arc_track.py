@@ -100,7 +100,8 @@ class ArcTrack:
 
     def note(self, cycle: kernel.Cycle, is_burning: bool, is_evidence: bool) -> None:
         # A cycle that it misses is part of its scatter too.
-        if is_burning or self.burning:
+        is_sound = not cycle.flags & kernel.SLIPPED
+        if is_sound and (is_burning or self.burning):
             self.scatter.add(cycle)
             self._summary = None
         self.burning = is_burning
@@ -114,6 +115,8 @@ class ArcTrack:
             return
         self._run, self._missed = self._run + 1, False
         self.window.append(cycle.phasors - self.load_moved)
+        if self.evidence and not is_sound:
+            return
         if self.incident is None and len(self.evidence) == MOST_CYCLES:
             del self.evidence[: MOST_CYCLES // 2]  # an arc that builds up is clearest at the end
         self.evidence_cycles = 1 + (

@@ -13,6 +13,7 @@ from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.phase_change import AERIAL, draws_power
 from hifloc.edge.detect.references import References
 from hifloc.edge.detect.restless import RestlessWatch, holds_the_arc
+from hifloc.edge.detect.restored import RestoredIncident
 from hifloc.edge.detect.settings import RESTLESS_CYCLES, Settings
 from hifloc.edge.detect.steady import Steady, average
 from hifloc.edge.detect.stepped_track import SteppedTrack
@@ -39,13 +40,14 @@ class Finding:
     what: Literal["alarm", "clear", "rejected", "unjudged"]
     track: ArcTrack
     kind: str | None = None  # of the disturbance, if it is rejected
+    incident: Incident | None = None  # that an alarm begins
 
 
 class Detector:
     def __init__(self, stream: kernel.CycleStream, settings: Settings) -> None:
         self.references = References()
         self.classifier = general_classifier()
-        self.incidents: dict[int, Incident] = {}  # by phase
+        self.incidents: dict[int, Incident | RestoredIncident] = {}  # by phase
         self.suspects: list[Suspect] = []  # oldest first
         self.restless = RestlessWatch()
         self.breaks = BreakWatch(stream, self.references, self._suspect)
@@ -293,15 +295,33 @@ class Detector:
             track.follow_step(
                 self.breaks.steps.before_arc(track.healthy, phase, track.onset_s, least_a)
             )
-        self.incidents[phase] = Incident(track, track.verdict, self._count, self._hold_s[phase])
+        incident = Incident(track, track.verdict, self._count, self._hold_s[phase])
+        self.incidents[phase] = incident
         self.suspects = [each for each in self.suspects if each.track.phase != phase]
-        return Finding("alarm", track)
+        return Finding("alarm", track, incident=incident)
+
+    def restore(self, incident: RestoredIncident) -> None:
+        phase, incident.hold_s = incident.track.phase, self._settings.clear_s
+        self.incidents[phase], self._count = incident, max(self._count, incident.number)
+        self.suspects = [each for each in self.suspects if each.track.phase != phase]
+
+    def give_up(self, time_s: float, can_see: bool) -> list[Finding]:
+        """Ends the incidents of which it cannot be told whether they burn."""
+        unseen = [
+            each.track
+            for each in self.incidents.values()
+            if not (can_see and (each.is_seen_burning or each.seen_out_s))
+        ]
+        return self._end(unseen, time_s, 0.0)
 
     def _clear(self, cycle: kernel.Cycle) -> list[Finding]:
         over = [each.track for each in self.incidents.values() if each.seen_out_s >= each.hold_s]
+        return self._end(over, cycle.end_s, cycle.period_s)
+
+    def _end(self, over: list[ArcTrack], time_s: float, period_s: float) -> list[Finding]:
         for track in over:
-            self._cleared_s[track.phase] = cycle.end_s
-            self.references.forget_before(track.last_burning_s + cycle.period_s)
+            self._cleared_s[track.phase] = time_s
+            self.references.forget_before(track.last_burning_s + period_s)
             del self.incidents[track.phase]
         return [Finding("clear", track) for track in over]
 

@@ -1,6 +1,6 @@
 """Watches the measurement itself, so that a blind spot is never silent."""
 
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 
@@ -20,11 +20,18 @@ _RAISE_AFTER = {
     "voltage_lost": 3,
     "unlocked": 12,
     "wiring": 8,
+    "slipping": 1,
+    "sample_rate": 6,
 }
 _CLEAR_AFTER = 12
 _WIRING_MOVED_AFTER = 60  # wiring that was right is doubted slowly: a fault also skews angles
 _LOST_PU, _DEAD_SHARE = 0.2, 0.01
 _LEAST_CLIPPED = 0.5  # of its usual level
+_SLIPPING, _SLIPS_WITHIN_CYCLES = 6, 60  # one slip, and the lock's answer to it, upset up to four
+_OFF_NOMINAL_HZ = 1.5  # a grid would have shed its load by then
+# It sees if few of its last cycles were of no use, since each also spoils a reference.
+_SIGHT_CYCLES, _MOST_UNUSABLE = 30, 8
+_DOUBTS = ("wiring", "slipping", "sample_rate")  # under which it detects, and does not locate
 _FIXES = {
     "not_finite": "check the source of the samples",
     "clipping": "widen the converter's range",
@@ -33,6 +40,8 @@ _FIXES = {
     "voltage_lost": "check the supply and the voltage transformers",
     "unlocked": "check the sample rate, and for lost frames",
     "wiring": "check the wiring and the channel map",
+    "slipping": "check the sender and its link",
+    "sample_rate": "check the sample rate",
 }
 
 
@@ -56,17 +65,34 @@ class Health:
         self._usual_levels: list[float] = []
         self._last_gap_s = -np.inf
         self._wiring_was_right = False
+        self._number = -1
+        self._slipped: deque[int] = deque(maxlen=_SLIPPING)  # the numbers of such cycles
+        self._unusable: deque[int] = deque(maxlen=_MOST_UNUSABLE)
 
     @property
     def is_settled(self) -> bool:
-        """Whether cycles may pass unseen. A standing doubt on wiring can wait."""
-        return all(
-            kind == "wiring" and kind in self._raised for kind in {*self._lasted, *self._raised}
+        """Whether cycles may pass unseen. A standing doubt can wait."""
+        return not self._was_lately_unusable and all(
+            kind in _DOUBTS and kind in self._raised for kind in {*self._lasted, *self._raised}
         )
 
     @property
-    def wiring_doubt(self) -> str | None:
-        return self._raised["wiring"][0][2] if "wiring" in self._raised else None
+    def _was_lately_unusable(self) -> bool:
+        is_full = len(self._unusable) == _MOST_UNUSABLE
+        return is_full and self._number - self._unusable[0] < _SIGHT_CYCLES
+
+    @property
+    def can_see(self) -> bool:
+        return not self._was_lately_unusable and self._raised.keys() <= set(_DOUBTS)
+
+    @property
+    def why_not_to_locate(self) -> str | None:
+        doubts = (
+            f"{self._raised[kind][0][2]}; {_FIXES[kind]}"
+            for kind in _DOUBTS
+            if kind in self._raised
+        )
+        return next(doubts, None)
 
     def lost_frames(self, time_s: float, message: str) -> list[Event]:
         """At most one event a second, however bad the link."""
@@ -94,6 +120,7 @@ class Health:
             self._wiring_was_right |= doubt is None and cycle.number > _CLEAR_AFTER
         elif not problems and cycle.flags & kernel.UNLOCKED:
             problems.append(("unlocked", CHANNELS[:3], "no steady frequency of 45 to 65 Hz"))
+        problems += self._timing(cycle)
         briefly_unlocked = 0 < self._lasted["unlocked"] <= 4 and self._raised.keys() <= {"wiring"}
         events = self._report(problems, cycle)
         if self.is_usable:
@@ -104,6 +131,24 @@ class Health:
             )
             self._last_usable, self._usual_levels = cycle, levels
         return events
+
+    def _timing(self, cycle: kernel.Cycle) -> list[_Problem]:
+        self._number, problems = cycle.number, list[_Problem]()
+        if not self.is_usable:
+            self._unusable.append(cycle.number)
+        if cycle.flags & kernel.SLIPPED:
+            self._slipped.append(cycle.number)
+        if (
+            len(self._slipped) == _SLIPPING
+            and cycle.number - self._slipped[0] < _SLIPS_WITHIN_CYCLES
+        ):
+            problems.append(
+                ("slipping", CHANNELS[:3], "the voltages keep jumping, as when samples are lost")
+            )
+        hz = 1 / cycle.period_s
+        if self.is_usable and min(abs(hz - 50), abs(hz - 60)) > _OFF_NOMINAL_HZ:
+            problems.append(("sample_rate", CHANNELS[:3], f"the supply seems to be at {hz:.1f} Hz"))
+        return problems
 
     def _damage(self, cycle: kernel.Cycle, levels: list[float]) -> list[_Problem]:
         if not (cycle.not_finite or cycle.clipped or cycle.stuck):
@@ -173,7 +218,8 @@ class Health:
                     cycle.number,
                 )
                 if not set(channels) <= set(known):
-                    effect = "arcs may be missed" if self.is_usable else "arcs cannot be seen"
+                    is_doubt = self.is_usable or kind == "slipping"
+                    effect = "arcs may be missed" if is_doubt else "arcs cannot be seen"
                     message = f"{what}, so {effect}; {_FIXES[kind]}"
                     events.append(health_event(cycle.end_s, kind, "raised", channels, message))
         for kind, ((_, channels, what), last_seen) in list(self._raised.items()):

@@ -22,6 +22,7 @@ class References:
     def __init__(self) -> None:
         self.held: list[Steady] = []  # newest first
         self.noise_a = 0.0
+        self.has_had_one = False
         self.wander = Wander()
         self._ends_s: Floats = np.empty((0, 1))
         self._firsts: Phasors = np.empty((0, 3), np.complex64)
@@ -32,7 +33,7 @@ class References:
             del self.held[0]  # a shorter part of the same stretch
         elif self.held and is_continuation:
             self.wander.note(self.held[0], steady)
-        held = [steady, *self.held]
+        held, self.has_had_one = [steady, *self.held], True
         ages_s = [steady.end_s - each.end_s for each in held]
         # One is dropped when its neighbours are close enough in age to stand in for it.
         for k in range(len(held) - 2, _NEWEST_KEPT - 1, -1):

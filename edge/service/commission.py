@@ -1,6 +1,10 @@
 """A brief look at a site's signals, for whoever wired them."""
 
+import tempfile
 import time
+from collections import deque
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +14,16 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.locate.locator import mismatch, rotation_of
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import Monitor
-from hifloc.edge.service.site import Site
+from hifloc.edge.service.announcer import Announcer
+from hifloc.edge.service.outputs.building import outputs_of
+from hifloc.edge.service.outputs.journal import read_journal
+from hifloc.edge.service.site import JournalSettings, Site
 from hifloc.edge.service.sources.acquisition import source_of
 from hifloc.edge.service.sources.source import SourceEnded
 from hifloc.edge.signal import kernel
 
 _SAMPLED_S, _LEAST_S, _PATIENCE_S = 1.0, 0.25, 5.0
+_LAST_POLL_S = 1.0  # for a master to read that the test is over
 
 
 def _sample(site: Site) -> tuple[Floats, int]:
@@ -43,6 +51,63 @@ def _sample(site: Site) -> tuple[Floats, int]:
             f"{source.label}: gave only {count} frames; check the converter's trigger or the sender"
         )
     return np.vstack(blocks)[: int(_SAMPLED_S * site.rate_hz)], lost
+
+
+def try_outputs(site: Site) -> dict[str, str | None]:
+    """What is wrong with each, or None. Nothing is shown on any of them."""
+
+    def ignore(*_: object) -> None:
+        return None
+
+    checks = {
+        each.name: each.check for each in outputs_of(site, "check", None, lambda _: 0, ignore)
+    }
+    if site.journal:
+        checks["journal"] = partial(_try_journal, site.journal)
+    if site.capture:
+        checks["capture"] = partial(_try_folder, site.capture.folder)
+    results: dict[str, str | None] = {}
+    for name, check in checks.items():
+        try:
+            results[name] = check()
+        except (OSError, HiflocError) as error:
+            results[name] = str(error)
+    return results
+
+
+def _try_folder(folder: Path) -> None:
+    """Leaves nothing behind: what root made would be closed to the service's own user."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    try:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise OSError(
+            f"{folder}: cannot be written ({error.strerror}); check its place and its disk"
+        ) from None
+
+
+def _try_journal(settings: JournalSettings) -> None:
+    _try_folder(settings.path.parent)
+    if settings.path.exists():
+        deque(read_journal(settings.path), 0)
+        settings.path.open("r+b").close()
+
+
+def send_test_alarm(site: Site) -> dict[str, str]:
+    """With no service running, the outputs are started for it alone. Gives their problems."""
+    announcer = Announcer(site, lambda _: 0, None)
+    announcer.dispatcher.start()
+    try:
+        if announcer.dispatcher.status.phases:
+            raise HiflocError("an alarm stands, so no test was sent; try when it has cleared")
+        for output in announcer.outputs:
+            output.has_tried.wait(_PATIENCE_S)
+        announcer.test_alarm().join()
+        time.sleep(_LAST_POLL_S)
+        return announcer.dispatcher.status.problems
+    finally:
+        announcer.dispatcher.finish(_PATIENCE_S)
 
 
 def commission(site: Site, model: Model | None) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The site file. docs/service.md describes each setting."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
 from hifloc.edge.base.arrays import CHANNELS
@@ -31,6 +31,7 @@ class RawSource:
     width: int = 6
     counter: int | None = None
     baud: int | None = None
+    framed: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class MqttSettings:
     key_file: Path | None
     username: str | None
     password: str | None = field(repr=False)
+    client_id: str | None
+    heartbeat_s: float
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Dnp3Settings:
     port: int
     address: int
     master_address: int
+    unsolicited: bool
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ class ContactSettings:
     chip: Path
     line: int
     active_low: bool
+    latched: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,7 @@ class Site:
     mqtt: MqttSettings | None = None
     dnp3: Dnp3Settings | None = None
     contact: ContactSettings | None = None
+    health_contact: ContactSettings | None = None
 
 
 def topic_level(text: str) -> str:
@@ -119,7 +125,10 @@ def _source(section: Section) -> RawSource | IioSource:
         width,
         section.integer("counter", 0, width - 1, None),
         section.integer("baud", 9600, 4_000_000, None),
+        section.flag("framed", False),
     )
+    if source.framed and source.counter is not None:
+        section.fail("counter", "is not needed, since each packet has its own; remove it")
     if source.counter is not None and source.format == "float32":
         section.fail("counter", "needs whole numbers; remove it, or use int16 or int32")
     return source
@@ -213,6 +222,17 @@ def _mqtt(section: Section, name: str) -> MqttSettings:
         key_file,
         username,
         password,
+        section.text("client_id", None),
+        section.number("heartbeat_s", 0.5, 3600, 5.0),
+    )
+
+
+def _contact(section: Section, may_latch: bool) -> ContactSettings:
+    return ContactSettings(
+        section.path("chip", "/dev/gpiochip0"),
+        section.integer("line", 0, 1023),
+        section.flag("active_low", False),
+        may_latch and section.flag("latched", False),
     )
 
 
@@ -228,8 +248,9 @@ def read_site(path: Path) -> Site:
     model_path, detect_only = model.path("path", None), model.flag("detect_only", False)
     if model_path and detect_only:
         model.fail("detect_only", "is true, yet a path is given; remove one of them")
-    journal, capture, mqtt, dnp3, contact = (
-        root.section(key, None) for key in ("journal", "capture", "mqtt", "dnp3", "contact")
+    journal, capture, mqtt, dnp3, contact, health_contact = (
+        root.section(key, None)
+        for key in ("journal", "capture", "mqtt", "dnp3", "contact", "health_contact")
     )
     site = Site(
         name=name,
@@ -253,13 +274,16 @@ def read_site(path: Path) -> Site:
             dnp3.integer("port", 1, 65535, 20000),
             dnp3.integer("address", 0, 65519, 10),
             dnp3.integer("master_address", 1, 65519, 1),
+            dnp3.flag("unsolicited", True),
         ),
-        contact=contact
-        and ContactSettings(
-            contact.path("chip", "/dev/gpiochip0"),
-            contact.integer("line", 0, 1023),
-            contact.flag("active_low", False),
-        ),
+        contact=contact and _contact(contact, may_latch=True),
+        health_contact=health_contact and _contact(health_contact, may_latch=False),
     )
+    if (
+        site.contact
+        and site.health_contact
+        and astuple(site.contact)[:2] == astuple(site.health_contact)[:2]
+    ):
+        health_contact.fail("line", "is the alarm contact's; give each its own")
     root.finish()
     return site

@@ -23,6 +23,7 @@ NO_VOLTAGE: int = lib.HIFLOC_NO_VOLTAGE
 ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
 CHANGED: int = lib.HIFLOC_CHANGED
 MOVED: int = lib.HIFLOC_MOVED
+SLIPPED: int = lib.HIFLOC_SLIPPED
 
 _FAILURES = {
     lib.HIFLOC_BAD_ARGUMENT: (FitError, f"use degree 1 or 2, and 2 to {MAX_NODES} nodes"),

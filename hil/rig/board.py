@@ -13,7 +13,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.service.loop import check_extras
+from hifloc.edge.service.outputs.building import check_extras
 from hifloc.edge.service.site import RAW_FORMATS, RawSource, Site
 from hifloc.edge.service.sources.raw import set_up_serial
 from hifloc.hil.rig.judge import Received, Verdict, judge
@@ -60,7 +60,11 @@ class _Listener:
                 self._received.append(
                     (time.monotonic(), {"run": body["run"], "id": body["id"], **body})
                 )
-            elif body["run"] not in self.runs and body["online"]:
+            elif (
+                message.topic.endswith("/status")
+                and body["run"] not in self.runs
+                and body["online"]
+            ):
                 self.runs.append(body["run"])
                 self.is_new = not message.retain
 
@@ -80,10 +84,13 @@ def play(
     if not (isinstance(site.source, RawSource) and site.mqtt):
         raise HiflocError('the board\'s site file needs source.kind = "raw" and an [mqtt] table')
     check_extras(site)
-    from hifloc.edge.service.outputs.mqtt import new_client
+    from hifloc.edge.service.outputs.mqtt_link import new_client
 
     frames, numbers, rate_hz = scenario.signal((site.rate_hz,))
-    client, listener = new_client(site.mqtt), _Listener(site.mqtt.topic)
+    try:
+        client, listener = new_client(site.mqtt), _Listener(site.mqtt.topic)
+    except OSError as error:
+        raise HiflocError(str(error)) from None
     client.on_connect, client.on_subscribe, client.on_message = (
         listener.on_connect,
         listener.on_subscribe,
@@ -99,7 +106,12 @@ def play(
         try:
             set_up_serial(descriptor, baud)
             sent = send(
-                descriptor, raw_frames(frames, numbers, site, site.source), numbers, rate_hz, speed
+                descriptor,
+                raw_frames(frames, numbers, site, site.source),
+                numbers,
+                rate_hz,
+                speed,
+                site.source.framed,
             )
             wait_until(
                 lambda: any(

@@ -52,7 +52,7 @@ def play(scenario: Scenario, model: Path | None, speed: float) -> Verdict:
     peaks = np.abs(frames).max(axis=0, initial=1).reshape(2, 3).max(axis=1)
     gains = np.repeat(_HEADROOM * peaks / converter.range_v, 3)
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as complaints:
-        device, site = IioDevice(Path(folder), converter), Path(folder, "site.toml")
+        device, site = IioDevice(Path(folder), converter, rate_hz), Path(folder, "site.toml")
         site.write_text(site_text(device, rate_hz, gains, model), encoding="utf-8")
         command = [sys.executable, "-m", "hifloc", "run", "--config", str(site), "--json"]
         with subprocess.Popen(

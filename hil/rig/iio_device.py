@@ -20,48 +20,42 @@ class Converter:
     shift: int
     bits: int
     range_v: float
-    rate_attribute: str
-    rate_unit_hz: int
+    rate_attribute: str | None  # in kilosamples; without one, only an outside clock paces it
     rates_hz: tuple[float, ...]  # empty for any
     has_timestamp: bool
+    has_shared_scale: bool
 
 
+# As the drivers of Raspberry Pi's kernel have them. Each attaches its own trigger.
 CONVERTERS = {
-    "ad7606": Converter(
-        "ad7606-8", "le:s16/16>>0", "<i2", 0, 16, 10.0, "sampling_frequency", 1, (), True
-    ),
+    "ad7606": Converter("ad7606-8", "le:s16/16>>0", "<i2", 0, 16, 10.0, None, (), True, True),
     "ads131e08": Converter(
-        "ads131e08",
-        "be:s24/32>>8",
-        ">i4",
-        8,
-        24,
-        2.4,
-        "in_voltage_sampling_frequency",
-        1000,
-        (4e3, 8e3, 16e3),
-        False,
+        "ads131e08", "be:s24/32>>8", ">i4", 8, 24, 2.4, "in_voltage_sampling_frequency",
+        (4e3, 8e3, 16e3), False, False,
     ),
-}
+}  # fmt: skip
 _INPUTS = 8
 
 
 class IioDevice:
-    def __init__(self, root: Path, converter: Converter) -> None:
-        self.converter = converter
+    def __init__(self, root: Path, converter: Converter, clock_hz: float) -> None:
+        """`clock_hz` is the pace of a converter that has no rate of its own."""
+        self.converter, self._clock_hz = converter, clock_hz
         self.sysfs, self.dev = root / "sys", root / "dev"
         self.node = self.dev / "iio:device0"
         self._folder = self.sysfs / "iio:device0"
         self._volts_per_count = converter.range_v / 2 ** (converter.bits - 1)
         attributes: dict[str, object] = {
             "name": converter.name,
-            converter.rate_attribute: 1,
             "buffer/enable": 0,
             "buffer/length": 2,
             "buffer/watermark": 1,
         }
         elements = {f"in_voltage{k}": converter.scan_type for k in range(_INPUTS)}
-        attributes |= {f"{name}_scale": f"{1000 * self._volts_per_count:.12f}" for name in elements}
+        scaled = ["in_voltage"] if converter.has_shared_scale else list(elements)
+        attributes |= {f"{name}_scale": f"{1000 * self._volts_per_count:.9f}" for name in scaled}
+        if converter.rate_attribute:
+            attributes[converter.rate_attribute] = 1
         if converter.has_timestamp:
             elements["in_timestamp"] = "le:s64/64>>0"
             attributes["current_timestamp_clock"] = "realtime"
@@ -73,6 +67,9 @@ class IioDevice:
         for name, value in attributes.items():
             (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
             (self._folder / name).write_text(f"{value}\n")
+        # Neither driver takes another trigger. No plain file refuses root a write; this one does.
+        (self._folder / "trigger").mkdir()
+        (self._folder / "trigger/current_trigger").symlink_to("/dev/full")
         self.dev.mkdir(exist_ok=True)
         os.mkfifo(self.node)
 
@@ -85,7 +82,8 @@ class IioDevice:
 
     @property
     def rate_hz(self) -> float:
-        return float(self._attribute(self.converter.rate_attribute)) * self.converter.rate_unit_hz
+        attribute = self.converter.rate_attribute
+        return 1e3 * float(self._attribute(attribute)) if attribute else self._clock_hz
 
     def scans(self, volts: Floats, numbers: Integers) -> Integers:
         """Bytes [scan, byte] of volts [scan, input], holding only what the reader enabled."""

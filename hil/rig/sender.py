@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.service.sources import framed
 
 PATIENCE_S = 60.0
 _BLOCK_S = 0.005
@@ -28,8 +29,21 @@ def open_port(path: Path) -> int:
     return os.open(path, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
 
 
+def _packets(rows: Any, numbers: Integers) -> bytes:
+    """A new one begins after each lost frame, and before one would grow too large."""
+    is_full = np.arange(len(rows)) % (framed.MOST_PAYLOAD_BYTES // rows[0].nbytes) == 0
+    starts = np.flatnonzero(is_full | (np.diff(numbers, prepend=numbers[0]) != 1))
+    parts = zip(numbers[starts].tolist(), np.split(rows, starts[1:]), strict=True)
+    return b"".join(framed.pack(first, part.tobytes()) for first, part in parts)
+
+
 def send(
-    descriptor: int, rows: Any, numbers: Integers, rate_hz: float, speed: float
+    descriptor: int,
+    rows: Any,
+    numbers: Integers,
+    rate_hz: float,
+    speed: float,
+    is_framed: bool = False,
 ) -> tuple[Floats, Floats]:
     """Returns the signal time at the end of each block, and the clock when it had been sent."""
     size = max(round(_BLOCK_S * rate_hz), 1)
@@ -38,7 +52,8 @@ def send(
         signal_s = (numbers[start : start + size][-1] + 1) / rate_hz
         if speed:
             time.sleep(max(began_s + signal_s / speed - time.monotonic(), 0))
-        data = rows[start : start + size].tobytes()
+        block = slice(start, start + size)
+        data = _packets(rows[block], numbers[block]) if is_framed else rows[block].tobytes()
         while data:
             if not select.select([], [descriptor], [], PATIENCE_S)[1]:
                 raise TimeoutError("the service has stopped reading")

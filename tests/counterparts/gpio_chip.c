@@ -32,9 +32,13 @@ int ioctl(int descriptor, unsigned long request, ...)
         *(struct gpiochip_info *)argument = (struct gpiochip_info){"gpiochip0", "emulated", 32};
     } else if (request == GPIO_V2_GET_LINE_IOCTL) {
         struct gpio_v2_line_request *line = argument;
-        fprintf(log, "%s takes %u output=%d active_low=%d\n", line->consumer, line->offsets[0],
-                !!(line->config.flags & GPIO_V2_LINE_FLAG_OUTPUT),
-                !!(line->config.flags & GPIO_V2_LINE_FLAG_ACTIVE_LOW));
+        int value = 0;
+        for (unsigned k = 0; k < line->config.num_attrs; k++)
+            if (line->config.attrs[k].attr.id == GPIO_V2_LINE_ATTR_ID_OUTPUT_VALUES)
+                value = line->config.attrs[k].attr.values & 1;
+        fprintf(log, "%s takes %u output=%d active_low=%d value=%d\n", line->consumer,
+                line->offsets[0], !!(line->config.flags & GPIO_V2_LINE_FLAG_OUTPUT),
+                !!(line->config.flags & GPIO_V2_LINE_FLAG_ACTIVE_LOW), value);
         line->fd = open("/dev/null", O_RDONLY);
     } else if (request == GPIO_V2_LINE_SET_VALUES_IOCTL) {
         fprintf(log, "%d\n", (int)((struct gpio_v2_line_values *)argument)->bits);

@@ -1,33 +1,64 @@
 """An independent DNP3 master."""
 
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import opendnp3
+
+ONLINE = 1
+
+
+class Change(NamedTuple):
+    is_binary: bool
+    index: int
+    value: float
+    flags: int
+    time_ms: int
+    is_unsolicited: bool
 
 
 class Points(opendnp3.ISOEHandler):
     def __init__(self):
         super().__init__()
-        self.binary, self.analog, self.history = {}, {}, []
+        self.binary, self.analog, self.binary_flags, self.events = {}, {}, {}, []
+        self.restarts = []
+        self._is_unsolicited = False
 
     def BeginFragment(self, info):
-        pass
+        self._is_unsolicited = info.unsolicited
 
     def EndFragment(self, info):
         pass
 
     def Process(self, info, values):
         for each in values:
-            is_binary = isinstance(each.value.value, bool)
-            (self.binary if is_binary else self.analog)[each.index] = each.value.value
-            self.history.append((is_binary, each.index, each.value.value))
+            point, is_binary = each.value, isinstance(each.value.value, bool)
+            (self.binary if is_binary else self.analog)[each.index] = point.value
+            if is_binary:
+                self.binary_flags[each.index] = point.flags.value
+            if info.isEventVariation:
+                about = point.value, point.flags.value, point.time.value, self._is_unsolicited
+                self.events.append(Change(is_binary, each.index, *about))
+
+    def changes(self, index):
+        """Of a binary input."""
+        return [each for each in list(self.events) if each.is_binary and each.index == index]
+
+
+class Application(opendnp3.IMasterApplication):
+    def __init__(self, points):
+        super().__init__()
+        self._points = points
+
+    def OnReceiveIIN(self, iin):
+        self._points.restarts.append(bool(iin.LSB & 0x80))
 
 
 @contextmanager
-def polling(port, address=10, master_address=1):
-    """The master, and the points that it has read so far."""
+def polling(port, address=10, master_address=1, unsolicited=False):
+    """The master, and the points that it has read so far. With `unsolicited` it never polls."""
     manager, points = opendnp3.DNP3Manager(1), Points()
-    listener, application = opendnp3.IChannelListener(), opendnp3.IMasterApplication()
+    listener, application = opendnp3.IChannelListener(), Application(points)
     try:
         channel = manager.AddTCPClient(
             "scada",
@@ -39,9 +70,11 @@ def polling(port, address=10, master_address=1):
         )
         config = opendnp3.MasterStackConfig()
         config.link.LocalAddr, config.link.RemoteAddr = master_address, address
+        config.master.responseTimeout = opendnp3.TimeDuration.Milliseconds(1000)
         master = channel.AddMaster("master", points, application, config)
-        every_class = opendnp3.ClassField(True, True, True, True)
-        master.AddClassScan(every_class, opendnp3.TimeDuration.Milliseconds(100), points)
+        if not unsolicited:
+            every_class = opendnp3.ClassField(True, True, True, True)
+            master.AddClassScan(every_class, opendnp3.TimeDuration.Milliseconds(100), points)
         master.Enable()
         yield master, points
     finally:

@@ -120,5 +120,5 @@ def run_site(release, folder, broker):
         "mqtt_status_fields": sorted({field for body in statuses for field in fields_of(body)}),
         "dnp3_binary_inputs": binaries,
         "dnp3_analog_inputs": analogs,
-        "contact": contact_log.read_text().splitlines(),
+        "contact": contact_log.read_text().replace(" value=0", "").splitlines(),
     }

@@ -31,6 +31,9 @@ class _Wanted:
     alarm_time: datetime
 
 
+_Job = tuple[_Wanted, int, list[tuple[int, Floats]]]  # with its last frame, and the blocks
+
+
 class Capture:
     """Called from the acquisition loop, which it never makes wait for the disk."""
 
@@ -42,6 +45,8 @@ class Capture:
         self._wanted: list[_Wanted] = []
         self._writer = ThreadPoolExecutor(1, "capture")
         self._asked = self._written = 0
+        self._unsaved: deque[_Job] = deque(maxlen=_MOST_UNWRITTEN)
+        self._must_check = True  # the folder
         self._end = 0
         # Numbered, so that which is oldest does not depend on the clock.
         self._number = max((int(name.split("-")[0]) for name in self._stored()), default=0)
@@ -85,17 +90,46 @@ class Capture:
             wanted = self._wanted.pop(0)
             if self._asked - self._written >= _MOST_UNWRITTEN:
                 self._trouble("capture", f"the disk is too slow, so {wanted.name} was not saved")
+                self._must_check = True
                 continue
             self._asked += 1
             self._writer.submit(
-                self._write, wanted, min(wanted.stop, self._end), list(self._blocks)
+                self._write, (wanted, min(wanted.stop, self._end), list(self._blocks))
             )
+
+    def try_again(self) -> None:
+        """What could not be saved; or else the folder itself, at the start and after trouble."""
+        if self._asked == self._written and (self._unsaved or self._must_check):
+            self._asked += 1
+            self._writer.submit(self._write, self._unsaved.popleft() if self._unsaved else None)
+
+    def _check(self) -> None:
+        probe = self._settings.folder / ".probe"
+        self._settings.folder.mkdir(parents=True, exist_ok=True)
+        with atomic_write(probe) as stream:
+            stream.write(b"\0")
+        probe.unlink(missing_ok=True)
+
+    def _write(self, job: _Job | None) -> None:
+        try:
+            if job:
+                self._save(*job)
+            else:
+                self._check()
+            self._must_check = False
+            if not self._unsaved:
+                self._trouble("capture", None)
+        except (OSError, HiflocError) as error:
+            self._unsaved.extend([job] if job else [])
+            self._trouble("capture", f"{error}. It will be tried again")
+        finally:
+            self._written += 1
 
     def finish(self) -> None:
         self.write_due(even_if_short=True)
         self._writer.shutdown()
 
-    def _write(self, wanted: _Wanted, stop: int, blocks: list[tuple[int, Floats]]) -> None:
+    def _save(self, wanted: _Wanted, stop: int, blocks: list[tuple[int, Floats]]) -> None:
         rows = np.zeros(stop - wanted.start, _ROW)
         rows["number"] = np.arange(1, len(rows) + 1)
         rows["stamp"] = np.round(np.arange(len(rows)) * 1e6 / self._site.rate_hz)
@@ -107,23 +141,17 @@ class Capture:
                     low - first : high - first
                 ]
         folder = self._settings.folder
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            # The .cfg comes last: where there is one, its data is whole.
-            for suffix, data in (
-                ("dat", rows.tobytes()),
-                ("cfg", self._configuration(wanted, rows["analog"]).encode()),
-            ):
-                with atomic_write(folder / f"{wanted.name}.{suffix}") as stream:
-                    stream.write(data)
-            for name in self._stored()[: -self._settings.max_captures]:
-                for suffix in ("cfg", "dat"):
-                    (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-            self._trouble("capture", None)
-        except (OSError, HiflocError) as error:
-            self._trouble("capture", str(error))
-        finally:
-            self._written += 1
+        folder.mkdir(parents=True, exist_ok=True)
+        # The .cfg comes last: where there is one, its data is whole.
+        for suffix, data in (
+            ("dat", rows.tobytes()),
+            ("cfg", self._configuration(wanted, rows["analog"]).encode()),
+        ):
+            with atomic_write(folder / f"{wanted.name}.{suffix}") as stream:
+                stream.write(data)
+        for name in self._stored()[: -self._settings.max_captures]:
+            for suffix in ("cfg", "dat"):
+                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
     def _configuration(self, wanted: _Wanted, frames: Floats) -> str:
         rate_hz = self._site.rate_hz

@@ -2,22 +2,52 @@
 
 import asyncio
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import datetime
 
-from dnp3.core.flags import AnalogQuality, BinaryQuality
-from dnp3.database import AnalogInputConfig, BinaryInputConfig, Database
-from dnp3.outstation import Outstation, OutstationConfig, OutstationTcpRunner
-from dnp3.outstation.config import UnsolicitedConfig
+from py1815 import OutstationServer, Session, UnknownObject
+from py1815.application import ObjectHeader
+from py1815.events import EventBuffers, EventClass
+from py1815.objects import (
+    AnalogPoint,
+    AnalogVariation,
+    BinaryPoint,
+    BinaryQuality,
+    analog_range,
+    binary_range,
+)
+from py1815.session import ParameterError
 
 from hifloc.edge.base.arrays import PHASES
-from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.service.outputs.output import Output, State
+from hifloc.edge.service.outputs.output import News, Output
 from hifloc.edge.service.site import Dnp3Settings
+from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
-_START_S = 10.0
+_BINARY_GROUP, _ANALOG_GROUP = 1, 30
+_HEARTBEAT = 4  # an analog input that makes no events, which would crowd out the rest
+_IDLE_S = 7 * 86_400  # a master that takes unsolicited reports may say nothing for long
+_KEPT_EVENTS = 5000
+
+
+def _binaries(status: Status) -> list[BinaryPoint]:
+    seen = BinaryQuality.ONLINE if status.can_see else BinaryQuality.COMM_LOST
+    alarms = [bool(status.phases), *(phase in status.phases for phase in PHASES)]
+    latches = [bool(status.latched), *(phase in status.latched for phase in PHASES)]
+    return [
+        *(BinaryPoint(state, seen) for state in alarms),
+        *map(BinaryPoint, [status.is_healthy, *latches, status.test is not None]),
+    ]
+
+
+def _stamp_ms(event: Event | None) -> int | None:
+    """An alarm's changes date from its onset. None is now."""
+    if event is None:
+        return None
+    is_onset = event["event"] == "alarm" or event.get("restored")
+    moment = event["onset_utc" if is_onset else "utc"]
+    return round(1e3 * datetime.fromisoformat(moment).timestamp())
 
 
 class Dnp3(Output):
@@ -28,67 +58,101 @@ class Dnp3(Output):
     ) -> None:
         super().__init__(trouble)
         self._settings, self._bus_index = settings, bus_index
-        self._state = State()
-        self._database = Database()
-        for index, is_set in enumerate(self._binaries()):
-            self._database.add_binary_input(
-                index, BinaryInputConfig(), is_set, BinaryQuality.ONLINE
-            )
-        for index, value in enumerate(self._analogs(None)):
-            self._database.add_analog_input(index, AnalogInputConfig(), value, AnalogQuality.ONLINE)
-        config = OutstationConfig(
-            address=settings.address,
+        self._events = EventBuffers(capacity=_KEPT_EVENTS)
+        # With nothing to take controls, every one is refused.
+        session = Session(
+            self,
+            events=self._events,
+            outstation_address=settings.address,
             master_address=settings.master_address,
-            unsolicited=UnsolicitedConfig(enabled=False),
-            time_sync_required=False,
+            time_sink=lambda _: None,  # a master may send the time; the system's clock rules
+            unsolicited=settings.unsolicited,
         )
-        # With no command handler and no output points, every control is refused.
-        outstation = Outstation(database=self._database, config=config)
-        self._runner = OutstationTcpRunner(
-            outstation=outstation, host=settings.bind, port=settings.port
+        self._server = OutstationServer(
+            session, bind=f"{settings.bind}:{settings.port}", idle_timeout=_IDLE_S
         )
         self._loop = asyncio.new_event_loop()
-
-    def start(self) -> None:
         threading.Thread(target=self._loop.run_forever, name="dnp3 server", daemon=True).start()
-        self._serving = asyncio.run_coroutine_threadsafe(self._runner.run(), self._loop)
-        deadline_s = time.monotonic() + _START_S
-        while not self._runner.is_running:
-            if self._serving.done() or time.monotonic() > deadline_s:
-                cause = self._serving.exception() if self._serving.done() else "timed out"
-                raise HiflocError(
-                    f"DNP3 cannot listen on {self._settings.bind}:{self._settings.port} "
-                    f"({cause}); check dnp3.bind and dnp3.port"
-                )
-            time.sleep(0.01)
-        super().start()
 
-    def _binaries(self) -> list[bool]:
-        alarms = self._state.alarms
-        return [bool(alarms), *(phase in alarms for phase in PHASES), not self._state.problems]
+    def start(self, status: Status) -> None:
+        self._points = _binaries(status), self._analogs(status)
+        for index, analog in enumerate(self._points[1]):
+            self._events.prime_analog(index, analog)
+        # An alarm that stands from before is news again: its first event may never have been read.
+        for index, binary in enumerate(
+            _binaries(Status(latched=status.latched - status.alarms.keys()))
+        ):
+            self._events.prime_binary(index, binary)
+        super().start(status)
 
-    def _analogs(self, located: Event | None) -> list[int]:
-        if located is None:
-            return [0, 0, 0, 0]
+    def _open(self) -> None:
+        try:
+            asyncio.run_coroutine_threadsafe(self._server.start(), self._loop).result()
+        except OSError as error:
+            raise OSError(
+                f"DNP3 cannot listen on {self._settings.bind}:{self._settings.port} "
+                f"({error.strerror}); check dnp3.bind and dnp3.port"
+            ) from None
+
+    def _close(self) -> None:
+        asyncio.run_coroutine_threadsafe(self._server.stop(), self._loop).result()
+
+    def _analogs(self, status: Status) -> list[AnalogPoint]:
+        values = [0, 0, 0, 0]
+        if located := status.test or status.located:
+            values = [
+                self._bus_index(located["bus"]),
+                round(100 * (located["confidence"] or 0)),
+                round(located["fault_current_a"]),
+                PHASES.index(located["phase"]) + 1,
+            ]
+        return [AnalogPoint(value) for value in (*values, status.beats % 2**15)]
+
+    def tell(self, news: News) -> None:
+        """Events gather whether or not the port is open, so a master that comes late has them."""
+        self._loop.call_soon_threadsafe(self._record, news)
+
+    def _record(self, news: News) -> None:
+        self._points = _binaries(news.status), self._analogs(news.status)
+        (binaries, analogs), stamp_ms = self._points, _stamp_ms(news.event)
+        # The place first, so that it is there when the alarm is acted on.
+        for index, analog in enumerate(analogs[:_HEARTBEAT]):
+            self._events.record_analog(
+                index, analog, event_class=EventClass.CLASS_1, timestamp_ms=stamp_ms
+            )
+        for index, binary in enumerate(binaries):
+            self._events.record_binary(
+                index, binary, event_class=EventClass.CLASS_1, timestamp_ms=stamp_ms
+            )
+        self._server.notify()
+
+    def read(self, headers: Sequence[ObjectHeader]) -> bytes:
+        """The present values, for the session."""
+        blocks = []
+        for header in headers:
+            if header.event_class == 0:
+                blocks += [binary_range(0, self._points[0]), analog_range(0, self._points[1])]
+            elif not header.is_class_request:
+                blocks += self._read_points(header)
+        return b"".join(blocks)
+
+    def _read_points(self, header: ObjectHeader) -> list[bytes]:
+        binaries, analogs = self._points
+        is_binary = header.group == _BINARY_GROUP and header.variation <= 2
+        if not (
+            is_binary
+            or (header.group == _ANALOG_GROUP and header.variation <= max(AnalogVariation))
+        ):
+            raise UnknownObject
+        count = len(binaries if is_binary else analogs)
+        stop = (header.count or count) if header.stop is None else header.stop + 1
+        spans = [(k, k + 1) for k in header.indices or ()] or [(header.start or 0, stop)]
+        if not all(start < stop <= count for start, stop in spans):
+            raise ParameterError
+        variation = AnalogVariation(header.variation or 1)
         return [
-            self._bus_index(located["bus"]),
-            round(100 * (located["confidence"] or 0)),
-            round(located["fault_current_a"]),
-            PHASES.index(located["phase"]) + 1,
+            binary_range(start, binaries[start:stop])
+            if is_binary
+            else analog_range(start, analogs[start:stop], variation=variation)
+            for start, stop in spans
         ]
-
-    def _deliver(self, event: Event) -> None:
-        self._state.note(event)
-        # The location of the last fault stays on show after it clears.
-        analogs = self._analogs(event) if event["event"] in ("alarm", "update") else []
-        self._loop.call_soon_threadsafe(self._show, self._binaries(), analogs)
-
-    def _show(self, binaries: list[bool], analogs: list[int]) -> None:
-        for index, value in enumerate(analogs):
-            self._database.update_analog_input(index, value)
-        for index, is_set in enumerate(binaries):
-            self._database.update_binary_input(index, is_set)
-
-    def finish(self, timeout_s: float | None) -> None:
-        super().finish(timeout_s)
-        asyncio.run_coroutine_threadsafe(self._runner.stop(), self._loop)

@@ -1,21 +1,27 @@
 """The durable record of events: one SQLite file, bounded in size."""
 
 import json
+import secrets
 import sqlite3
 import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any, TypeVar
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.service.site import JournalSettings
+from hifloc.edge.service.status import Status
 
-FORMAT_VERSION = 1
+Result = TypeVar("Result")
+
+FORMAT_VERSION = 2
 _APPLICATION_ID = 0x4849464C  # "HIFL"
 _PAGE_ROWS = 200  # a reader holds its lock for no more than this, so the service never waits long
 # When room runs out the least important go first: alarms only when nothing else is left.
-_IMPORTANCE = {"alarm": 2, "update": 1, "clear": 1}
+_IMPORTANCE = {"alarm": 2, "update": 1, "clear": 1, "reset": 1}
 _INSERT = "INSERT OR IGNORE INTO events (id, importance, pending, body) VALUES (?, ?, ?, ?)"
 _SCHEMA = f"""
 BEGIN;
@@ -28,69 +34,115 @@ CREATE TABLE events (
 );
 CREATE INDEX by_importance ON events (importance, seq);
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
+_TO_FORMAT_2 = (
+    "CREATE TABLE standing (one INTEGER PRIMARY KEY CHECK (one = 1), body TEXT NOT NULL)",
+    "PRAGMA user_version = 2",
+)
+_KEEP_STANDING = "INSERT OR REPLACE INTO standing VALUES (1, ?)"
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def importance(event: Event) -> int:
-    return _IMPORTANCE.get(event["event"], 0)
+    return _IMPORTANCE.get(event.get("event", ""), 0)
 
 
-def _is_new(connection: sqlite3.Connection, path: Path) -> bool:
-    """Refuses a file that is not a journal that this version can use."""
-    foreign = HiflocError(
-        f"{path}: is not a hifloc journal, or is damaged; check the path, or move the file aside"
-    )
-    try:
-        application, version, tables = (
-            connection.execute(query).fetchone()[0]
-            for query in (
-                "PRAGMA application_id",
-                "PRAGMA user_version",
-                "SELECT count(*) FROM sqlite_master",
-            )
+def _version_of(connection: sqlite3.Connection, path: Path) -> int:
+    """0 if it is new. Refuses a database that is not a journal that this version can use."""
+    application, version, tables = (
+        connection.execute(query).fetchone()[0]
+        for query in (
+            "PRAGMA application_id",
+            "PRAGMA user_version",
+            "SELECT count(*) FROM sqlite_master",
         )
-    except sqlite3.DatabaseError as error:
-        if isinstance(error, sqlite3.OperationalError):
-            raise
-        raise foreign from None
+    )
     if tables and application != _APPLICATION_ID:
-        raise foreign
+        raise HiflocError(
+            f"{path}: is not a hifloc journal; check the path, or move the file aside"
+        )
     if version > FORMAT_VERSION:
         raise HiflocError(f"{path}: has the newer journal format {version}; upgrade hifloc")
-    return not tables
+    return int(version) if tables else 0
+
+
+def _is_damage(error: Exception) -> bool:
+    return isinstance(error, ValueError) or getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
+
+
+def _add_standing(connection: sqlite3.Connection) -> None:
+    """An alarm that the last run never cleared still stands. Nothing is known of its arc."""
+    newest = connection.execute("SELECT body FROM events ORDER BY seq DESC LIMIT 1").fetchone()
+    run, status = newest and json.loads(newest[0])["run"], Status()
+    for (body,) in connection.execute("SELECT body FROM events WHERE importance ORDER BY seq"):
+        if (event := json.loads(body))["run"] == run:
+            status = status.after(event)
+    with connection:
+        connection.execute("BEGIN")
+        for statement in _TO_FORMAT_2:
+            connection.execute(statement)
+        unlatched = status.after({"event": "reset"})
+        connection.execute(_KEEP_STANDING, (json.dumps(unlatched.lasting()),))
 
 
 class Journal:
-    """Safe to use from any thread. Trouble with the disk is an OSError, and is tried again."""
+    """Safe to use from any thread. Trouble with the disk is an OSError, and is tried again.
 
-    def __init__(self, settings: JournalSettings) -> None:
-        self._settings = settings
+    A damaged file is set aside, if there is someone to tell.
+    """
+
+    def __init__(
+        self, settings: JournalSettings, on_set_aside: Callable[[str], None] | None = None
+    ) -> None:
+        self._settings, self._on_set_aside = settings, on_set_aside
         self._connection: sqlite3.Connection | None = None
         self._lock = threading.Lock()
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _connect(self) -> sqlite3.Connection:
+        if self._connection is None:
+            path = self._settings.path
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._connection = connection = sqlite3.connect(
+                path, timeout=1, check_same_thread=False
+            )
+            version = _version_of(connection, path)
+            connection.executescript("PRAGMA synchronous = EXTRA; PRAGMA cache_size = -256")
+            if version == 0:
+                connection.executescript(_SCHEMA)
+            if version < 2:
+                _add_standing(connection)
+        return self._connection
+
+    def _do(self, job: Callable[[sqlite3.Connection], Result], may_retry: bool = True) -> Result:
+        """In one transaction."""
         with self._lock:
             try:
-                if self._connection is None:
-                    self._settings.path.parent.mkdir(parents=True, exist_ok=True)
-                    self._connection = sqlite3.connect(
-                        self._settings.path, timeout=1, check_same_thread=False
-                    )
-                    if _is_new(self._connection, self._settings.path):
-                        self._connection.executescript(_SCHEMA)
-                    self._connection.executescript(
-                        "PRAGMA synchronous = EXTRA; PRAGMA cache_size = -256"
-                    )
-                with self._connection:
-                    yield self._connection
-            except (sqlite3.Error, HiflocError) as error:
+                with self._connect() as connection:
+                    return job(connection)
+            except HiflocError:
                 self._disconnect()
-                if isinstance(error, HiflocError):
-                    raise
-                raise OSError(f"{self._settings.path}: {error}") from None
+                raise
+            except (sqlite3.Error, ValueError) as error:
+                self._disconnect()
+                if not (may_retry and self._on_set_aside and _is_damage(error)):
+                    raise OSError(f"{self._settings.path}: {error}") from None
+                self._on_set_aside(self._set_aside(error))
+        return self._do(job, may_retry=False)
+
+    def _set_aside(self, error: Exception) -> str:
+        path = self._settings.path
+        aside = path.with_name(
+            f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(2)}"
+        )
+        with suppress(FileNotFoundError):  # what SQLite keeps beside it, to undo a change
+            Path(f"{path}-journal").rename(f"{aside}-journal")
+        path.rename(aside)
+        return (
+            f"{path} is damaged ({error}), and is now {aside.name}; a new one is begun. Any alarm "
+            "that stood before this start is unknown"
+        )
 
     def _disconnect(self) -> None:
         if self._connection:
@@ -101,13 +153,28 @@ class Journal:
         with self._lock:
             self._disconnect()
 
-    def append(self, events: list[Event], pending: bool) -> None:
-        """On the disk when this returns. `pending` events are still to be forwarded."""
+    def append(
+        self, events: list[Event], pending: bool, standing: dict[str, Any] | None = None
+    ) -> None:
+        """On the disk when this returns, together or not at all. `pending` events are still to be
+        forwarded, and `standing` is `Status.lasting` after them."""
         rows = [(event["id"], importance(event), pending, json.dumps(event)) for event in events]
-        with self._transaction() as connection:
+
+        def write(connection: sqlite3.Connection) -> None:
             for row in rows:
                 self._make_room(connection, len(row[-1]))
                 connection.execute(_INSERT, row)
+            if standing is not None:
+                connection.execute(_KEEP_STANDING, (json.dumps(standing),))
+
+        self._do(write)
+
+    def lasting(self) -> dict[str, Any]:
+        query = "SELECT body FROM standing"
+        stored: dict[str, Any] = self._do(
+            lambda each: json.loads(each.execute(query).fetchone()[0])
+        )
+        return stored
 
     def _make_room(self, connection: sqlite3.Connection, size: int) -> None:
         while True:
@@ -126,12 +193,14 @@ class Journal:
         chosen = (
             "SELECT seq, body FROM events WHERE pending ORDER BY importance DESC, seq DESC LIMIT ?"
         )
-        with self._transaction() as connection:
-            return [json.loads(body) for _, body in sorted(connection.execute(chosen, (most,)))]
+        return self._do(
+            lambda each: [json.loads(body) for _, body in sorted(each.execute(chosen, (most,)))]
+        )
 
     def mark_forwarded(self, event: Event) -> None:
-        with self._transaction() as connection:
-            connection.execute("UPDATE events SET pending = 0 WHERE id = ?", (event["id"],))
+        self._do(
+            lambda each: each.execute("UPDATE events SET pending = 0 WHERE id = ?", (event["id"],))
+        )
 
 
 def read_journal(path: Path) -> Iterator[Event]:
@@ -145,12 +214,16 @@ def read_journal(path: Path) -> Iterator[Event]:
                 0,
                 f"SELECT seq, body FROM events WHERE seq > ? ORDER BY seq LIMIT {_PAGE_ROWS}",
             )
-            while not _is_new(connection, path) and (
+            while _version_of(connection, path) and (
                 rows := connection.execute(query, (last,)).fetchall()
             ):
                 last = rows[-1][0]
                 yield from (json.loads(body) for _, body in rows)
     except (sqlite3.Error, ValueError) as error:
+        if _is_damage(error):
+            raise HiflocError(
+                f"{path}: is not a hifloc journal, or is damaged; check the path"
+            ) from None
         raise HiflocError(
             f"{path}: cannot be read ({error}); check its permissions and its disk"
         ) from None

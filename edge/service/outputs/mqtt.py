@@ -1,44 +1,21 @@
-"""MQTT: events at QoS 1, stored and forwarded, and a retained status with a last will."""
+"""MQTT: events at QoS 1, stored and forwarded; a retained status with a last will; a heartbeat."""
 
+import hashlib
 import json
-import ssl
-import threading
+import time
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
-
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.events import Event
 from hifloc.edge.service.outputs.journal import Journal
-from hifloc.edge.service.outputs.output import MOST_WAITING, Output, State
+from hifloc.edge.service.outputs.mqtt_link import Link
+from hifloc.edge.service.outputs.output import MOST_WAITING, News, Output
 from hifloc.edge.service.site import MqttSettings
+from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
-_KEEPALIVE_S = 15
-
-
-def new_client(settings: MqttSettings) -> Client:
-    client = Client(CallbackAPIVersion.VERSION2)
-    client.reconnect_delay_set(1, 8)
-    if settings.username:
-        client.username_pw_set(settings.username, settings.password)
-    if settings.tls:
-        try:
-            context = ssl.create_default_context(cafile=settings.ca_file)
-            if settings.cert_file:
-                context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-        except OSError as error:
-            files = ", ".join(
-                str(f) for f in (settings.ca_file, settings.cert_file, settings.key_file) if f
-            )
-            raise HiflocError(
-                f"{files}: the MQTT certificates cannot be loaded ({error}); give readable PEM "
-                "files"
-            ) from None
-        client.tls_set_context(context)
-    return client
+_DENIED_RETRY_S = 1.0
+_LONGEST_DRAIN_S = 5.0
 
 
 class Mqtt(Output):
@@ -53,81 +30,84 @@ class Mqtt(Output):
     ) -> None:
         super().__init__(trouble)
         self._settings, self._about, self._journal = settings, about, journal
-        self._status = State().summary()
-        self._state = State()
-        self._acknowledged: set[int] = set()
-        self._progress = threading.Condition()
-        self._client = client = new_client(settings)
-        client.will_set(
-            f"{settings.topic}/status", self._status_json(online=False), qos=1, retain=True
-        )
-        client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._lost(
-            "cannot be reached, or its certificate is not trusted"
-        )
-        client.on_disconnect = lambda *_: self._lost("has gone")
-        client.on_publish = self._on_publish
-        with suppress(OSError):  # the journal reports its own trouble
-            for event in journal.pending(MOST_WAITING) if journal else ():
-                self.backlog.put(event)
+        self._link: Link | None = None
+        self._shown: dict[str, Any] | None = None
+        self._beat_s, self._beats = 0.0, 0
+        # The same each time, so that a dead session's will goes out before the new one begins.
+        digest = hashlib.sha256(json.dumps([settings.topic, about["source"]]).encode()).hexdigest()
+        self._client_id = settings.client_id or f"hifloc{digest[:16]}"
 
-    def start(self) -> None:
-        self._client.connect_async(self._settings.host, self._settings.port, _KEEPALIVE_S)
-        self._client.loop_start()
-        super().start()
+    def start(self, status: Status) -> None:
+        with suppress(OSError, HiflocError):  # the journal reports its own trouble
+            for event in self._journal.pending(MOST_WAITING) if self._journal else ():
+                self.backlog.put(News(status, event))
+        super().start(status)
 
-    def _status_json(self, online: bool) -> str:
-        return json.dumps({**self._about, "online": online, **(self._status if online else {})})
+    def _body(self, online: bool, **fields: Any) -> str:
+        return json.dumps({**self._about, "online": online, **fields})
 
-    def _publish_status(self, online: bool = True) -> Any:
-        return self._client.publish(
-            f"{self._settings.topic}/status", self._status_json(online), qos=1, retain=True
-        )
+    def check(self) -> None:
+        link = Link.open(self._settings, self._client_id, None)
+        try:
+            if denial := link.publish(f"{self._settings.topic}/heartbeat", self._body(False)):
+                raise OSError(denial)
+        finally:
+            link.close()
 
-    def _lost(self, what: str) -> None:
-        if not self._giving_up.is_set():
-            self._trouble(
-                self.name,
-                (
-                    f"the broker at {self._settings.host}:{self._settings.port} {what}; events are "
-                    "kept until it is back"
-                ),
-            )
+    def _open(self) -> None:
+        self._link = Link.open(self._settings, self._client_id, will=self._body(False))
+        self._shown = None
+        self.is_impaired = not self._show_status(self._link)
 
-    def _on_connect(
-        self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any
-    ) -> None:
-        if reason.is_failure:
-            self._lost(f"refuses this device ({reason})")
-        else:
-            self._trouble(self.name, None)
-            self._publish_status()
+    def _close(self) -> None:
+        link, self._link = self._link, None
+        if link:
+            try:
+                link.check()
+                link.publish(f"{self._settings.topic}/status", self._body(False), retain=True)
+            finally:
+                link.close()
 
-    def _on_publish(self, _client: Any, _data: Any, message_id: int, *_: Any) -> None:
-        with self._progress:
-            self._acknowledged.add(message_id)
-            self._progress.notify()
+    def _publish(self, link: Link, level: str, body: str, retain: bool = False) -> bool:
+        denial = link.publish(f"{self._settings.topic}/{level}", body, retain)
+        if denial:
+            self._trouble(self.name, f"{denial}. Events are kept until it takes them")
+        return not denial
 
-    def _deliver(self, event: Event) -> None:
-        self._acknowledged.clear()
-        # paho keeps this one message, and sends it again after each reconnection.
-        sent = self._client.publish(f"{self._settings.topic}/events", json.dumps(event), qos=1)
-        with self._progress:
-            while not self._progress.wait_for(lambda: sent.mid in self._acknowledged, 0.2):
-                if self._giving_up.is_set():
-                    return
-        if self._journal:
+    def _show_status(self, link: Link, status: Status | None = None) -> bool:
+        summary = (status or self.status).summary()
+        if summary != self._shown and self._publish(
+            link, "status", self._body(True, **summary), True
+        ):
+            self._shown = summary
+        if time.monotonic() >= self._beat_s and self.status.beats > self._beats:
+            self._beat_s = time.monotonic() + self._settings.heartbeat_s
+            self._beats = self.status.beats
+            body = self._body(True, beats=self._beats, **summary)
+            # An access list may have no place for heartbeats, and then nothing is lost.
+            link.publish(f"{self._settings.topic}/heartbeat", body)
+        return summary == self._shown
+
+    def _deliver(self, news: News) -> None:
+        link, event = self._link, news.event
+        assert link
+        link.check()
+        # An alarm that came and went in a moment is shown too, but an old status never is.
+        is_brief_alarm = news.status.phases and news.status.beats + 1 >= self.status.beats > 0
+        if is_brief_alarm and not self.status.phases:
+            self._show_status(link, news.status)
+        is_sent = event is None
+        while True:
+            is_shown = self._show_status(link)
+            is_sent = is_sent or self._publish(link, "events", json.dumps(event))
+            if is_sent:
+                break
+            if self._giving_up.wait(_DENIED_RETRY_S) or self.backlog.is_closed:
+                raise OSError("the broker denies its events")
+        if event and self._journal:
             with suppress(OSError, HiflocError):  # at worst it is sent again, under the same id
                 self._journal.mark_forwarded(event)
-        if event["run"] == self._about["run"]:  # an earlier run's alarms say nothing of now
-            self._state.note(event)
-            if (status := self._state.summary()) != self._status:
-                self._status = status
-                self._publish_status()
+        self.is_impaired = not is_shown
 
     def finish(self, timeout_s: float | None) -> None:
-        super().finish(min(timeout_s or 5.0, 5.0))
-        if self._client.is_connected():
-            with suppress(RuntimeError):
-                self._publish_status(online=False).wait_for_publish(1.0)
-        self._client.disconnect()
+        super().finish(min(timeout_s or _LONGEST_DRAIN_S, _LONGEST_DRAIN_S))

@@ -2,15 +2,23 @@
 
 import threading
 from collections import deque
-from dataclasses import dataclass, field
-from typing import Any
+from contextlib import suppress
+from typing import NamedTuple
 
 from hifloc.edge.base.events import Event
 from hifloc.edge.service.outputs.journal import importance
+from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
 MOST_WAITING = 5000
 _RETRY_S = 1.0
+
+
+class News(NamedTuple):
+    """An event and the status after it; or with no event, a heartbeat."""
+
+    status: Status
+    event: Event | None = None
 
 
 class Backlog:
@@ -18,85 +26,95 @@ class Backlog:
 
     def __init__(self) -> None:
         self.dropped = 0
-        self._events: deque[Event] = deque()
+        self._news: deque[News] = deque()
         self._changed = threading.Condition()
-        self._is_closed = False
+        self.is_closed = False
 
     def __len__(self) -> int:
-        return len(self._events)
+        return len(self._news)
 
-    def put(self, event: Event) -> None:
+    def put(self, news: News) -> None:
         with self._changed:
-            self._events.append(event)
-            if len(self._events) > MOST_WAITING:
-                self._events.remove(min(self._events, key=importance))
+            if self._news and self._news[-1].event is None:
+                self._news.pop()  # a heartbeat says nothing that later news does not
+            self._news.append(news)
+            if len(self._news) > MOST_WAITING:
+                ranks = [importance(each.event or {}) for each in self._news]
+                del self._news[ranks.index(min(ranks))]
                 self.dropped += 1
             self._changed.notify()
 
-    def take(self, timeout_s: float | None = None) -> Event | None:
+    def take(self, timeout_s: float | None = None) -> News | None:
         """None on a time-out, or once it is closed and empty."""
         with self._changed:
-            self._changed.wait_for(lambda: self._events or self._is_closed, timeout_s)
-            return self._events.popleft() if self._events else None
+            self._changed.wait_for(lambda: self._news or self.is_closed, timeout_s)
+            return self._news.popleft() if self._news else None
 
     def close(self) -> None:
         with self._changed:
-            self._is_closed = True
+            self.is_closed = True
             self._changed.notify()
 
 
-@dataclass
-class State:
-    """What stands now, as told by the events so far."""
-
-    alarms: dict[str, Event] = field(default_factory=dict)  # by phase; the newest last
-    problems: dict[str, str] = field(default_factory=dict)  # message by kind
-
-    def note(self, event: Event) -> None:
-        if event["event"] in ("alarm", "update"):
-            self.alarms[event["phase"]] = event
-        elif event["event"] == "clear":
-            self.alarms.pop(event["phase"], None)
-        elif event.get("state") == "raised":
-            self.problems[event["kind"]] = event["message"]
-        elif event.get("state") == "cleared":
-            self.problems.pop(event["kind"], None)
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "alarm": bool(self.alarms),
-            "phases": sorted(self.alarms),
-            "problems": sorted(self.problems),
-        }
-
-
 class Output:
+    """Whatever fails with an OSError is told to `trouble`, and tried again."""
+
     name = "output"
 
     def __init__(self, trouble: Trouble) -> None:
         self.backlog = Backlog()
+        self.status = Status()  # the newest, however far behind the backlog is
+        self.has_tried = threading.Event()  # to open
+        self.is_impaired = False  # it delivers, but has told of something else that is wrong
         self._trouble = trouble
         self._giving_up = threading.Event()
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
 
-    def start(self) -> None:
+    def start(self, status: Status) -> None:
+        self.status = status
         self._thread.start()
 
-    def _deliver(self, event: Event) -> None:
-        """An OSError means: try this event again."""
+    def tell(self, news: News) -> None:
+        self.status = news.status
+        self.backlog.put(news)
+
+    def check(self) -> None:
+        """Tries it for commissioning, and shows nothing on it."""
+        self._open()
+        self._close()
+
+    def _open(self) -> None:
+        """Takes the device, port or connection."""
+
+    def _close(self) -> None:
+        """Lets it go, whether or not it was taken."""
+
+    def _deliver(self, news: News) -> None:
         raise NotImplementedError
 
     def _run(self) -> None:
-        while event := self.backlog.take():
-            while not self._giving_up.is_set():
-                try:
-                    self._deliver(event)
-                except OSError as error:
-                    self._trouble(self.name, str(error))
-                    self._giving_up.wait(_RETRY_S)
-                else:
+        news = None
+        while not self._giving_up.is_set():
+            try:
+                self._open()
+                self.has_tried.set()
+                if news is None and not self.is_impaired:
                     self._trouble(self.name, None)
-                    break
+                while news := news or self.backlog.take():
+                    self._deliver(news)
+                    if not self.is_impaired:
+                        self._trouble(self.name, None)
+                    news = None
+                return
+            except OSError as error:
+                self._trouble(self.name, f"{error}. It will be tried again")
+                self.has_tried.set()
+            finally:
+                with suppress(OSError):
+                    self._close()
+            if self.backlog.is_closed:
+                return
+            self._giving_up.wait(_RETRY_S)
 
     def finish(self, timeout_s: float | None) -> None:
         """Deliver what is waiting, for as long as is allowed."""

@@ -12,13 +12,14 @@ from hifloc.edge.service.trouble import Trouble
 _POLL_S = 0.1
 _REOPEN_S = 0.25
 _SILENT_S = 2.0
+_PACE_S, _PACE_SHARE = 20.0, 0.006  # long enough that a read's 0.1 s is less than that share
 # Waking costs more than the work. An arc takes longer than this to confirm, so no alarm waits.
 _REST_S, _TRICKLES = 0.045, 20
 
 
 def source_of(site: Site) -> Source:
     if isinstance(site.source, RawSource):
-        return Raw(site.source, site.channels)
+        return Raw(site.source, site.channels, site.rate_hz)
     return Iio(site.source, site.channels, site.rate_hz)
 
 
@@ -30,6 +31,7 @@ class Acquisition:
         self._rate_hz, self._trouble = site.rate_hz, trouble
         self._heard_s = self._opened_s = time.monotonic()
         self._has_been_heard = self._was_away = False
+        self._paced, self._paced_since_s = 0, self._heard_s
 
     def open(self) -> None:
         """A source that is absent may yet come. One that is not as configured is an error."""
@@ -85,7 +87,8 @@ class Acquisition:
                 else:
                     self._trouble(
                         "source",
-                        f"{self.source.label} is silent, so arcs cannot be seen; check the sender",
+                        f"{self.source.label} gives no frames, so arcs cannot be seen; check "
+                        "the sender and its format",
                     )
             return runs
 
@@ -96,4 +99,20 @@ class Acquisition:
         for lost, _ in runs:
             self.gaps += lost > 0
             self.frames_lost += lost
+        self._paced += sum(lost + len(frames) for lost, frames in runs)
         return runs
+
+    def check_rate(self, measured_hz: float) -> None:
+        """Frames that come faster than configured make the supply seem slower by as much."""
+        now_s = time.monotonic()
+        if now_s < self._paced_since_s + _PACE_S:
+            return
+        pace = self._paced / (now_s - self._paced_since_s) / self._rate_hz
+        self._paced, self._paced_since_s = 0, now_s
+        error = min(abs(measured_hz * pace / nominal_hz - 1) for nominal_hz in (50, 60))
+        message = (
+            f"{self.source.label} gives {pace * self._rate_hz:.0f} frames a second, and "
+            f"source.rate_hz is {self._rate_hz:g}; set it to the true rate"
+        )
+        is_wrong = abs(pace - 1) > _PACE_SHARE and error < _PACE_SHARE
+        self._trouble("rate_setting", message if is_wrong else None)

@@ -12,13 +12,14 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.site import Channel, IioSource
-from hifloc.edge.service.sources.source import Source
+from hifloc.edge.service.sources.source import Decoded, Source
 
 _TYPE = re.compile(r"([bl]e):([sSuU])(\d+)/(8|16|32|64)(?:X(\d+))?(?:>>(\d+))?")
 _TIMESTAMP = "in_timestamp"
 _BUFFERED_S = 1.0
 _BLOCK_S = 0.02
 _STAMP_JITTER_S = 0.001  # time stamps are taken in an interrupt handler, which may run late
+_PACE_S, _PACE_SHARE = 0.5, 0.02
 _LONGEST_GAP_S = 10.0  # anything longer is a step of the clock
 
 
@@ -113,6 +114,7 @@ class Iio(Source):
 
     def open(self) -> None:
         self.left_over, self._last_stamp_ns = b"", None
+        self._stamped, self._stamped_s = 0, 0.0
         folder = self._find("iio:device*", self._settings.device)
         # The node admits one reader, so opening it first leaves another's buffer alone.
         self._descriptor = os.open(self._settings.dev / folder.name, os.O_RDONLY | os.O_NONBLOCK)
@@ -141,7 +143,13 @@ class Iio(Source):
         places = [folder / "sampling_frequency", folder / "in_voltage_sampling_frequency"]
         if self._settings.trigger:
             places.insert(0, self._find("trigger*", self._settings.trigger) / "sampling_frequency")
-            _write(folder / "trigger/current_trigger", self._settings.trigger)
+            try:
+                _write(folder / "trigger/current_trigger", self._settings.trigger)
+            except OSError as error:
+                raise OSError(
+                    error.errno,
+                    f"{error.strerror}; if it takes only its own, remove source.trigger",
+                ) from None
         attribute = next((place for place in places if place.exists()), None)
         if attribute is None:
             return  # an outside clock sets the rate
@@ -190,15 +198,31 @@ class Iio(Source):
             np.array([attribute(name, "scale", 1) for name in self._names]) / 1000
         )
 
-    def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
-        scans = np.frombuffer(data, self._layout)
+    def _decode(self, data: memoryview, is_last: bool) -> Decoded:
+        scans = np.frombuffer(data, self._layout, len(data) // self._frame_bytes)
         self.overruns += len(scans) >= self._length  # the kernel drops what does not fit
         raw = np.column_stack([self._elements[name].values(scans[name]) for name in self._names])
         volts = ((raw + self._raw_offsets) * self._volts_per_count).astype(np.float32)
         if _TIMESTAMP not in self._elements:
-            return volts, None
+            return Decoded(scans.nbytes, volts)
         stamps_ns = self._elements[_TIMESTAMP].values(scans[_TIMESTAMP])
         steps_s = np.diff(stamps_ns, prepend=self._last_stamp_ns or stamps_ns[0]) / 1e9
         self._last_stamp_ns = int(stamps_ns[-1])
         is_gap = (steps_s > 1 / self._rate_hz + _STAMP_JITTER_S) & (steps_s < _LONGEST_GAP_S)
-        return volts, np.where(is_gap, np.round(steps_s * self._rate_hz) - 1, 0).astype(np.int64)
+        self._check_pace(steps_s[~is_gap & (steps_s > 0) & (steps_s < _LONGEST_GAP_S)])
+        lost = np.where(is_gap, np.round(steps_s * self._rate_hz) - 1, 0).astype(np.int64)
+        return Decoded(scans.nbytes, volts, lost)
+
+    def _check_pace(self, steps_s: Floats) -> None:
+        """A driver with no rate of its own converts again as soon as it has been read."""
+        self._stamped, self._stamped_s = (
+            self._stamped + len(steps_s),
+            self._stamped_s + steps_s.sum(),
+        )
+        if self._stamped_s > _PACE_S:
+            actual_hz, self._stamped, self._stamped_s = self._stamped / self._stamped_s, 0, 0.0
+            if abs(actual_hz / self._rate_hz - 1) > _PACE_SHARE:
+                raise HiflocError(
+                    f"it converts at {actual_hz:.0f} Hz and not {self._rate_hz:g} Hz; start its "
+                    "conversions from a clock of that rate"
+                )

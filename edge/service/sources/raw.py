@@ -4,6 +4,7 @@ import fcntl
 import os
 import stat
 import termios
+import time
 import tty
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,10 +14,13 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.site import RAW_FORMATS, Channel, RawSource
-from hifloc.edge.service.sources.source import Source
+from hifloc.edge.service.sources import framed
+from hifloc.edge.service.sources.frame_edge import CountedEdge, VoltageEdge
+from hifloc.edge.service.sources.source import Decoded, Source
 
 _RAW_READ_BYTES = 1 << 18  # within the cache
 _PIPE_BYTES = 1 << 20
+_BUFFERED_S = 60.0  # more than any sender or pipe holds
 
 
 def set_up_serial(descriptor: int, baud: int | None) -> None:
@@ -38,7 +42,7 @@ def set_up_serial(descriptor: int, baud: int | None) -> None:
 class Raw(Source):
     """Interleaved little-endian frames from a device file, a pipe, a file or standard input."""
 
-    def __init__(self, settings: RawSource, channels: Sequence[Channel]) -> None:
+    def __init__(self, settings: RawSource, channels: Sequence[Channel], rate_hz: float) -> None:
         super().__init__(str(settings.path or "standard input"), channels)
         self._settings = settings
         self._sample = np.dtype(RAW_FORMATS[settings.format])
@@ -49,6 +53,13 @@ class Raw(Source):
         )
         self._is_in_order = self._inputs == list(range(settings.width))
         self._last_count: int | None = None
+        self._counted_s = 0.0
+        self._rate_hz = rate_hz
+        self._edge = (
+            VoltageEdge(self._sample, settings.width, channels[:3])
+            if settings.counter is None
+            else CountedEdge(self._sample, settings.width, settings.counter)
+        )
 
     def open(self) -> None:
         path = self._settings.path
@@ -66,17 +77,34 @@ class Raw(Source):
         if path:
             set_up_serial(self._descriptor, self._settings.baud)
 
-    def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
-        rows = np.frombuffer(data, self._sample).reshape(-1, self._settings.width)
-        readings = (rows if self._is_in_order else rows[:, self._inputs]).astype(
-            np.float32, copy=False
-        )
-        if self._settings.counter is None:
-            return readings, None
-        counts = rows[:, self._settings.counter].astype(np.int64)
+    def _readings(self, rows: Floats) -> Floats:
+        chosen = rows if self._is_in_order else rows[:, self._inputs]
+        with np.errstate(invalid="ignore"):
+            return chosen.astype(np.float32, copy=False)
+
+    def _decode(self, data: memoryview, is_last: bool) -> Decoded:
+        if self._settings.framed:
+            frames, counts, used = framed.unpack(bytes(data), self._frame_bytes)
+            readings = self._readings(self._edge.rows(memoryview(frames)))
+            return Decoded(used, readings, self._lost(counts, 2**32))
+        skipped, sound = self._edge.find(data, is_last)
+        rows = self._edge.rows(data[skipped:])[:sound]
+        lost: Integers | None = None
+        if self._settings.counter is not None:
+            lost = self._lost(
+                rows[:, self._settings.counter].astype(np.int64), 256**self._sample.itemsize
+            )
+        elif skipped:
+            lost = (np.arange(sound) == 0) * -(-skipped // self._frame_bytes)
+        return Decoded(skipped + rows.nbytes, self._readings(rows), lost)
+
+    def _lost(self, counts: Integers, wrap: int) -> Integers | None:
+        if not len(counts):
+            return None
         before = counts[0] - 1 if self._last_count is None else self._last_count
-        self._last_count = int(counts[-1])
-        wrap = 256**self._sample.itemsize
+        now_s = time.monotonic()
+        most = min((now_s - self._counted_s + _BUFFERED_S) * self._rate_hz, wrap // 2)
+        self._last_count, self._counted_s = int(counts[-1]), now_s
         lost = (np.diff(counts, prepend=before) - 1) % wrap
-        # A counter that runs backwards has been restarted, after a gap of unknown length.
-        return readings, np.where(lost < wrap // 2, lost, 1)
+        # A counter that runs backwards, or far ahead of the clock, has been started again.
+        return np.where(lost < most, lost, 1)

@@ -4,6 +4,7 @@ import os
 import select
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.service.site import Channel
 
 Run = tuple[int, Floats]  # frames lost before it, and unbroken frames
+
+
+class Decoded(NamedTuple):
+    used_bytes: int  # 0 if it takes more to tell
+    readings: Floats  # [frame, channel]
+    lost: Integers | None = None  # how many frames were lost before each
 
 
 class SourceEnded(Exception):
@@ -42,8 +49,8 @@ class Source(ABC):
         """Raises OSError if it is not there, and HiflocError if it is not as configured."""
 
     @abstractmethod
-    def _decode(self, data: memoryview) -> tuple[Floats, Integers | None]:
-        """Readings [frame, channel], and how many frames were lost before each."""
+    def _decode(self, data: memoryview, is_last: bool) -> Decoded:
+        """From the start of `data`. `is_last` says that no more is coming soon."""
 
     def close(self) -> None:
         if self._descriptor is not None:
@@ -53,23 +60,25 @@ class Source(ABC):
     def read(self, timeout_s: float) -> list[Run]:
         """The frames may lie in a buffer that the next read overwrites."""
         assert self._descriptor is not None
-        if not select.select([self._descriptor], [], [], timeout_s)[0]:
-            return []
+        held, size = len(self.left_over), 0
         if len(self._buffer) != self._read_bytes:
             self._buffer = memoryview(bytearray(self._read_bytes))
-        held = len(self.left_over)
         self._buffer[:held] = self.left_over
-        try:
-            size = held + os.readv(self._descriptor, [self._buffer[held:]])
-        except BlockingIOError:
-            return []
-        if size == held:
+        if is_ready := bool(select.select([self._descriptor], [], [], timeout_s)[0]):
+            try:
+                size = os.readv(self._descriptor, [self._buffer[held:]])
+            except BlockingIOError:
+                return []
+        data, runs = self._buffer[: held + size], []
+        while len(data) >= self._frame_bytes and (decoded := self._decode(data, not size))[0]:
+            data = data[decoded.used_bytes :]
+            runs += self._runs(decoded.readings, decoded.lost) if len(decoded.readings) else []
+        self.left_over = bytes(data)
+        if is_ready and not (size or runs):
             raise SourceEnded("its input ended")
-        whole = size - size % self._frame_bytes
-        self.left_over = bytes(self._buffer[whole:size])
-        if not whole:
-            return []
-        frames, lost = self._decode(self._buffer[:whole])
+        return runs
+
+    def _runs(self, frames: Floats, lost: Integers | None) -> list[Run]:
         if not self._is_primary:
             with np.errstate(all="ignore"):  # the loop reports samples that are not finite
                 frames = (frames - self._offsets) * self._gains

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hifloc import Monitor
-from support import Signal, faulted, named, watch
+from support import Signal, atp_frames, faulted, named, watch
 
 RATE_HZ = 7680
 BROKEN = slice(RATE_HZ // 2, RATE_HZ)
@@ -96,3 +96,10 @@ def test_doubtful_wiring_withholds_the_location(bundled):
 def test_a_wrong_sample_rate_is_reported():
     events = watch(Signal(1).frames(), 1.25 * RATE_HZ)
     assert [event["event"] for event in events] == ["health"]
+
+
+@pytest.mark.parametrize("lost_at", range(6500, 10_000, 410))
+def test_the_cycles_of_a_single_slip_are_left_out(data, bundled, lost_at):
+    frames = atp_frames("82")
+    last = watch(np.delete(frames, lost_at, axis=0), 20_000, bundled)[-1]
+    assert "82" in [candidate["bus"] for candidate in last["candidates"]]

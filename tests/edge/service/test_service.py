@@ -5,11 +5,12 @@ import os
 import resource
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import comtrade
@@ -96,6 +97,50 @@ def test_with_the_disk_full_alarms_go_out_and_health_says_why(service, tmp_path)
     resource.prlimit(running.process.pid, resource.RLIMIT_FSIZE, (most, most))
     running.wait_for(kind="journal", state="cleared")
     assert alarm in read_journal(tmp_path / "journal.db")
+    running.wait_for(kind="capture", state="cleared")
+    assert (tmp_path / "captures" / alarm["capture"]).exists()
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda data: b"?" * 9000, lambda data: data[:4096] + bytes(len(data) - 4096)]
+)
+def test_a_damaged_journal_is_set_aside_whole(service, tmp_path, spoil):
+    service(JOURNAL).stop()
+    path = tmp_path / "journal.db"
+    path.write_bytes(spoilt := spoil(path.read_bytes()))
+    running = service(JOURNAL)
+    running.send(incident())
+    alarm, (aside,) = running.wait_for(event="alarm"), tmp_path.glob("journal.db.damaged-*")
+    assert aside.name in running.wait_for(kind="journal")["message"]
+    assert aside.read_bytes() == spoilt
+    assert alarm in read_journal(path)
+
+
+def test_another_programs_database_is_left_alone_and_stops_nothing(service, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "journal.db")) as connection:
+        connection.execute("CREATE TABLE theirs (x)")
+    running = service(JOURNAL)
+    running.send(incident())
+    running.wait_for(event="alarm")
+    assert "not a hifloc journal" in running.wait_for(kind="journal", state="raised")["message"]
+    assert not list(tmp_path.glob("*.damaged-*"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_samples_silently_lost_no_wrong_bus_is_named(service, data, seed):
+    frames, running = atp_frames("64"), service(site=SITE.replace("7680", "20000"))
+    running.send(frames[np.random.default_rng(seed).random(len(frames)) > 0.001])
+    running.wait_for(kind="slipping", state="raised")
+    running.unplug()
+    running.wait_for(kind="source", state="raised")
+    assert [each["bus"] for each in running.events if each.get("bus")] == []
+
+
+def test_with_a_wrong_sample_rate_no_bus_is_named(service, data):
+    running = service(site=SITE.replace("7680", "19200"))
+    running.send(atp_frames("64"))
+    assert "sample rate" in running.wait_for(event="alarm")["reason"]
+    assert "57.6 Hz" in running.seen(kind="sample_rate")[0]["message"]
 
 
 def test_a_step_of_the_clock_disturbs_neither_detection_nor_order(service, tmp_path):

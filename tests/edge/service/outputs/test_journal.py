@@ -10,7 +10,7 @@ from hifloc.edge.service.outputs.journal import read_journal
     ("script", "message"),
     [
         ("CREATE TABLE other (x)", "not a hifloc journal"),
-        ("PRAGMA user_version = 2", "upgrade hifloc"),
+        ("PRAGMA user_version = 3", "upgrade hifloc"),
     ],
 )
 def test_a_foreign_or_newer_journal_is_refused(tmp_path, script, message):

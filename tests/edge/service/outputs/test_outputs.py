@@ -1,18 +1,20 @@
 """Each output, against a counterpart that shares no code with it."""
 
+import json
 import shlex
 import signal
 import subprocess
 import sys
+import time
 
-import opendnp3
 import pytest
 
 from counterparts.gpio import emulate_chip
-from counterparts.scada import polling
-from hifloc.edge.service.outputs.output import MOST_WAITING, Backlog
+from counterparts.link import Link
+from hifloc.edge.service.outputs.output import MOST_WAITING, Backlog, News
+from hifloc.edge.service.status import Status
 from hifloc.hil.rig.sender import wait_until
-from support import ROOT, SITE, Signal, atp_frames, free_port, incident, json_lines
+from support import ROOT, SITE, Signal, faulted, incident
 
 JOURNAL = '[journal]\npath = "journal.db"\n'
 
@@ -118,12 +120,13 @@ def test_tls_and_passwords_are_enforced_and_never_shown(
     assert "s3cret" not in running.stop()[1] + str(running.events)
 
 
-def test_the_rig_judges_a_board_over_a_pipe_and_mqtt(broker, cli, data, tmp_path):
+@pytest.mark.parametrize("framing", ["width = 7\ncounter = 6", "framed = true"])
+def test_the_rig_judges_a_board_over_a_pipe_and_mqtt(broker, cli, data, tmp_path, framing):
     broker.start()
     site = tmp_path / "site.toml"
     text = (
         SITE.replace("7680", "16000")
-        .replace('"float32"', '"int16"\nwidth = 7\ncounter = 6')
+        .replace('"float32"', f'"int16"\n{framing}')
         .replace(" }", ", gain = 0.125 }")
     )
     site.write_text(text + mqtt(broker))
@@ -151,42 +154,90 @@ def test_the_rig_judges_a_board_over_a_pipe_and_mqtt(broker, cli, data, tmp_path
     assert (status, out.split()[0]) == (0, "pass")
 
 
-def test_an_opendnp3_master_reads_the_points_and_cannot_operate(service, cli, data):
-    port, results = free_port(), []
-    running = service(f"[dnp3]\nport = {port}\n", site=SITE.replace("7680", "20000"))
-    with polling(port) as (master, points):
-        wait_until(
-            lambda: [points.binary.get(k) for k in range(4)] == [False] * 4,
-            "the idle points",
-        )
+def retained_status(broker):
+    command = [
+        "mosquitto_sub",
+        "-h",
+        "127.0.0.1",
+        "-p",
+        str(broker.port),
+        "-t",
+        "+/+/status",
+        "-C",
+        "1",
+    ]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
-        running.send(atp_frames("82"))
-        update = running.wait_for(event="update")
-        index = next(
-            row["index"]
-            for row in json_lines(cli("buses", "--json")[1])
-            if row["bus"] == update["bus"]
-        )
-        expected = {
-            0: index,
-            1: round(100 * update["confidence"]),
-            2: round(update["fault_current_a"]),
-            3: 1,
-        }
-        wait_until(
-            lambda: points.analog == expected and points.binary[0] and points.binary[1], "the alarm"
-        )
 
-        master.DirectOperate(
-            opendnp3.ControlRelayOutputBlock(),
-            0,
-            lambda result: results.append([each.status for each in result.to_list()]),
-        )
-        wait_until(lambda: results, "the answer to a control")
-        assert opendnp3.CommandStatus.SUCCESS not in results[0]
-        wait_until(lambda: (True, 4, True) in points.history, "good health")
-        running.unplug()
-        wait_until(lambda: points.binary[4] is False, "the health point")
+def test_a_quick_reconnect_in_an_alarm_shows_no_all_clear_and_leaves_it_online(service, broker):
+    broker.start()
+    heard = broker.listen()
+    with Link(broker.port) as link:
+        running = service(f'[mqtt]\nhost = "127.0.0.1"\nport = {link.port}\n')
+        wait_until(lambda: statuses(heard), "the status")
+        link.loses_replies = True  # so that a status with no alarm is left unanswered
+        running.send(Signal(1).frames())
+        wait_until(lambda: link.lost, "a lost answer")
+        running.send(faulted(1).frames())
+        running.wait_for(event="alarm")
+        link.cut_near_end()
+        link.loses_replies = False
+        wait_until(lambda: alarm_ids(heard), "the alarm")
+        # The broker has ended the old session, so its will cannot come later.
+        after_the_will = statuses(heard)[statuses(heard).index((False, None)) + 1 :]
+        assert retained_status(broker)["online"]
+    assert after_the_will[0] == (True, True)
+    assert (True, False) not in after_the_will
+
+
+def test_events_that_the_broker_denies_are_kept_until_it_takes_them(service, broker, tmp_path):
+    rules = tmp_path / "rules"
+    rules.write_text("topic read #\ntopic write hifloc/north/status\n")
+    broker.start(f"allow_anonymous true\nacl_file {rules}")
+    heard, running = broker.listen(), service(JOURNAL + mqtt(broker))
+    running.send(faulted(1).frames())
+    assert "denies hifloc/north/events" in running.wait_for(kind="mqtt", state="raised")["message"]
+    wait_until(lambda: statuses(heard)[-1] == (True, True), "the status, which is allowed")
+    wait_until(lambda: "mqtt" in retained_status(broker)["problems"], "the problem")
+    rules.write_text("topic readwrite #\n")
+    broker.process.send_signal(signal.SIGHUP)
+    wait_until(lambda: alarm_ids(heard), "the alarm")
+    running.wait_for(kind="mqtt", state="cleared")
+
+
+def test_the_heartbeat_stops_when_the_loop_hangs(service, broker, tmp_path):
+    hanging = (
+        "import os, sys, time; from hifloc.cli.main import main; from hifloc import Monitor; "
+        "Monitor.process = lambda *_: time.sleep(600); sys.exit(main())"
+    )
+    broker.start()
+    heard, running = (
+        broker.listen(),
+        service(mqtt(broker, "heartbeat_s = 0.5"), launcher=("-c", hanging)),
+    )
+
+    def beats():
+        return [body["beats"] for topic, *_, body in list(heard) if topic.endswith("/heartbeat")]
+
+    wait_until(lambda: len(beats()) > 2, "heartbeats")
+    running.send(Signal(0.1).frames())
+    time.sleep(1)
+    before = beats()
+    time.sleep(1.5)
+    assert beats() == before == sorted(set(before))
+
+
+def test_a_missing_chip_or_certificate_stops_nothing(service, tmp_path):
+    environment, log = emulate_chip(tmp_path)
+    extra = '[contact]\nchip = "chip"\nline = 17\n[mqtt]\nhost = "127.0.0.1"\nca_file = "absent"\n'
+    running = service(extra, environment=environment)
+    running.send(faulted(1).frames())
+    running.wait_for(event="alarm")
+    assert "certificates" in running.wait_for(kind="mqtt", state="raised")["message"]
+    assert "cannot be taken" in running.wait_for(kind="contact", state="raised")["message"]
+    (tmp_path / "chip").symlink_to("/dev/null")
+    running.wait_for(kind="contact", state="cleared")
+    assert log.read_text().splitlines()[0].endswith("value=1")
 
 
 def test_the_contact_follows_the_alarm(service, tmp_path):
@@ -198,18 +249,26 @@ def test_the_contact_follows_the_alarm(service, tmp_path):
     running.send(Signal(0.7).arc(Signal(0.7).between(0.4), 1).frames())
     running.wait_for(2, event="alarm")
     running.stop()
-    assert log.read_text().splitlines() == [
-        "hifloc takes 17 output=1 active_low=1",
-        "1",
-        "0",
-        "1",
-        "0",
-    ]
+    taken, *levels = log.read_text().splitlines()
+    assert taken == "hifloc takes 17 output=1 active_low=1 value=0"
+    assert levels == ["1", "0", "1"]  # a stop is no all-clear
 
 
 def test_a_full_backlog_keeps_its_alarms():
     backlog = Backlog()
-    backlog.put({"event": "alarm"})
+    backlog.put(News(Status(), {"event": "alarm"}))
     for _ in range(MOST_WAITING + 2):
-        backlog.put({"event": "disturbance"})
-    assert (backlog.take(), backlog.dropped) == ({"event": "alarm"}, 3)
+        backlog.put(News(Status()))
+        backlog.put(News(Status(), {"event": "disturbance"}))
+    assert backlog.take().event == {"event": "alarm"}
+    assert len(backlog) == MOST_WAITING - 1
+
+
+def test_a_broker_that_lacks_version_5_is_spoken_to_in_3(service, broker):
+    broker.start()
+    heard = broker.listen()
+    with Link(broker.port, refuses=b"MQTT\x05") as link:
+        running = service(f'[mqtt]\nhost = "127.0.0.1"\nport = {link.port}\n')
+        running.send(faulted(1).frames())
+        wait_until(lambda: alarm_ids(heard), "the alarm")
+    assert link.refusals

@@ -7,10 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hifloc.edge.service.site import Channel, IioSource, RawSource
+from hifloc import HiflocError
+from hifloc.edge.service.site import Channel, IioSource, RawSource, Site
+from hifloc.edge.service.sources import acquisition
 from hifloc.edge.service.sources.iio import Iio, ScanElement, scan_layout
 from hifloc.edge.service.sources.raw import Raw
 from hifloc.hil.rig.iio_device import CONVERTERS, IioDevice
+from support import Signal
 
 CHANNELS = [Channel(k) for k in range(6)]
 
@@ -43,7 +46,7 @@ def test_scans_are_aligned_as_a_c_struct_is(types, native):
 
 
 def iio(tmp_path, converter, rate_hz=8000, **settings):
-    device = IioDevice(tmp_path, CONVERTERS[converter])
+    device = IioDevice(tmp_path, CONVERTERS[converter], rate_hz)
     source = IioSource(
         **{"device": "iio:device0", "trigger": None, "sysfs": device.sysfs, "dev": device.dev}
         | settings
@@ -84,6 +87,7 @@ def test_a_trigger_is_attached_and_given_the_rate(tmp_path):
     }
     for name, text in files.items():
         (device.sysfs / name).parent.mkdir(exist_ok=True)
+        (device.sysfs / name).unlink(missing_ok=True)  # as a driver that takes any trigger
         (device.sysfs / name).write_text(text)
     source.open()
     assert [(device.sysfs / name).read_text().strip() for name in files] == [
@@ -92,6 +96,46 @@ def test_a_trigger_is_attached_and_given_the_rate(tmp_path):
         "timer",
     ]
     source.close()
+
+
+@pytest.mark.parametrize("converter", CONVERTERS)
+def test_neither_driver_takes_another_trigger(tmp_path, converter):
+    device, source = iio(tmp_path, converter, trigger="timer")
+    (device.sysfs / "trigger0").mkdir()
+    (device.sysfs / "trigger0/name").write_text("timer")
+    with pytest.raises(OSError, match=r"remove source\.trigger"):
+        source.open()
+    source.close()
+
+
+def test_an_ad7606_that_runs_free_is_refused(tmp_path):
+    device, source = iio(tmp_path, "ad7606")
+    assert not list(device.sysfs.rglob("*sampling_frequency"))
+    steps_ns = np.random.default_rng(0).integers(60_000, 160_000, 8000)
+    device.node.unlink()
+    device.node.write_bytes(b"".join(struct.pack("<6h4xq", *[0] * 6, t) for t in steps_ns.cumsum()))
+    source.open()
+    with pytest.raises(HiflocError, match=r"converts at 9\d+ Hz and not 8000"):
+        source.read(5)
+    source.close()
+
+
+def test_a_rate_that_is_a_little_off_is_told_by_the_clock_and_the_supply(tmp_path, monkeypatch):
+    (tmp_path / "adc").write_bytes(np.tile(Signal(1).frames(), (21, 1)).astype("<f4").tobytes())
+    troubles, clock_s = {}, [0.0]
+    monkeypatch.setattr(acquisition.time, "monotonic", lambda: clock_s[0])
+    for measured_hz, is_wrong in ((60 / 1.01, True), (60, False)):
+        clock_s[0] = 0
+        reader = acquisition.Acquisition(
+            Site("", 7680, RawSource(tmp_path / "adc")), troubles.__setitem__
+        )
+        reader.open()
+        while not reader.has_ended:
+            reader.read(False)
+        clock_s[0] = 21 / 1.01
+        reader.check_rate(measured_hz)
+        reader.source.close()
+        assert ("7757 frames a second" in (troubles["rate_setting"] or "")) == is_wrong
 
 
 def test_a_full_iio_buffer_counts_as_an_overrun(tmp_path):
@@ -108,19 +152,18 @@ def test_a_full_iio_buffer_counts_as_an_overrun(tmp_path):
 def test_raw_frames_are_mapped_scaled_and_counted_through_a_serial_port(name, sample):
     sender, port = os.openpty()
     channels = [Channel(6 - k, gain=0.5, offset=3, ratio=20) for k in range(6)]
-    source = Raw(RawSource(Path(os.ttyname(port)), name, 7, 0, 115200), channels)
+    source = Raw(RawSource(Path(os.ttyname(port)), name, 7, 0, 115200), channels, 8000)
     source.open()
     top = np.iinfo(sample).max
+    counts = [*range(top - 5, top + 1), -top - 1, *range(-top + 4, -top + 10)]
     # 10 and 13 are line ends, which a port that was not made raw would change.
-    data = np.array(
-        [[count, 1, 2, 3, 4, 10, 13] for count in (top, -top - 1, -top + 4)], sample
-    ).tobytes()
+    data = np.array([[count, 1, 2, 3, 4, 10, 13] for count in counts], sample).tobytes()
     runs = []
     for piece in (data[:9], data[9:]):
         os.write(sender, piece)
         runs += source.read(5)
-    assert [(lost, len(frames)) for lost, frames in runs] == [(0, 2), (4, 1)]
-    assert runs[1][1].tolist() == [[100, 70, 10, 0, -10, -20]]
+    assert [(lost, len(frames)) for lost, frames in runs] == [(0, 7), (4, 6)]
+    assert runs[1][1][0].tolist() == [100, 70, 10, 0, -10, -20]
     source.close()
     os.close(sender)
     os.close(port)

@@ -1,0 +1,56 @@
+"""The device loop, with incidents that outlive its process."""
+
+from contextlib import suppress
+from typing import Any
+
+from hifloc.edge.base.arrays import PHASES
+from hifloc.edge.base.events import Event
+from hifloc.edge.detect.detector import Finding
+from hifloc.edge.detect.incident import Memory
+from hifloc.edge.detect.restored import RestoredIncident
+from hifloc.edge.monitor import Monitor
+
+_OF_ITS_RUN = ("event", "time_s", "source", "id", "run", "utc")
+
+
+class LastingMonitor(Monitor):
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._memories: dict[int, Memory] = {}  # by incident, until they are taken
+
+    @property
+    def can_see(self) -> bool:
+        """Whether an arc that began now would be noticed."""
+        return self._health.can_see and self._detector.references.has_had_one
+
+    @property
+    def frequency_hz(self) -> float:
+        return self._frequency_hz
+
+    def _announce(self, finding: Finding, time_s: float) -> list[Event]:
+        if finding.incident:
+            self._memories[finding.incident.number] = finding.incident.memory()
+        return super()._announce(finding, time_s)
+
+    def take_memory(self, event: Event) -> dict[str, Any] | None:
+        """For an alarm: what `restore` will need, ready for JSON."""
+        memory = self._memories.pop(event["incident"], None) if event["event"] == "alarm" else None
+        return memory.to_json() if memory else None
+
+    def restore(self, last_word: Event, stored: dict[str, Any] | None) -> list[Event]:
+        """Follows an earlier run's incident. Without its memory, it stands until it is given up."""
+        phase, memory = PHASES.index(last_word["phase"]), None
+        if phase in self._detector.incidents:
+            return []
+        with suppress(KeyError, TypeError, ValueError):
+            memory = Memory.from_json(stored or {})
+        self._detector.restore(RestoredIncident(phase, last_word, memory))
+        self._stream.sleep(0, 0)
+        fields = {name: value for name, value in last_word.items() if name not in _OF_ITS_RUN}
+        return [{"event": "update", "time_s": self._time_s, **fields, "restored": True}]
+
+    def give_up_unseen(self, can_see: bool) -> list[Event]:
+        """On a person's word, clears each incident that cannot be seen to burn or to end."""
+        findings = self._detector.give_up(self._time_s, can_see)
+        events = [each for finding in findings for each in self._announce(finding, self._time_s)]
+        return [each | {"by_reset": True} if each["event"] == "clear" else each for each in events]

@@ -1,0 +1,85 @@
+"""How `hifloc reset` and `hifloc check` reach the running service.
+
+The socket is abstract, so it has no file and no network address. Each side takes only its own user,
+or root, for the other.
+"""
+
+import errno
+import hashlib
+import json
+import os
+import pwd
+import socket
+import struct
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hifloc.edge.base.errors import HiflocError
+
+_PATIENCE_S, _REQUEST_S = 15.0, 1.0
+_MOST_BYTES = 65_536
+
+Message = dict[str, Any]
+
+
+def _address(site_file: Path) -> str:
+    return "\0hifloc-" + hashlib.sha256(os.fsencode(site_file.resolve())).hexdigest()[:32]
+
+
+def _new_socket() -> socket.socket:
+    return socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+
+
+def _peer_user(channel: socket.socket) -> int:
+    credentials = channel.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("iII"))
+    return int(struct.unpack("iII", credentials)[1])
+
+
+def user_name(number: int) -> str:
+    with suppress(KeyError):
+        return pwd.getpwuid(number).pw_name
+    return str(number)
+
+
+def ask(site_file: Path, command: str) -> Message | None:
+    """None if no service is running with that site file."""
+    with _new_socket() as channel:
+        channel.settimeout(_PATIENCE_S)
+        try:
+            channel.connect(_address(site_file))
+            if os.geteuid() not in (0, owner := _peer_user(channel)) and owner:
+                raise HiflocError(
+                    f"{site_file}: its service is another user's; use sudo -u {user_name(owner)}"
+                )
+            channel.send(command.encode())
+            answer: Message = json.loads(channel.recv(_MOST_BYTES))
+        except (OSError, ValueError) as error:
+            if getattr(error, "errno", None) == errno.ECONNREFUSED:
+                return None
+            raise HiflocError(f"{site_file}: its service does not answer; restart it") from None
+    if "refusal" in answer:
+        raise HiflocError(f"{site_file}: {answer['refusal']}")
+    return answer
+
+
+def serve(site_file: Path, answer: Callable[[str, str], Message]) -> socket.socket:
+    """`answer` is given each command and its user, on another thread. Close the socket to stop."""
+    listener = _new_socket()
+    listener.bind(_address(site_file))
+    listener.listen()
+
+    def run() -> None:
+        while listener.fileno() >= 0:
+            with suppress(OSError, UnicodeError), listener.accept()[0] as channel:
+                channel.settimeout(_REQUEST_S)
+                command, user = channel.recv(_MOST_BYTES).decode(), _peer_user(channel)
+                reply = {"refusal": "only the service's own user, or root, may ask; use sudo"}
+                if user in (0, os.geteuid()):
+                    reply = answer(command, user_name(user))
+                channel.send(json.dumps(reply).encode())
+
+    threading.Thread(target=run, name="control", daemon=True).start()
+    return listener

@@ -1,0 +1,51 @@
+"""The outputs that a site file asks for. Their libraries are loaded only then."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.service.outputs.journal import Journal
+from hifloc.edge.service.outputs.output import Output
+from hifloc.edge.service.site import Site
+from hifloc.edge.service.trouble import Trouble
+
+
+def check_extras(site: Site) -> None:
+    for wanted, module, extra in (
+        (site.mqtt, "paho", "mqtt"),
+        (site.dnp3, "py1815", "dnp3"),
+        (site.contact or site.health_contact, "gpiod", "gpio"),
+    ):
+        if wanted and not find_spec(module):
+            raise HiflocError(
+                "the site file asks for an output that is not installed; install hifloc with the "
+                f"[{extra}] extra"
+            )
+
+
+def outputs_of(
+    site: Site,
+    run_id: str,
+    journal: Journal | None,
+    bus_index: Callable[[str | None], int],
+    trouble: Trouble,
+) -> list[Output]:
+    check_extras(site)
+    outputs: list[Output] = []
+    if site.contact:
+        from hifloc.edge.service.outputs.contact import Contact
+
+        outputs.append(Contact(site.contact, trouble))
+    if site.health_contact:
+        from hifloc.edge.service.outputs.contact import HealthContact
+
+        outputs.append(HealthContact(site.health_contact, trouble))
+    if site.dnp3:
+        from hifloc.edge.service.outputs.dnp3 import Dnp3
+
+        outputs.append(Dnp3(site.dnp3, bus_index, trouble))
+    if site.mqtt:
+        from hifloc.edge.service.outputs.mqtt import Mqtt
+
+        outputs.append(Mqtt(site.mqtt, {"source": site.name, "run": run_id}, journal, trouble))
+    return outputs

@@ -1,0 +1,136 @@
+"""Keeps to the edges of raw frames, which have no sync word, when bytes are lost or added."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.edge.service.site import Channel
+
+_COUNTED_FRAMES = 6  # that follow each other show an edge, as no signal would by chance
+_TESTED_FRAMES, _STRIDE = 96, 64
+_LEVEL_SHARE = 0.3  # of the voltages' sum of squares, which is constant on a sound supply
+_RIPPLE_SHARE = 0.12
+_PATIENCE_FRAMES = 1024  # between searches, while the supply itself is unsound
+
+
+class FrameEdge(ABC):
+    def __init__(self, sample: np.dtype[np.generic], width: int) -> None:
+        self._sample, self._width = sample, width
+        self._frame_bytes = width * sample.itemsize
+
+    def rows(self, data: memoryview) -> Floats:
+        count = len(data) // self._frame_bytes * self._width
+        return np.frombuffer(data, self._sample, count).reshape(-1, self._width)
+
+    @abstractmethod
+    def find(self, data: memoryview, is_last: bool) -> tuple[int, int]:
+        """How many bytes to pass over, and how many sound frames follow. Both are 0 if it takes
+        more bytes to tell; `is_last` says that none will come soon."""
+
+
+class CountedEdge(FrameEdge):
+    """By a counter in each frame."""
+
+    def __init__(self, sample: np.dtype[np.generic], width: int, counter: int) -> None:
+        super().__init__(sample, width)
+        self._counter = counter
+        self._last: Integers | None = None
+
+    def _counts(self, data: memoryview) -> Integers:
+        counts: Integers = self.rows(data)[:, self._counter]  # type: ignore[assignment]
+        return counts
+
+    def find(self, data: memoryview, is_last: bool) -> tuple[int, int]:
+        skipped, counts = 0, self._counts(data)
+        if self._last is None or (counts[:1] - self._last != 1).any():
+            starts = len(data) - _COUNTED_FRAMES * self._frame_bytes + 1
+            if starts <= 0:
+                return 0, 0
+            # The counter as it would read, were a frame to start at each byte.
+            at_each_byte = np.ndarray(
+                (min(starts, _STRIDE * self._frame_bytes), _COUNTED_FRAMES), self._sample, data,
+                self._counter * self._sample.itemsize, (1, self._frame_bytes),
+            )  # fmt: skip
+            is_edge = (np.diff(at_each_byte) == 1).all(axis=1)
+            if not is_edge.any():
+                return len(is_edge), 0
+            skipped = int(is_edge.argmax())
+            counts = self._counts(data[skipped:])
+        breaks = np.flatnonzero(np.diff(counts) != 1)
+        sound = int(breaks[0]) + 1 if len(breaks) else len(counts)
+        self._last = counts[sound - 1 : sound].copy() if sound else self._last
+        return skipped, sound
+
+
+class VoltageEdge(FrameEdge):
+    """By the three voltages, which are balanced, and at the level that they had."""
+
+    def __init__(
+        self, sample: np.dtype[np.generic], width: int, voltages: Sequence[Channel]
+    ) -> None:
+        super().__init__(sample, width)
+        self._inputs = [channel.input for channel in voltages]
+        self._gains = np.array([channel.gain * channel.ratio for channel in voltages])
+        self._offsets = np.array([channel.offset for channel in voltages])
+        self._level: float | None = None
+        self._unsearched = 0
+
+    def _squares(self, rows: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            squares: Floats = (((rows[:, self._inputs] - self._offsets) * self._gains) ** 2).sum(
+                axis=1
+            )
+        return squares
+
+    def _is_usual(self, rows: Floats) -> Floats:
+        assert self._level
+        is_usual: Floats = np.abs(self._squares(rows) - self._level) < _LEVEL_SHARE * self._level
+        return is_usual
+
+    def find(self, data: memoryview, is_last: bool) -> tuple[int, int]:
+        rows = self.rows(data)
+        if self._level and len(rows):
+            # A few frames of each read are enough, since a slip spoils all that follow it.
+            tested = np.append(np.arange(0, len(rows) - 1, _STRIDE), len(rows) - 1)
+            if (is_usual := self._is_usual(rows[tested])).all():
+                return 0, len(rows)
+            if sound := int(self._is_usual(rows[: tested[is_usual.argmin()] + 1]).argmin()):
+                return 0, sound
+        if self._unsearched > 0:
+            passed = min(self._unsearched, len(rows))
+            self._unsearched -= passed
+            return 0, passed
+        if len(rows) <= _TESTED_FRAMES + 1:
+            return 0, len(rows) * is_last
+        return self._search(data)
+
+    def _search(self, data: memoryview) -> tuple[int, int]:
+        size = _TESTED_FRAMES * self._frame_bytes
+        shifts = range(
+            self._frame_bytes, 2 * self._frame_bytes
+        )  # the first frame may hold the slip
+        squares = np.array([self._squares(self.rows(data[k : k + size])) for k in shifts])
+        with np.errstate(all="ignore"):
+            levels = squares.mean(axis=1)
+            ripples = np.nan_to_num(squares.std(axis=1) / levels, nan=np.inf)
+            # A reading that never moves is balanced too.
+            moves = [np.ptp(self.rows(data[k : k + size])[:, self._inputs[0]]) != 0 for k in shifts]
+            is_sound = (ripples < _RIPPLE_SHARE) & moves
+            is_as_before = is_sound & (np.abs(levels / (self._level or np.nan) - 1) < _LEVEL_SHARE)
+        if is_as_before.any():
+            is_sound = is_as_before
+        elif self._level:
+            is_sound[1:] = False  # the supply has changed, and the currents may be balanced still
+        if not is_sound.any():
+            self._unsearched = _PATIENCE_FRAMES
+            return 0, 1
+        best = 0 if is_sound[0] else int(np.where(is_sound, ripples, np.inf).argmin())
+        # A whole number that is read a byte early is as balanced as the true one, and larger.
+        later = (best + np.arange(self._sample.itemsize)) % len(shifts)
+        best = int(later[np.where(is_sound[later], levels[later], np.inf).argmin()])
+        self._level = float(levels[best])
+        if best:
+            return shifts[best], _TESTED_FRAMES
+        return 0, _TESTED_FRAMES
