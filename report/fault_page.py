@@ -6,6 +6,7 @@ from typing import Any
 
 from hifloc.edge.base.events import Event, hides_arcs, last_located
 from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Card, Model
 from hifloc.edge.locate.stretches import stretches_of
 from hifloc.report import signal_charts
@@ -23,6 +24,8 @@ from hifloc.report.wording import (
 )
 
 MOST_EVENTS = 500
+_TRUST = "In simulated trials, such a list held the fault about 9 times in 10, or more."
+_DISTRUST = "This model does not use an arc's scatter, so its list may be too short."
 _PROBABLY = 0.6
 _BROKEN = "Load was lost on that phase with it, or just before: the conductor has probably broken."
 
@@ -61,8 +64,7 @@ def _advice(located: Event) -> str:
     beyond = beyond_switch(first)
     return (
         f"Start with {stretch_name(first)}{beyond}: {stretch_length(first)}, with a chance of "
-        f"{chance(first['probability'])}. In trials, the whole list held the fault at least 9 "
-        "times in 10."
+        f"{chance(first['probability'])}."
     )
 
 
@@ -90,6 +92,7 @@ def _where(located: Event, card: Card) -> list[Markup]:
     return [
         heading,
         tag("div", table(("", "chance", "stretch", "length"), rows), id="stretches"),
+        tag("p", _TRUST if isinstance(card.features, FieldFeatures) else _DISTRUST, class_="aside"),
         row(draw_stretches(feeder_map, stretches_of(feeder_map, candidates))),
         tag("details", tag("summary", summary), buses),
     ]

@@ -15,6 +15,8 @@ from hifloc.train.network.solution import Solution
 from hifloc.train.network.topology import Site, Topology
 
 _LEAK_SIEMENS = 1e-8  # across the gap, so that a wire with nothing on it has a voltage
+# Less is a busbar or an elbow, which does not fall, and whose parting would be lost in rounding.
+_LEAST_SPAN_OHM = 1e-4
 
 
 class Spans:
@@ -33,6 +35,8 @@ class Spans:
         for index, site in enumerate(sites):
             line = topology.spans.get(site.place)
             if line is None or site.node not in line.nodes or GROUND in line.nodes:
+                continue
+            if abs(line.impedance_ohm[0, 0]) < _LEAST_SPAN_OHM:
                 continue
             ends = line.nodes.reshape(2, -1)
             far, own = np.argwhere(ends == site.node)[0]

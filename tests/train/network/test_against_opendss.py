@@ -141,3 +141,16 @@ def test_a_fallen_end_draws_through_the_parted_network(tmp_path):
     ends = [feeder.spans.near_site[sites[0, 0]], sites[0, 0]]
     theirs = opendss.harmonic_transfers(opendss.solved(path, tmp_path), feeder, ends, [3, 5])
     np.testing.assert_allclose(ours.transfer[0, :, 3:][..., [2, 4]], theirs, atol=0.02)
+
+
+def test_a_busbar_is_no_span_that_breaks(tmp_path):
+    elbow = "New Line.elbow phases=1 bus1=n4.1 bus2=pad.1 r1=1e-7 x1=0 r0=1e-7 x0=0 c1=0 c0=0"
+    load = "New Load.pad phases=1 bus1=pad.1 kv=7.2 kw=20"
+    (path := tmp_path / "Master.dss").write_text(f"{BROKEN}{elbow} length=2 units=m\n{load}\n")
+    feeder = Feeder.load(path)
+    assert not feeder.spans.can_part[feeder.find_site("pad", 0)]
+    sites = np.flatnonzero(feeder.spans.can_part)[None]
+    conditions = as_solved(feeder.circuit)
+    parted = feeder.respond(conditions, sites, np.zeros(sites.shape, bool))
+    whole = feeder.respond(conditions, sites)
+    np.testing.assert_allclose(abs(parted.open_v[..., 0]), abs(whole.open_v[..., 0]), rtol=0.1)
