@@ -8,11 +8,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_python_examples_run(manifest, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(atp("7"), "fault.csv")
+    shutil.copy(atp("82"), "fault.csv")
     shutil.copy(manifest, "manifest.csv")
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     exec("\n".join(blocks), {})
-    assert "alarm 7" in capsys.readouterr().out
+    assert "alarm 82" in capsys.readouterr().out
     assert (tmp_path / "feeder.onnx").exists()
 
 

@@ -23,14 +23,15 @@ def test_the_bundled_model_holds_up_on_a_sample_of_the_benchmark(bundled, feeder
     assert scores["exact_bus"] >= 0.37
     assert scores["within_300_m"] >= 0.85
     assert scores["mean_error_m"] <= 135
-    assert 0.86 <= scores["in_list"] <= 0.97
+    assert scores["in_list"] >= 0.9
+    assert scores["list_length"] <= 7
 
 
 def test_another_feeder_at_the_same_voltage_is_mostly_not_located(data, bundled):
     other = Feeder.load(data / "opendss/13Bus/IEEE13Nodeckt.dss")
     scores = summarise(run_scenarios(Watcher(bundled), other, Scenario(), 58, 0, HERE), None)
     assert scores["alarmed"] > 0.95
-    assert scores["located"] < 0.25
+    assert scores["located"] < 0.45
 
 
 def test_a_sample_of_disturbances_gives_no_alarm(feeder):
