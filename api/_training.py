@@ -1,6 +1,8 @@
 """Joins reading, training and export, none of which imports another."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +12,18 @@ from hifloc.train.fit.recipe import Recipe  # isort: skip
 
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.errors import HiflocError, RecordingError
+from hifloc.edge.keeping_monitor import KeepingMonitor
 from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import KeepingMonitor
-from hifloc.export.model_file import export_model
+from hifloc.export.model_file import export_model, with_card
+from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.reading.channels import Asked
 from hifloc.hil.reading.manifest import Labelled, read_manifest
-from hifloc.hil.reading.recording import AS_FOUND, Reading
+from hifloc.hil.reading.recording import AS_FOUND
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.train.evaluate.detector.after_training import share_that_alarms, warnings_of
 from hifloc.train.fit.from_feeder import fit_feeder, score_held_out
 from hifloc.train.fit.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
+from hifloc.train.fit.sensors.fitting import check_fits, fit_sensors
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 
@@ -36,20 +40,30 @@ def train_from_feeder(
     dask: str | None = None,
     progress: bool = False,
     encoding: str | None = None,
+    sensors: Sequence[str] = (),
 ) -> Model:
     """Train on an OpenDSS model, or without one on the bundled IEEE 123-node feeder.
 
     `head` is the measuring point, and `faults` the number to simulate. `jobs` is the number of
-    processes, and `dask` the address of a cluster to simulate on.
+    processes, and `dask` the address of a cluster to simulate on. `sensors` are the buses that
+    have voltage sensors.
     """
     workers = Workers(jobs, dask, progress)
     feeder = Feeder.load(None if master is None else Path(master), head, encoding)
-    return train_on(feeder, head, recipe or Recipe(), faults, workers)
+    return train_on(feeder, head, recipe or Recipe(), faults, workers, sensors)
 
 
 def train_on(
-    feeder: Feeder, head: str | None, recipe: Recipe, faults: int | None, workers: Workers
+    feeder: Feeder,
+    head: str | None,
+    recipe: Recipe,
+    faults: int | None,
+    workers: Workers,
+    sensors: Sequence[str] = (),
 ) -> Model:
+    sensed = feeder.with_sensors(sensors)  # a wrong name is refused before minutes of work
+    if sensors and recipe.features == "paper":
+        raise HiflocError("sensors cannot be used with the paper's features; leave out one of them")
     trained = fit_feeder(feeder, head, recipe, faults, workers)
     # The test is of the exported model, whose card then records the result.
     held_out = score_held_out(
@@ -60,7 +74,15 @@ def train_on(
     warnings = training["warnings"] + warnings_of(alarmed)
     training = training | {"held_out": held_out, "alarmed": alarmed, "warnings": warnings}
     card = replace(trained.card, training=training)
-    return export_model(card, trained.experts, trained.probes)
+    model = export_model(card, trained.experts, trained.probes)
+    return add_sensors(model, sensed, recipe.seed, workers) if sensors else model
+
+
+def add_sensors(model: Model, sensed: Feeder, seed: int, workers: Workers) -> Model:
+    """In place of any that it had."""
+    check_fits(model.card, sensed)
+    sealed = partial(with_card, model)
+    return sealed(fit_sensors(model, sensed, seed, workers, sealed))
 
 
 def train_from_recordings(

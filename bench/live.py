@@ -12,7 +12,7 @@ import numpy as np
 from bench.common import RATE_HZ, SERVICE, feeder_frames, processor_s, race
 from hifloc import Monitor, load_model
 from hifloc.edge.base.arrays import Floats
-from hifloc.edge.monitor import KeepingMonitor
+from hifloc.edge.keeping_monitor import KeepingMonitor
 
 _SETTLING_S, _WATCHED_S = 2, 10
 

@@ -15,12 +15,14 @@ from hifloc.cli.commands import (
     evaluate_detector,
     events,
     fit,
+    icd,
     info,
     paper,
     replay,
     reset,
     rig,
     run,
+    sensors,
     simulate,
     train,
 )
@@ -29,8 +31,8 @@ from hifloc.edge.base.errors import HiflocError
 
 # In the order of the help.
 _COMMANDS = (
-    demo, simulate, replay, fit, info, train, evaluate, evaluate_detector, paper,
-    run, check, events, reset, buses, rig,
+    demo, simulate, replay, fit, info, sensors, train, evaluate, evaluate_detector, paper,
+    run, check, events, reset, buses, icd, rig,
 )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from hifloc.edge.base.files import check_writable
 from hifloc.edge.base.text import check_encoding
 from hifloc.edge.detect.settings import DEFAULT_PICKUP_A, Settings
 from hifloc.edge.locate.model import Model, load_model
-from hifloc.hil.reading.recording import Reading
+from hifloc.hil.formats.channel_table import Reading
 
 if TYPE_CHECKING:
     from hifloc.train.network.feeder import Feeder
@@ -89,8 +89,18 @@ def add_reading(parser: Parser) -> None:
     _add_encoding(parser)
 
 
+def add_streams(parser: Parser) -> None:
+    parser.add_argument(
+        "--stream",
+        action="append",
+        default=[],
+        metavar="SVID",
+        help="of a capture of sampled values, read only this one; give it twice to join two",
+    )
+
+
 def reading_of(options: Options) -> Reading:
-    return Reading(options.channels, options.rate, options.encoding)
+    return Reading(options.channels, options.rate, options.encoding, getattr(options, "stream", ()))
 
 
 def add_model(parser: Parser) -> None:
@@ -171,6 +181,10 @@ def feeder_of(path: Path | None, head: str | None, encoding: str | None) -> "Fee
     for note in feeder.notes:
         warn(f"Warning: {note}.")
     return feeder
+
+
+def add_sensor_buses(parser: Parser, text: str) -> None:
+    parser.add_argument("--sensor", action="append", default=[], metavar="BUS", help=text)
 
 
 def add_head(parser: Parser) -> None:

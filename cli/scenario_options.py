@@ -12,6 +12,7 @@ from hifloc.edge.base.errors import HiflocError
 
 if TYPE_CHECKING:
     from hifloc.train.network.feeder import Feeder
+    from hifloc.train.simulate.line_sensors import SensorRecording
     from hifloc.train.simulate.scenario import Scenario
 
 # option, field of the scenario, unit, help
@@ -92,7 +93,7 @@ def add_site(parser: Parser, bus: str) -> None:
 
 def draw_fault(
     feeder: "Feeder", scenario: "Scenario", options: Options
-) -> tuple[Floats, dict[str, Any]]:
+) -> tuple[Floats, list["SensorRecording"], dict[str, Any]]:
     from hifloc.train.simulate.fault_cases import draw_cases
 
     rng = np.random.default_rng(options.seed)
@@ -119,7 +120,7 @@ def draw_fault(
             "end": case.broken.end,
             "break_s": scenario.healthy_s,
         }
-    return case.render(scenario, rng), {
+    return *case.record(scenario, rng), {
         "bus": case.bus,
         "phase": case.phase,
         "onset_s": round(case.onset_s(scenario), 4),

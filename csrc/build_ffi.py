@@ -6,13 +6,15 @@ from cffi import FFI
 
 # Relative to the project's root, as setuptools requires.
 _FOLDER = Path("csrc")
-_HEADER = (_FOLDER / "hifloc.h").read_text(encoding="utf-8")
+_HEADERS = ("hifloc.h", "hifloc_sv.h")
 
 builder = FFI()
-builder.cdef(_HEADER[_HEADER.index("/* BEGIN API") : _HEADER.index("/* END API")])
+for name in _HEADERS:
+    text = (_FOLDER / name).read_text(encoding="utf-8")
+    builder.cdef(text[text.index("/* BEGIN API") : text.index("/* END API")])
 builder.set_source(
     "hifloc._native",
-    '#include "hifloc.h"',
+    "\n".join(f'#include "{name}"' for name in _HEADERS),
     sources=sorted(str(path) for path in _FOLDER.glob("*.c")),
     depends=sorted(str(path) for path in _FOLDER.glob("*.h")),
     include_dirs=[str(_FOLDER)],

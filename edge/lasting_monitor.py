@@ -3,17 +3,19 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.detector import Finding
 from hifloc.edge.detect.incident import Memory
 from hifloc.edge.detect.restored import RestoredIncident
-from hifloc.edge.monitor import Monitor
+from hifloc.edge.sensing_monitor import SensingMonitor
 
-_OF_ITS_RUN = ("event", "time_s", "source", "id", "run", "utc")
+_OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc")
 
 
-class LastingMonitor(Monitor):
+class LastingMonitor(SensingMonitor):
     def __init__(self, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self._memories: dict[int, Memory] = {}  # by incident, until they are taken
@@ -24,8 +26,22 @@ class LastingMonitor(Monitor):
         return self._health.can_see and self._detector.references.has_had_one
 
     @property
+    def may_alarm_soon(self) -> bool:
+        """Whether frames must be taken as they come. An arc that has alarmed is in no hurry."""
+        return any(not suspect.is_resting for suspect in self._detector.all_suspects)
+
+    @property
     def frequency_hz(self) -> float:
         return self._frequency_hz
+
+    def rms(self) -> list[float] | None:
+        """Of each channel, in the newest cycle."""
+        if not (count := self._stream.count):
+            return None
+        sizes: list[float] = (
+            np.linalg.norm(self._stream.cycle(count - 1).phasors[:, 1:], axis=1) / 2**0.5
+        ).tolist()
+        return sizes
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         if finding.incident:

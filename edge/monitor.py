@@ -24,6 +24,7 @@ from hifloc.edge.detect.settings import Settings
 from hifloc.edge.detect.two_diode_fit import explain
 from hifloc.edge.locate.locator import locate, unlocated
 from hifloc.edge.locate.model import Model
+from hifloc.edge.locate.sensor_model import Heard
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import Observations
 
@@ -33,6 +34,7 @@ _TOO_FEW_HEALTHY = (
     "phase {} began to draw more before there were healthy cycles enough to judge it by; record "
     "four or more before the fault"
 )
+_BROKEN = "broken_conductor"
 _NO_REFERENCE = "there are no healthy cycles to compare the arc with: it was already burning"
 
 
@@ -135,6 +137,8 @@ class Monitor:
         if self._health.is_usable:
             self._frequency_hz = 1 / cycle.period_s
             findings = detector.step(cycle)
+        elif self._health.may_have_parted:
+            detector.await_the_fall(cycle)
         else:
             detector.interrupt(cycle)
         if any(each["kind"] == "lost_frames" for each in events):
@@ -143,7 +147,7 @@ class Monitor:
         if loss := self._episodes.open_conductor(
             cycle, self.model.card.largest_load_a if self.model else None
         ):
-            events.append(loss[0] | self._locate(loss[1].observed()))
+            events += self._report_loss(loss[0], loss[1].observed())
         for finding in findings:
             events += self._announce(finding, cycle.end_s)
         for track in (incident.track for incident in detector.incidents.values()):
@@ -178,12 +182,23 @@ class Monitor:
             event("clear", time_s, **_identity(track), end_s=ended_s, persisted_s=arcing_s),
         ]
 
-    def _update(self, track: ArcTrack, time_s: float) -> list[Event]:
-        cycles = min(track.evidence_cycles, _UPDATE_AT_CYCLES[-1])
-        is_stale = track.has_reference and self._located_cycles[track.phase] < cycles
-        return [self._describe("update", track, time_s)] if is_stale and self.model else []
+    def _report_loss(self, loss: Event, seen: Observations) -> list[Event]:
+        return [loss | self._locate(seen)]
 
-    def _locate(self, seen: Observations | None) -> dict[str, Any]:
+    def _is_stale(self, track: ArcTrack) -> bool:
+        cycles = min(track.evidence_cycles, _UPDATE_AT_CYCLES[-1])
+        return bool(
+            self.model and track.has_reference and self._located_cycles[track.phase] < cycles
+        )
+
+    def _update(self, track: ArcTrack, time_s: float) -> list[Event]:
+        return [self._describe("update", track, time_s)] if self._is_stale(track) else []
+
+    def _sensed(self, track: ArcTrack) -> Heard | None:
+        """What line sensors have said of it."""
+        return None
+
+    def _locate(self, seen: Observations | None, heard: Heard | None = None) -> dict[str, Any]:
         if self.model is None:
             return unlocated("no model was given: detection only")
         if seen is None:
@@ -192,13 +207,14 @@ class Monitor:
             return unlocated(self._why_not_to_locate)
         if doubt := self._health.why_not_to_locate:
             return unlocated(doubt)
-        return locate(self.model, seen, self._frequency_hz)
+        return locate(self.model, seen, self._frequency_hz, heard)
 
     def _describe(self, name: str, track: ArcTrack, time_s: float) -> Event:
         change, seen = track.summary()
         self._located_cycles[track.phase] = track.evidence_cycles
-        location = self._locate(seen if track.has_reference else None)
+        location = self._locate(seen if track.has_reference else None, self._sensed(track))
         incident = self._grounds[track.phase]
+        is_parted = location.get("without_voltage") and _BROKEN not in incident.evidence
         verdict = incident.verdict
         grounds = {
             "scatter_share": round(verdict.scatter_a / float(abs(change.aerial[1])), 3),
@@ -209,26 +225,10 @@ class Monitor:
             time_s,
             **_identity(track),
             fault_current_a=round(change.rms_a, 2),
-            evidence=incident.evidence,
+            evidence=incident.evidence + [_BROKEN] * bool(is_parted),
             **location,
             arc=explain(change) | grounds | {"persisted_s": round(track.burning_s, 3)},
         )
-
-
-class KeepingMonitor(Monitor):
-    """Also keeps the cycles behind the first few alarms, to train on or to draw."""
-
-    kept: tuple[ArcTrack, ...] = ()
-
-    def expect(self, resolutions: Floats, why_not_to_locate: str | None) -> None:
-        """What a recording's reader knows, and its frames do not show."""
-        self._stream.set_resolutions(resolutions.tolist())
-        self._why_not_to_locate = why_not_to_locate
-
-    def _announce(self, finding: Finding, time_s: float) -> list[Event]:
-        if finding.what == "alarm" and len(self.kept) < 8:
-            self.kept += (finding.track,)
-        return super()._announce(finding, time_s)
 
 
 def _identity(track: ArcTrack) -> dict[str, Any]:

@@ -15,14 +15,22 @@ from hifloc.export.graph import Fitted, build_graph
 _TOLERANCE = 2e-3
 
 
-def export_model(card: Card, experts: Sequence[Fitted], probes: Sequence[Floats]) -> Model:
-    """`probes` are features on which to check each expert."""
-    graph = build_graph(experts, card.features.width)
+def _sealed(graph: onnx.ModelProto, card: Card) -> Model:
     onnx.helper.set_model_props(
         graph, {METADATA_KEY: card.to_json(), "checksum": UNSEALED.decode()}
     )
     onnx.checker.check_model(graph)
-    model = Model(seal(graph.SerializeToString()), "the exported model")
+    return Model(seal(graph.SerializeToString()), "the exported model")
+
+
+def with_card(model: Model, card: Card) -> Model:
+    """The same graph under other metadata."""
+    return _sealed(onnx.load_from_string(model.data), card)
+
+
+def export_model(card: Card, experts: Sequence[Fitted], probes: Sequence[Floats]) -> Model:
+    """`probes` are features on which to check each expert."""
+    model = _sealed(build_graph(experts, card.features.width), card)
     for index, (fitted, features) in enumerate(zip(experts, probes, strict=True)):
         scores, novelty = model.run(index, features)
         expected = fitted.scores(features)

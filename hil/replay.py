@@ -1,17 +1,19 @@
 """Plays a recording through the device loop."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.detect.settings import Settings
+from hifloc.edge.keeping_monitor import KeepingMonitor
 from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import KeepingMonitor
+from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.reading.channels import Asked
-from hifloc.hil.reading.recording import Reading, Recording, check_replayable
+from hifloc.hil.reading.recording import Recording, check_replayable
+from hifloc.hil.sensor_files import line_of
 
 SHORTEST_S = 0.25  # four healthy cycles, and the time to confirm an arc
 
@@ -53,12 +55,13 @@ def read_recording(
     channels: Asked = None,
     rate_hz: float | None = None,
     encoding: str | None = None,
+    streams: Sequence[str] = (),
 ) -> tuple[Floats, float]:
     """Frames [n, 6] of va vb vc ia ib ic in volts and amperes, and their rate in hertz.
 
     Channels that are converted or in doubt give a UserWarning, since frames cannot say so.
     """
-    recording = Recording(path, Reading(channels, rate_hz, encoding))
+    recording = Recording(path, Reading(channels, rate_hz, encoding, streams))
     for text in recording.channels.notes + recording.channels.doubts:
         warnings.warn(f"{path}: {text}", stacklevel=2)
     return recording.frames(), recording.rate_hz
@@ -71,13 +74,19 @@ def replay(
     channels: Asked = None,
     rate_hz: float | None = None,
     encoding: str | None = None,
+    streams: Sequence[str] = (),
     confirm_s: float = Settings.confirm_s,
     clear_s: float = Settings.clear_s,
     pickup_a: float | None = None,
+    sensors: Mapping[str, str | Path] | None = None,
 ) -> list[Event]:
-    """The events of one recording. Without a model it detects, and does not locate."""
-    recording = open_for_replay(path, Reading(channels, rate_hz, encoding))
+    """The events of one recording. Without a model it detects, and does not locate.
+
+    `sensors` gives line sensors' recordings, by bus.
+    """
+    recording = open_for_replay(path, reading := Reading(channels, rate_hz, encoding, streams))
     monitor = KeepingMonitor(
         recording.rate_hz, model, confirm_s=confirm_s, clear_s=clear_s, pickup_a=pickup_a
     )
+    monitor.line = line_of(sensors or {}, model, recording, reading)
     return list(play(recording, monitor))

@@ -15,6 +15,7 @@ from hifloc.report.feeder_drawing import draw_stretches, rank_colour
 from hifloc.report.markup import Markup, row, table, tag, write_page
 from hifloc.report.wording import (
     beyond_switch,
+    by_sensors,
     chance,
     distance,
     group_name,
@@ -27,7 +28,7 @@ MOST_EVENTS = 500
 _TRUST = "In simulated trials, such a list held the fault about 9 times in 10, or more."
 _DISTRUST = "This model does not use an arc's scatter, so its list may be too short."
 _PROBABLY = 0.6
-_BROKEN = "Load was lost on that phase with it, or just before: the conductor has probably broken."
+BROKEN = "Load was lost on that phase with it, or just before: the conductor has probably broken."
 
 
 def _verdict(alarm: Event, located: Event, has_reference: bool) -> tuple[str, list[str]]:
@@ -42,14 +43,15 @@ def _verdict(alarm: Event, located: Event, has_reference: bool) -> tuple[str, li
             f"{located['fault_current_a']:.0f} A and its curve below are a rough guess."
         )
     headline = f"High-impedance fault on phase {alarm['phase']}"
-    lines = [found, *[_BROKEN] * ("broken_conductor" in alarm["evidence"])]
+    lines = [found, *[BROKEN] * ("broken_conductor" in located["evidence"])]
     if located["bus"] is None:
         return f"{headline}, not located", [
             *lines,
             f"It is not located because {located['reason']}.",
         ]
     if located["stretches"]:
-        return f"{headline}: patrol {distance(located['search_m'])}", [*lines, _advice(located)]
+        lines += [_advice(located), *(f"Located {each}." for each in by_sensors(located))]
+        return f"{headline}: patrol {distance(located['search_m'])}", lines
     confidence, count = located["confidence"], len(located["candidates"])
     advice = (
         f"The chance of bus {group_name(located['candidates'][0])} itself is {chance(confidence)}."
@@ -68,7 +70,7 @@ def _advice(located: Event) -> str:
     )
 
 
-def _where(located: Event, card: Card) -> list[Markup]:
+def where_to_look(located: Event, card: Card) -> list[Markup]:
     candidates, feeder_map = located["candidates"], card.feeder_map
     listed = [(chance(each["probability"]), group_name(each)) for each in candidates]
     heading = tag("h2", "Where to look")
@@ -93,7 +95,13 @@ def _where(located: Event, card: Card) -> list[Markup]:
         heading,
         tag("div", table(("", "chance", "stretch", "length"), rows), id="stretches"),
         tag("p", _TRUST if isinstance(card.features, FieldFeatures) else _DISTRUST, class_="aside"),
-        row(draw_stretches(feeder_map, stretches_of(feeder_map, candidates))),
+        row(
+            draw_stretches(
+                feeder_map,
+                stretches_of(feeder_map, candidates),
+                card.places_of_sensors(located.get("sensors", ())),
+            )
+        ),
         tag("details", tag("summary", summary), buses),
     ]
 
@@ -112,14 +120,14 @@ def _incident(
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
     if model and located["bus"] is not None:
-        parts += _where(located, model.card)
+        parts += where_to_look(located, model.card)
     parts += [tag("h2", "Waveforms"), *signal_charts.waveforms(source, alarm)]
     parts += [
         tag("h2", f"Voltage against current, phase {alarm['phase']}"),
         signal_charts.trajectories(track, located),
     ]
     # The typical faults are on whole conductors.
-    if model and located["bus"] is not None and "broken_conductor" not in alarm["evidence"]:
+    if model and located["bus"] is not None and "broken_conductor" not in located["evidence"]:
         likeness = signal_charts.likeness(track, located, model.card)
         parts += [tag("h2", "Beside typical faults at the leading buses"), *likeness]
     return headline, parts
@@ -137,7 +145,7 @@ def _open_conductor(
     parts = [
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
-    parts += _where(loss, model.card) if model and loss["stretches"] else []
+    parts += where_to_look(loss, model.card) if model and loss["stretches"] else []
     return headline, [*parts, tag("h2", "Waveforms"), *signal_charts.waveforms(source, None)]
 
 
@@ -168,7 +176,13 @@ def write_fault_page(
 ) -> None:
     losses = [each for each in events if each.get("kind") == "open_conductor"]
     sections = [_incident(track, events, model, source) for track in tracks] or [
-        _open_conductor(losses[0], model, source) if losses else _no_alarm(events, source)
+        _open_conductor(
+            losses[-1] if losses[-1]["onset_s"] == losses[0]["onset_s"] else losses[0],
+            model,
+            source,
+        )
+        if losses
+        else _no_alarm(events, source)
     ]
     about = f"{name}: {source.duration_s:.2f} s at {source.rate_hz:g} Hz."
     if model:

@@ -1,5 +1,7 @@
 """The feeder's map: with stretches to patrol, or with its places shaded."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats
@@ -13,6 +15,7 @@ _SIZE, _HALF_SIZE, _MARGIN = (680, 460), (460, 400), 34
 _PALE, _DEEP = np.array([253, 219, 168]), np.array([165, 15, 21])
 _WIRE = "#98a2b0"
 _RANK_COLOURS = ("#b42318", "#E69F00", "#0072B2", "#009E73", "#CC79A7")
+_SENSOR_COLOUR = "#0b6e4f"
 _LESSER_COLOUR = "#6b5b95"
 _MOST_NAMED, _MOST_DOTS = 8, 400
 _CLOSE_SHARE = 0.8  # of the listed chance, that the close-up holds
@@ -74,6 +77,17 @@ class _View:
         mark = tag("rect", x=x - 5, y=y - 5, width=10, height=10, fill=INK)
         return [mark, *self.label(0, "head")] * self._shows(0)
 
+    def sensors(self, places: Iterable[int]) -> list[Markup]:
+        return [
+            tag(
+                "path", tag("title", "a line sensor"), fill=_SENSOR_COLOUR, stroke="#fff",
+                class_="sensor",
+                d="M{:.1f} {:.1f}m0 -8l8 8l-8 8l-8 -8z".format(*self.points[place]),
+            )
+            for place in places
+            if self._shows(place)
+        ]  # fmt: skip
+
     def label(self, place: int, text: str = "") -> list[Markup]:
         """Beside the place, if there is room."""
         text = text or self._places[place].buses[0][:24]
@@ -101,8 +115,10 @@ def _stretch_lines(view: _View, stretches: list[Stretch], width: str) -> list[Ma
     ]  # fmt: skip
 
 
-def draw_stretches(feeder_map: FeederMap, stretches: list[Stretch]) -> list[Markup]:
-    """The whole feeder, and a close-up of the likeliest."""
+def draw_stretches(
+    feeder_map: FeederMap, stretches: list[Stretch], sensors: Sequence[int] = ()
+) -> list[Markup]:
+    """The whole feeder, and a close-up of the likeliest. `sensors` are places."""
     points, is_own = layout_of(feeder_map)
     chances = np.array([each.probability for each in stretches])
     leading = stretches[: int((chances.cumsum() < _CLOSE_SHARE * chances.sum()).sum()) + 1]
@@ -118,6 +134,8 @@ def draw_stretches(feeder_map: FeederMap, stretches: list[Stretch]) -> list[Mark
     )  # fmt: skip
     overview = [whole.wires(), *_stretch_lines(whole, stretches, "4"), frame, *whole.head()]
     detail = [close.wires(), *_stretch_lines(close, stretches, "5"), *close.head()]
+    overview += whole.sensors(sensors)
+    detail += close.sensors(sensors)
     named = [end for each in stretches[:_MOST_NAMED] for end in (each.top, each.run[-1]) if end]
     detail += [text for place in dict.fromkeys(named) for text in close.label(place)]
     return [
@@ -125,12 +143,29 @@ def draw_stretches(feeder_map: FeederMap, stretches: list[Stretch]) -> list[Mark
             "map of the feeder",
             _HALF_SIZE,
             overview,
-            "The whole feeder." + _AUTOMATIC * (not is_own),
+            "The whole feeder."
+            + " Diamonds are the sensors used." * bool(sensors)
+            + _AUTOMATIC * (not is_own),
         ),
         figure(
             "close-up of the map", _HALF_SIZE, detail, "Close-up, with the ends of each stretch."
         ),
     ]
+
+
+def draw_sensors(feeder_map: FeederMap, places: dict[str, int]) -> Markup:
+    """Each by its bus, with the line between them and the head."""
+    points, is_own = layout_of(feeder_map)
+    view, watched = _View(feeder_map, points, points, _SIZE), set[int]()
+    for place in places.values():
+        while place > 0:
+            watched.add(place)
+            place = feeder_map.places[place].parent
+    parts = [view.wires(), view.lines(sorted(watched), _SENSOR_COLOUR, "2.5")]
+    parts += view.sensors(places.values()) + view.head()
+    parts += [text for bus, place in places.items() for text in view.label(place, bus[:24])]
+    caption = "Diamonds are sensors. They tell where a fault leaves the green line."
+    return figure("map of the feeder", _SIZE, parts, caption + _AUTOMATIC * (not is_own), wide=True)
 
 
 def _shade(share: float) -> str:

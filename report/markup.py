@@ -63,18 +63,22 @@ def row(*children: object) -> Markup:
     return tag("div", *children, class_="row")
 
 
-def write_page(path: Path, title: str, body: list[Markup]) -> None:
-    head = Markup(
-        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        '<meta http-equiv="Content-Security-Policy" '
-        "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-    )
+def document(title: str, body: list[Markup], head: Sequence[Markup] = ()) -> str:
+    usual = Markup('<meta charset="utf-8"><meta name="viewport" content="width=device-width">')
     footer = tag("footer", "Made by hifloc, which is a monitor and not certified protection.")
     page = tag(
         "html",
-        tag("head", head, tag("title", title), tag("style", Markup(_STYLE))),
+        tag("head", usual, tag("title", title), tag("style", Markup(_STYLE)), list(head)),
         tag("body", body, footer),
         lang="en",
     )
+    return f"<!doctype html>\n{page}\n"
+
+
+def write_page(path: Path, title: str, body: list[Markup]) -> None:
+    policy = Markup(
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+    )
     with atomic_write(path) as stream:
-        stream.write(f"<!doctype html>\n{page}\n".encode())
+        stream.write(document(title, body, [policy]).encode())

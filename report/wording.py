@@ -56,13 +56,27 @@ def _stretch_lines(event: Event) -> list[str]:
     return lines
 
 
+def by_sensors(event: Event) -> list[str]:
+    used, dark = event.get("sensors"), event.get("without_voltage")
+    lost = (
+        f"; the voltage is gone at {', '.join(dark)}, so the break is on the way there"
+        if dark
+        else ""
+    )
+    return [f"with the sensor{'s' * (len(used) > 1)} at {', '.join(used)}{lost}"] if used else []
+
+
 def _location(event: Event) -> list[str]:
     if event["bus"] is None:
         return [f"not located: {event['reason']}"]
     confidence = f"confidence {event['confidence']:.0%}"
     # Journals hold events from before there were stretches, and a model of recordings has no map.
     if event.get("stretches"):
-        return [*_stretch_lines(event), f"best guess bus {event['bus']}, {confidence}"]
+        return [
+            *_stretch_lines(event),
+            f"best guess bus {event['bus']}, {confidence}",
+            *by_sensors(event),
+        ]
     zone = f", in zone {event['zone']}" if event["zone"] else ""
     listed = [f"{group_name(each)} ({each['probability']:.0%})" for each in event["candidates"]]
     more = f", and {len(listed) - _LISTED} more" if len(listed) > _LISTED else ""
@@ -144,13 +158,15 @@ def sentences(event: Event) -> list[str]:
         lines = [f"{kind} on {event['phases']} at {event['onset_s']:.3f} s: {verdict}"]
     else:
         lines = [event["message"]]
-    return lines
+    return lines + ["SIMULATED: from a test set's sampled values"] * bool(event.get("simulated"))
 
 
 def describe_event(event: Event, when: str | None = None) -> str:
     name, lines = event["event"], sentences(event)
     when = when or f"{event['time_s']:8.3f} s"
     head = f"{when}  {name.upper() if name == 'alarm' else name:<7} "
+    if "feeder" in event:
+        lines[0] = f"{event['feeder']}: {lines[0]}"
     return head + f"\n{' ' * len(head)}".join(lines)
 
 

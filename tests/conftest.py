@@ -1,6 +1,8 @@
 import os
 import shutil
+import subprocess
 from collections import Counter
+from contextlib import closing
 
 # Before numpy loads: the tests already run two at a time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from counterparts.broker import MOSQUITTO, Broker
+from counterparts.network import Network
 from counterparts.service import Running
 from support import BUSES, DATA, atp
 
@@ -87,8 +90,9 @@ def cli(capsys):
 def service(tmp_path):
     started = []
 
-    def start(extra="", **options):
-        started.append(Running(tmp_path, extra, **options))
+    def start(extra="", folder=tmp_path, **options):
+        folder.mkdir(exist_ok=True)
+        started.append(Running(folder, extra, **options))
         return started[-1]
 
     yield start
@@ -103,3 +107,35 @@ def broker(tmp_path):
     running = Broker(tmp_path)
     yield running
     running.close()
+
+
+@pytest.fixture(scope="session")
+def wireshark():
+    if not shutil.which("tshark"):
+        pytest.skip("needs the package tshark")
+
+
+@pytest.fixture(scope="session")
+def namespaces():
+    if not shutil.which("ip") or subprocess.run(["unshare", "-rn", "true"]).returncode:
+        pytest.skip("needs the package iproute2, and user namespaces")
+
+
+@pytest.fixture
+def network(namespaces):
+    with closing(Network()) as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program,
+            args=["--disable-background-networking", "--disable-component-update"],
+        )

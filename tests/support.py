@@ -14,6 +14,7 @@ DATA = Path(os.environ.get("HIFLOC_DATA", ROOT.parent / "shared" / "data"))
 SMALL_FEEDER = ROOT / "tests/small_50hz.dss"
 BUSES = {"7": "B5", "64": "B34", "82": "B45"}
 PEAK_V = 3397.0
+HOSTILE = "<img src=x onerror=alert(1)>&amp;"
 
 
 def atp(bus):
@@ -126,6 +127,16 @@ ia = { input = 3 }
 ib = { input = 4 }
 ic = { input = 5 }
 """
+
+
+def two_feeders(*names):
+    """They share voltages, and a frame holds those and then each one's currents."""
+    shared = SITE.partition("ia =")[0].replace("rate_hz", "width = 9\nrate_hz")
+    return shared + "".join(
+        f"[[feeder]]\nname = {json.dumps(name)}\nmodel.detect_only = true\n"
+        + "".join(f"channels.i{phase}.input = {first + k}\n" for k, phase in enumerate("abc"))
+        for name, first in zip(names, (3, 6), strict=True)
+    )
 
 
 def incident(phase=0):

@@ -14,9 +14,10 @@ BUILDS_ON = {
     "edge/signal": ["edge/base"],
     "edge/detect": ["edge/signal"],
     "edge/locate": ["edge/signal"],
-    "edge": ["edge/detect", "edge/locate"],
+    "edge/sensors": ["edge/detect", "edge/locate"],
+    "edge": ["edge/sensors"],
     "edge/service": ["edge"],
-    "hil/formats": ["edge/base"],
+    "hil/formats": ["edge/signal"],
     "hil/reading": ["hil/formats", "edge/signal"],
     "hil": ["hil/reading", "edge"],
     "hil/rig": ["hil", "edge/service"],
@@ -27,6 +28,7 @@ BUILDS_ON = {
     "train/evaluate": ["train/fit"],
     "export": ["edge"],
     "report": ["edge"],
+    "page": ["report", "hil", "edge/service"],
     "api": ["hil", "train/evaluate", "export"],
     "cli": ["api", "hil/rig", "report"],
 }
@@ -82,7 +84,7 @@ def test_no_files_import_each_other_in_a_ring():
     assert len(list(TopologicalSorter(graph).static_order())) == len(SOURCES)
 
 
-@pytest.mark.parametrize("folder", ["edge", "hil", "report"])
+@pytest.mark.parametrize("folder", ["edge", "hil", "page", "report"])
 def test_the_device_imports_nothing_of_trainings(folder):
     names = {name for path in (ROOT / folder).rglob("*.py") for name in imports_of(path)}
     assert not {name.split(".")[0] for name in names} & TRAINING_ONLY

@@ -9,6 +9,7 @@ from hifloc.cli.options import (
     add_model,
     add_reading,
     add_report,
+    add_sensor_buses,
     add_workers,
     announced_model,
     command,
@@ -23,6 +24,7 @@ from hifloc.edge.base.events import last_located
 from hifloc.edge.locate.model import Model
 from hifloc.hil.reading.manifest import read_manifest
 from hifloc.hil.replay import replay
+from hifloc.hil.sensor_files import sensor_of
 from hifloc.report.accuracy_page import write_accuracy_page
 from hifloc.report.wording import distance, percent, score_rows
 
@@ -53,11 +55,26 @@ def register(commands: Any) -> None:
         help="or replay these labelled recordings",
     )
     parser.add_argument("--cases", type=int, default=976, metavar="N", help="default %(default)s")
+    add_sensor_buses(parser, "one of the model's sensors that answers (default: see --sensors)")
+    parser.add_argument(
+        "--sensors",
+        choices=("all", "none"),
+        help="of the model's, that answer (default: all with --model, and else none)",
+    )
     add_head(parser)
     add_workers(parser)
     add_reading(parser)
     add_report(parser)
     add_scenario(parser)
+
+
+def _answering(model: Model, options: Options) -> list[str]:
+    if options.sensor:
+        return [sensor_of(model, bus).bus for bus in options.sensor]
+    if options.sensors == "all" and not model.sensors:
+        raise HiflocError(f"{options.model}: has no sensors; train it with --sensor")
+    is_all = options.sensors == "all" or (options.model and not options.sensors)
+    return model.sensors if is_all and not options.recordings else []
 
 
 def _simulated(model: Model, options: Options) -> list["Outcome"]:
@@ -72,6 +89,7 @@ def _simulated(model: Model, options: Options) -> list["Outcome"]:
             f"{options.model}: is not a model of the bundled feeder; give its own with --feeder, "
             "or --recordings"
         )
+    feeder = feeder.with_sensors(_answering(model, options))
     return run_scenarios(
         Watcher(model), feeder, scenario, options.cases, options.seed, workers_of(options)
     )
@@ -140,9 +158,13 @@ def _say_breaks(breaks: dict[str, Any]) -> None:
 def _evaluate(options: Options) -> None:
     from hifloc.train.evaluate.locator_trial import summarise
 
+    if options.recordings and (options.sensor or options.sensors):
+        raise HiflocError("a manifest lists no sensors' recordings; use `hifloc replay --sensor`")
     model = announced_model(options.model)
     outcomes = (_recorded if options.recordings else _simulated)(model, options)
+    sensors = _answering(model, options)
     scores = summarise(outcomes, model.card.feeder_map)
+    scores["sensors"] = sensors
     if options.report:
         cases = "labelled recordings" if options.recordings else _in_words(options)
         write_accuracy_page(options.report, model, scores, f"{cases}, through the device loop")
@@ -155,6 +177,9 @@ def _evaluate(options: Options) -> None:
         f"{scores['cases']} {'recordings' if options.recordings else 'simulated faults'}; "
         f"{percent(scores['alarmed'])} alarmed on the right phase."
     )
+    if sensors:
+        left_out = percent(scores["sensor_left_out"])
+        say(f"With sensors at {', '.join(sensors)}; one was left out in {left_out}.")
     if scores["cases"]:
         say_table(score_rows(scores))
     if scores["by_current"]:

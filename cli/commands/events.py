@@ -11,7 +11,7 @@ from hifloc.cli.options import (
 from hifloc.cli.output import say, say_json
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.outputs.journal import read_journal
-from hifloc.edge.service.site import read_site
+from hifloc.edge.service.site_file.reading import read_site
 from hifloc.report.wording import describe_event
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hifloc.cli.options import Options, add_head, add_reading, command, reading_of
+from hifloc.cli.options import Options, add_head, add_reading, add_streams, command, reading_of
 from hifloc.cli.output import say, say_json, say_table
 from hifloc.hil.reading.describe import describe
 from hifloc.hil.reading.recording import Recording
@@ -16,6 +16,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or MASTER.dss")
     add_reading(parser)
+    add_streams(parser)
     add_head(parser)
 
 

@@ -10,6 +10,7 @@ from hifloc.cli.options import (
     add_detector,
     add_reading,
     add_report,
+    add_streams,
     command,
     model_of,
     output_file,
@@ -19,11 +20,12 @@ from hifloc.cli.output import say, say_event, warn, warn_of_reading
 from hifloc.edge.base.errors import HiflocError, RecordingError
 from hifloc.edge.base.events import Event, hides_arcs
 from hifloc.edge.detect.settings import Settings
+from hifloc.edge.keeping_monitor import KeepingMonitor
 from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import KeepingMonitor
 from hifloc.hil.formats.archive import is_archive
 from hifloc.hil.formats.opening import find_recordings, nothing_found
 from hifloc.hil.replay import open_for_replay, play
+from hifloc.hil.sensor_files import line_of
 from hifloc.report.fault_page import MOST_EVENTS, write_fault_page
 from hifloc.report.geojson import StretchMap
 
@@ -41,10 +43,18 @@ def register(commands: Any) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="CSV, COMTRADE or SEL CEV; or a folder or zip archive of them",
+        help="CSV, COMTRADE, SEL CEV, or pcap of sampled values; or a folder or zip of them",
     )
     add_detector(parser)
+    parser.add_argument(
+        "--sensor",
+        action="append",
+        default=[],
+        metavar="BUS=FILE",
+        help="a line sensor's recording of the same fault; give it once for each",
+    )
     add_reading(parser)
+    add_streams(parser)
     add_report(parser)
     parser.add_argument(
         "--geojson",
@@ -56,6 +66,22 @@ def register(commands: Any) -> None:
 
 def _geojson_file(text: str) -> Path:
     return output_file(text, (".geojson", ".json"))
+
+
+def _sensor_files(pairs: list[str], model: Model | None) -> dict[str, Path]:
+    """A bus's name may hold an equals sign, and so may a file's."""
+    files: dict[str, Path] = {}
+    for pair in pairs:
+        known = (
+            b
+            for b in (model.sensors if model else ())
+            if pair.casefold().startswith(f"{b}=".casefold())
+        )
+        bus = pair[: len(max(known, key=len, default=pair.partition("=")[0]))]
+        if not (bus and pair[len(bus) + 1 :]) or bus in files:
+            raise HiflocError(f"--sensor {pair}: give it as BUS=FILE, and each bus once")
+        files[bus] = Path(pair[len(bus) + 1 :])
+    return files
 
 
 def _recordings_in(path: Path) -> Iterator[Path | RecordingError]:
@@ -83,6 +109,10 @@ def _replay(options: Options) -> int:
         raise HiflocError(
             f"--report shows one recording, and {len(paths)} were given; replay them one at a time"
         )
+    if options.sensor and len(paths) > 1:
+        raise HiflocError(
+            f"--sensor goes with one recording, and {len(paths)} were given; give one"
+        )
     for path in paths:
         try:
             if isinstance(path, RecordingError):
@@ -109,6 +139,9 @@ def _replay_one(
         confirm_s=options.confirm,
         clear_s=options.clear,
         pickup_a=options.pickup,
+    )
+    monitor.line = line_of(
+        _sensor_files(options.sensor, model), model, recording, reading_of(options)
     )
     if not options.json:
         say(f"{path}: {recording.duration_s:.2f} s at {recording.rate_hz:g} Hz")

@@ -7,7 +7,7 @@ from typing import Any
 from hifloc.cli.options import Options, command
 from hifloc.cli.output import say, say_json
 from hifloc.edge.service import control
-from hifloc.edge.service.site import read_site
+from hifloc.edge.service.site_file.reading import read_site
 from hifloc.edge.service.stopped import reset_stopped
 from hifloc.report.wording import reset_in_words
 

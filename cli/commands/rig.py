@@ -1,17 +1,22 @@
 """`hifloc rig`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hifloc.cli.options import (
     Options,
     add_model,
     command,
 )
-from hifloc.cli.output import say, say_json
+from hifloc.cli.output import say, say_json, warn
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
-from hifloc.edge.service.site import read_site
+from hifloc.edge.service.site_file.reading import read_site
+from hifloc.edge.signal.sampled_values import RATES_HZ
+
+if TYPE_CHECKING:
+    from hifloc.hil.rig.judge import Verdict
+    from hifloc.hil.rig.scenario import Scenario
 
 
 def register(commands: Any) -> None:
@@ -40,9 +45,19 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--junit", type=Path, metavar="FILE.xml")
     add_model(parser)
+    parser.add_argument(
+        "--sampled-values",
+        type=int,
+        choices=RATES_HZ,
+        metavar="HZ",
+        help="play them as IEC 61850 sampled values at that rate, on a network of their own",
+    )
     board = parser.add_argument_group("a real board, in place of the emulated converter")
     board.add_argument(
-        "--send", type=Path, metavar="PORT", help="the pipe or serial port that leads to it"
+        "--send",
+        type=Path,
+        metavar="PORT",
+        help="the pipe, serial port or interface that leads to it",
     )
     board.add_argument("--baud", type=int, help="of that serial port")
     board.add_argument(
@@ -56,30 +71,40 @@ def register(commands: Any) -> None:
     )
 
 
+def _play(scenario: "Scenario", options: Options) -> "Verdict":
+    from hifloc.hil.rig import board, emulated, judge, process_bus
+
+    if options.send:
+        site = read_site(options.site)
+        return board.play(
+            scenario, site, options.send, options.baud, options.restart, options.speed
+        )
+    try:
+        if options.sampled_values:
+            return process_bus.play(scenario, options.model, options.sampled_values)
+        return emulated.play(scenario, options.model, options.speed)
+    except OSError as error:
+        return judge.Verdict(scenario.name, [str(error)])
+
+
 def _rig(options: Options) -> int:
-    from hifloc.hil.rig import board, emulated, judge, scenario
+    from hifloc.hil.rig import judge, scenario
 
     if not 0 <= options.speed <= 1e6:
         raise HiflocError("--speed takes 0 or more; 1 is true speed")
     if any(remote := [options.send, options.site, options.restart]) and not all(remote):
         raise HiflocError("a real board needs --send, --site and --restart together")
+    if options.send and options.sampled_values:
+        raise HiflocError("a real board's site file sets its source; leave out --sampled-values")
     if options.junit:
         check_writable(options.junit)
     scenarios = scenario.read_scenarios(options.scenarios, options.data)
     verdicts = []
     for each in scenarios:
-        if options.send:
-            verdict = board.play(
-                each,
-                read_site(options.site),
-                options.send,
-                options.baud,
-                options.restart,
-                options.speed,
-            )
-        else:
-            verdict = emulated.play(each, options.model, options.speed)
-        verdicts.append(verdict)
+        if each.has_sensors and (options.send or options.sampled_values):
+            warn(f"{each.name}: passed over, since only the emulated converter is given sensors")
+            continue
+        verdicts.append(verdict := _play(each, options))
         if options.json:
             say_json(vars(verdict))
         else:

@@ -1,6 +1,7 @@
 """`hifloc run`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ from hifloc.cli.output import event_line, warn
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.service.loop import Service
-from hifloc.edge.service.site import RawSource, Site, read_site
+from hifloc.edge.service.outputs.building import check_extras
+from hifloc.edge.service.site import FeederSite, RawSource, Site
+from hifloc.edge.service.site_file.reading import read_site
 
 
 def register(commands: Any) -> None:
@@ -36,14 +39,8 @@ def _site_of(options: Options) -> Site:
     if options.config is None:
         if not options.stdin or options.rate is None:
             raise HiflocError("give --config site.toml, or --stdin with --rate")
-        return Site(
-            "stdin",
-            options.rate,
-            RawSource(None),
-            model=options.model,
-            detect_only=options.detect_only,
-            detector=detector,
-        )
+        feeder = FeederSite(model=options.model, detect_only=options.detect_only, detector=detector)
+        return Site("stdin", options.rate, RawSource(None), (feeder,))
     if options.rate is not None or options.model or options.detect_only or detector != Settings():
         raise HiflocError(
             f"{options.config}: sets the rate, the model and the detector; change them there, not "
@@ -61,9 +58,15 @@ def _site_of(options: Options) -> Site:
 
 def _run(options: Options) -> None:
     site = _site_of(options)
-    if not (site.model or site.detect_only):
+    line_of = partial(event_line, as_json=options.json)
+    if any(feeder.uses_bundled_model for feeder in site.feeders):
         warn(BUNDLED_NOTICE)
-    if left_over := Service(
-        site, options.config, lambda event: event_line(event, options.json)
-    ).run():
+    if site.sensor:
+        check_extras(site)
+        from hifloc.edge.service.sensors.station import Station
+
+        left_over = Station(site, line_of).run()
+    else:
+        left_over = Service(site, options.config, line_of).run()
+    if left_over:
         warn(f"Warning: the input ended {left_over} bytes into a frame; check its format.")

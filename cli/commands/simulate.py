@@ -1,9 +1,11 @@
 """`hifloc simulate`."""
 
+import shlex
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from hifloc.cli.options import Options, add_feeder, command, feeder_of
+from hifloc.cli.options import Options, add_feeder, add_sensor_buses, command, feeder_of
 from hifloc.cli.output import say, say_json
 from hifloc.cli.scenario_options import (
     add_scenario,
@@ -12,6 +14,7 @@ from hifloc.cli.scenario_options import (
     scenario_of,
     truth_in_words,
 )
+from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
 from hifloc.hil.formats.csv_format import write_csv
@@ -27,6 +30,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("-o", "--output", required=True, type=Path, metavar="FILE.csv")
     add_site(parser, "drawn")
+    add_sensor_buses(parser, "also write what a sensor there records, as FILE.BUS.csv")
     add_feeder(parser)
     add_scenario(parser)
 
@@ -39,11 +43,20 @@ def _simulate(options: Options) -> None:
         )
     check_writable(options.output)
     scenario = scenario_of(options)
-    frames, truth = draw_fault(
-        feeder_of(options.feeder, options.head, options.encoding), scenario, options
-    )
+    feeder = feeder_of(options.feeder, options.head, options.encoding).with_sensors(options.sensor)
+    frames, sensors, truth = draw_fault(feeder, scenario, options)
     write_csv(options.output, frames, scenario.rate_hz)
+    files = {}
+    for each in sensors:
+        path = options.output.with_name(f"{options.output.stem}.{quote(each.bus, safe='')}.csv")
+        names = [CHANNELS[phase] for phase in each.phases]
+        write_csv(path, each.voltages, scenario.rate_hz, names, each.start_s)
+        files[each.bus] = str(path)
     if options.json:
-        say_json({"file": str(options.output), **truth})
-    else:
-        say(f"Wrote {options.output}: {truth_in_words(truth)}.")
+        say_json({"file": str(options.output), **truth, "sensors": files})
+        return
+    say(f"Wrote {options.output}: {truth_in_words(truth)}.")
+    if files:
+        pairs = [word for bus, path in files.items() for word in ("--sensor", f"{bus}={path}")]
+        replay = shlex.join(["hifloc", "replay", str(options.output), *pairs])
+        say(f"To play it with its sensors: {replay}")

@@ -9,6 +9,7 @@ from hifloc.cli.options import (
     add_piecewise,
     add_reading,
     add_report,
+    add_sensor_buses,
     add_workers,
     command,
     feeder_of,
@@ -18,6 +19,7 @@ from hifloc.cli.options import (
 from hifloc.cli.output import say, say_json, say_table, warn
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
+from hifloc.edge.locate.model import load_model
 from hifloc.report.accuracy_page import write_accuracy_page
 from hifloc.report.wording import percent, score_rows
 
@@ -54,6 +56,10 @@ def register(commands: Any) -> None:
     )  # fmt: skip
     add_piecewise(parser, "8 for the change, 3 for the paper's features")
     add_head(parser)
+    add_sensor_buses(parser, "also use a voltage sensor there; give it once for each")
+    parser.add_argument(
+        "--reuse", type=Path, metavar="M", help="keep this model's locator, and train only sensors"
+    )
     parser.add_argument(
         "--faults",
         type=int,
@@ -73,11 +79,12 @@ def register(commands: Any) -> None:
 
 def _train(options: Options) -> None:
     from hifloc import Recipe, train_from_recordings
-    from hifloc._training import train_on
+    from hifloc._training import add_sensors, train_on
 
     source = options.feeder or options.recordings
-    for name in ("noise", "channels", "rate") if options.feeder else ("head", "faults", "dask"):
-        if getattr(options, name) is not None:
+    of_feeders = ("head", "faults", "dask", "sensor", "reuse")
+    for name in ("noise", "channels", "rate") if options.feeder else of_feeders:
+        if getattr(options, name) not in (None, []):
             raise HiflocError(
                 f"--{name} does not apply with --{'feeder' if options.feeder else 'recordings'}; "
                 "leave it out"
@@ -96,9 +103,19 @@ def _train(options: Options) -> None:
         bounds_v=options.bounds,
         seed=options.seed,
     )
-    if options.feeder:
-        feeder = feeder_of(source, options.head, options.encoding)
-        model = train_on(feeder, options.head, recipe, options.faults, workers_of(options))
+    if options.reuse:
+        if not options.sensor or options.faults or recipe != Recipe(seed=options.seed):
+            raise HiflocError(
+                "--reuse trains only sensors; give --sensor, and no option of the locator's"
+            )
+        model = load_model(options.reuse)
+        feeder = feeder_of(source, options.head or model.training.get("head"), options.encoding)
+        model = add_sensors(
+            model, feeder.with_sensors(options.sensor), options.seed, workers_of(options)
+        )
+    elif options.feeder:
+        feeder, workers = feeder_of(source, options.head, options.encoding), workers_of(options)
+        model = train_on(feeder, options.head, recipe, options.faults, workers, options.sensor)
     else:
         noise: dict[str, Any] = {"noise": tuple(options.noise)} if options.noise else {}
         model = train_from_recordings(
@@ -130,6 +147,10 @@ def _summarise(training: dict[str, Any], options: Options) -> None:
             "errors in the model:"
         )
         say_table(score_rows(held_out))
+        if with_sensors := training.get("held_out_with_sensors"):
+            buses = ", ".join(training["sensors"])
+            say(f"On {with_sensors['cases']} more, with sensors at {buses}:")
+            say_table(score_rows(with_sensors))
         alarmed = training["alarmed"]
         say(
             f"Through the device loop, {percent(alarmed['steady'])} of steady arcs and "

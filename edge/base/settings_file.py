@@ -83,6 +83,13 @@ class Section:
             is_secret,
         )
 
+    def texts(self, key: str) -> tuple[str, ...] | None:
+        wanted = 'a list of names in quotes, as in ["250", "66"]'
+        names = self._take(
+            key, None, (list,), wanted, lambda x: x and all(type(t) is str for t in x)
+        )
+        return None if names is None else tuple(names)
+
     def choice(self, key: str, choices: Sequence[str], default: Any = REQUIRED) -> Any:
         return self._take(
             key, default, (str,), " or ".join(f'"{c}"' for c in choices), choices.__contains__

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.direction import comes_from_upstream
 from hifloc.edge.detect.phase_change import ORDERS
 from hifloc.edge.detect.references import References
 from hifloc.edge.detect.restless import holds_the_arc
@@ -48,6 +49,8 @@ class BreakWatch:
         self.settled_step = step
         if step is None or (self.suspect and self.suspect.is_plausible):
             return
+        if np.abs(step.before.phasors[3:, 1]).max() < least_a:
+            return  # a breaker has closed: there was no load to lose
         changed_a = np.linalg.norm((step.after.phasors - step.before.phasors)[3:, 2:ORDERS], axis=1)
         signs_a = np.hypot(changed_a, step.after.steps_a)
         phase = step.phase if step.rms_a > least_a else int(signs_a.argmax())
@@ -71,4 +74,8 @@ class BreakWatch:
             each.track.phase == track.phase and each.track.burning and each.is_plausible
             for each in others
         )
-        return None if is_small or yields or holds_the_arc(track.healthy, track) else track
+        if is_small or yields or holds_the_arc(track.healthy, track):
+            return None
+        return (
+            None if comes_from_upstream(np.array(track.window) - track.healthy.phasors) else track
+        )

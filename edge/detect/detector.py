@@ -57,7 +57,7 @@ class Detector:
         self._referenced = 0  # the first cycle that no reference covers
         self._looked = 0  # and that the restless watch has not seen
         self._changed = self._searched = 0  # the last cycles that were
-        self._was_moving = True
+        self._was_moving, self._was_parted = True, False
         self._count = 0
         self._hold_s = [settings.clear_s] * 3
         self._cleared_s = [-np.inf] * 3
@@ -86,10 +86,26 @@ class Detector:
         self._run_start = self._looked = number + 1
         self.breaks.interrupt(cycle)
 
+    def await_the_fall(self, cycle: kernel.Cycle) -> None:
+        """Nothing can be judged without a phase's current, but its arc is measured from here."""
+        self._keep_references(cycle)
+        self._was_parted = True
+        self._looked = cycle.number + 1
+        self.breaks.interrupt(cycle)
+
+    def pass_over(self, cycle: kernel.Cycle) -> None:
+        """A short circuit is no arc, and nothing to measure one from."""
+        self.suspects, self.breaks.suspect = [], None
+        self._run_start = self._looked = cycle.number + 1
+
     def step(self, cycle: kernel.Cycle) -> list[Finding]:
         if not self.references.held:
             self._set_pickup(cycle)
         self._keep_references(cycle)
+        if self._was_parted and not cycle.flags & kernel.CHANGED:
+            self._was_parted = False
+            if self.references.forget_dead_if_back(cycle):
+                self.suspects, self._changed = [], cycle.number
         for incident in self.incidents.values():
             incident.follow(cycle, self.classifier)
         for suspect in self.suspects:

@@ -24,6 +24,7 @@ _CALM_CYCLES = 2  # that must come before a change, for it to be measured
 _VOLTAGE_STEP = 0.003  # half a tap
 _RECLOSING_S = 5.0  # after a short circuit, breakers may step the supply's phase
 _OVER_PICKUP = 2.0  # a smaller loss may be two households at once
+_BEYOND_ANY_ARC = 80.0  # times the least arc: 200 A by default, which a relay sees
 _EDGE_S = 0.05  # a step's own cycles
 
 
@@ -48,6 +49,10 @@ class Episodes:
         self._last_onset_s = episode.onset_s
         if is_short_circuit(episode.before.phasors, cycle, detector.least_a):
             episode.is_short_circuit, self._short_circuit_s = True, cycle.end_s
+            # After a reclose, the load itself is a large change.
+            gain_a = np.abs(cycle.phasors[3:, 1]).max() - detector.references.most_load_a
+            if gain_a > _BEYOND_ANY_ARC * detector.least_a:
+                detector.pass_over(cycle)
         elif is_broken:
             self.open = None
             return episode.report_cut_short(cycle)

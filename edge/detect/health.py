@@ -59,6 +59,7 @@ class Health:
     def __init__(self) -> None:
         self.is_broken = False  # the newest cycle says nothing true about the feeder
         self.is_usable = False  # it is fit to look for an arc in
+        self.may_have_parted = False  # one current alone has gone, as when the first span breaks
         self._lasted: Counter[str] = Counter()
         self._raised: dict[str, tuple[_Problem, int]] = {}  # with the cycle last seen
         self._last_usable: kernel.Cycle | None = None
@@ -107,6 +108,9 @@ class Health:
         levels = [abs(fundamental) for fundamental in fundamentals]
         problems = self._damage(cycle, levels) or self._absences(cycle, levels)
         self.is_broken = bool(problems)
+        self.may_have_parted = [kind for kind, _, _ in problems] == ["dead"] and (
+            np.less(levels, np.divide(self._usual_levels or levels, 2)).sum() == 1
+        )
         self.is_usable = not (
             problems
             or cycle.flags & kernel.UNLOCKED

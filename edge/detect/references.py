@@ -13,6 +13,7 @@ _NEWEST_KEPT = 4  # so that a step of load just before a fault leaves a referenc
 _OLDEST_S = 40.0  # a fault that builds up more slowly is found by its scatter alone
 _AGE_RATIO = 2.0  # between older references
 _SUDDEN_S = 0.2
+_DEAD_SHARE = 0.02  # of the largest phase's current
 _NOISE_CYCLES = 6  # a shorter reference cannot measure the noise by itself
 
 
@@ -46,6 +47,21 @@ class References:
 
     def forget_before(self, time_s: float) -> None:
         self._hold([each for each in self.held if each.end_s > time_s])
+
+    def forget_dead_if_back(self, cycle: Cycle) -> bool:
+        """A current that is back as it was had only lost its transformer, not its conductor."""
+        sizes_a = np.abs(self._firsts)
+        is_dead = sizes_a.min(axis=1) < _DEAD_SHARE * sizes_a.max(axis=1)
+        if is_dead.all() or not is_dead.any():
+            return False
+        phase, was_a = sizes_a[is_dead][0].argmin(), self._firsts[~is_dead][0]
+        if is_back := bool(abs(cycle.phasors[3 + phase, 1] - was_a[phase]) < abs(was_a[phase]) / 2):
+            self._hold([each for each, dead in zip(self.held, is_dead, strict=True) if not dead])
+        return is_back
+
+    @property
+    def most_load_a(self) -> float:
+        return float(np.abs(self._firsts).max(initial=0))
 
     def _hold(self, held: list[Steady]) -> None:
         self.held = held

@@ -9,6 +9,7 @@ from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.detect.arc_features import scatter_a
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier
+from hifloc.edge.detect.direction import comes_from_upstream
 from hifloc.edge.detect.phase_change import USUAL_NOISE_STEP
 from hifloc.edge.detect.steady import Steady, average
 from hifloc.edge.signal import kernel
@@ -69,6 +70,8 @@ class RestlessWatch:
         ):
             return None
         self._looks.clear()
+        if comes_from_upstream(cycles - cycles.mean(axis=0)):
+            return None
         track = ArcTrack(phase, _guess_health(cycles, phase, scatters_a), self._since_s, 0.0)
         track.has_reference, track.verdict = False, verdict
         track.window.extend(cycles)

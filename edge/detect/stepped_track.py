@@ -18,6 +18,7 @@ from hifloc.edge.signal.observation import WITH_STEP, Observations
 _ARC_RAD, _LEAST_OF_GUESS = (-0.6, 0.12), 0.3
 _NEW_SCATTER, _NEW_HARMONICS = 2.0, 3.0  # times those from before
 _NEW_SCATTER_LOG_ODDS = 2.5  # the classifier weighs it against loads coming on, which are ruled out
+_OF_A_LEADING_GAIN = 0.3
 _DOUBT_LOG_ODDS, _FLAT_TOPPED = 4.0, 0.15  # the second is of its third harmonic
 _TRIED_FUNDAMENTALS = np.outer(
     [0.7, 1.0, 1.4, 1.9], np.exp([-0.02j, -0.12j])
@@ -68,17 +69,20 @@ class SteppedTrack(ArcTrack):
         # A long span takes more harmonics with it than the arc has. But if no load can have come
         # on, scatter that is new is an arc's.
         is_new = verdict.scatter_a > _NEW_SCATTER * healthy.aerial_step_a(self.phase)
-        if (
-            is_new
-            and len(self._recent) == RESTLESS_CYCLES
-            and not draws_power(np.array(self.net_a), 0)
-        ):
+        if is_new and len(self._recent) == RESTLESS_CYCLES and self._is_no_load(verdict):
             cycles = np.array(self._recent)
             alone = classifier.judge(kernel.split(cycles.mean(axis=0), cycles, self.phase), 0.0, 0)
             verdict = max(verdict, alone, key=lambda each: each.log_odds)
             verdict = verdict.favouring_arcs(_NEW_SCATTER_LOG_ODDS)
         self.verdict = verdict
         return verdict
+
+    def _is_no_load(self, verdict: Verdict) -> bool:
+        """Power fell; or it rose and leads, as when PV and a bank go, by far more than electronics
+        that scatter so much would draw."""
+        net_a = self.net_a
+        is_dwarfed = verdict.scatter_a < _OF_A_LEADING_GAIN * abs(net_a)
+        return net_a.real < 0 or (is_dwarfed and not draws_power(np.array(net_a), 0))
 
     def _second_opinion(self, classifier: Classifier, verdict: Verdict) -> float:
         """Log odds to add to a verdict on shape alone, which is weak without the fundamental."""

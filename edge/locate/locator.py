@@ -9,6 +9,7 @@ from hifloc.edge.base.errors import FitError
 from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Card, Expert, Model
+from hifloc.edge.locate.sensor_model import Heard, fuse
 from hifloc.edge.locate.stretches import patrol_of
 from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
 
@@ -70,33 +71,50 @@ def mismatch(card: Card, phasors: Phasors, frequency_hz: float) -> str | None:
     return None
 
 
-def locate(model: Model, seen: Observations, frequency_hz: float) -> dict[str, Any]:
-    """The location fields of an event, for one fault."""
+def from_the_head(
+    model: Model, seen: Observations, frequency_hz: float
+) -> tuple[Expert, Floats] | str:
+    """For one fault: the probability of each of an expert's classes, or why there is none."""
     card, phase = model.card, int(seen.phase[0])
     if reason := mismatch(card, seen.healthy[0], frequency_hz):
-        return unlocated(f"{reason}; check the channels, or train a model for this feeder")
+        return f"{reason}; check the channels, or train a model for this feeder"
     if seen.stage[0] != AFTER_ANY_STEP and not isinstance(card.features, FieldFeatures):
-        return unlocated(
-            "the model knows nothing of broken conductors; train one from the feeder's model"
-        )
-    if not any(phase in expert.phases for expert in card.experts):
-        return unlocated(f"the model was trained on no fault on phase {PHASES[phase]}")
+        return "the model knows nothing of broken conductors; train one from the feeder's model"
+    if not card.classes_on(phase):
+        return f"the model was trained on no fault on phase {PHASES[phase]}"
     try:
         samples = card.features(seen)
     except FitError as error:
-        return unlocated(f"the trajectory is unlike those trained on: {error}")
+        return f"the trajectory is unlike those trained on: {error}"
     index = card.expert_for(phase, samples)
     expert, (scores, novelty) = card.experts[index], model.run(index, samples)
     if not (novelty[0] <= expert.novelty_limit and np.isfinite(scores).all()):
-        return unlocated(
+        return (
             "the signal is unlike anything trained on: another feeder, or a load or switching "
             "state that the model has not seen"
         )
+    return expert, expert.probabilities(scores[0])
 
-    probabilities = expert.probabilities(scores[0])
+
+def locate(
+    model: Model, seen: Observations, frequency_hz: float, heard: Heard | None = None
+) -> dict[str, Any]:
+    """The location fields of an event, for one fault."""
+    found = from_the_head(model, seen, frequency_hz)
+    return unlocated(found) if isinstance(found, str) else search_list(model.card, *found, heard)
+
+
+def search_list(
+    card: Card, expert: Expert, probabilities: Floats, heard: Heard | None
+) -> dict[str, Any]:
+    mass, sensed = card.list_mass, {}
+    if card.sensors and heard and heard.used:
+        trust = card.sensors.trust(heard)
+        probabilities, mass = fuse(probabilities, heard, trust.weights), trust.list_mass
+        sensed = {"sensors": list(heard.used), "without_voltage": list(heard.without_voltage)}
     ranking = rank(probabilities, expert, card.feeder_map)
     candidates = []
-    for k in ranking[: list_lengths(probabilities[ranking], card.list_mass)]:
+    for k in ranking[: list_lengths(probabilities[ranking], mass)]:
         bus, *others = expert.classes[k]
         # Rounded down, so that none reads as certain.
         candidate = {"bus": bus, "probability": min(int(probabilities[k] * 1e4), 9999) / 1e4}
@@ -111,6 +129,7 @@ def locate(model: Model, seen: Observations, frequency_hz: float) -> dict[str, A
         "zone_confidence": zone and min(round(in_zone, 4), 0.9999),
         "candidates": candidates,
         **patrol_of(card.feeder_map, candidates),
+        **sensed,
     }
 
 

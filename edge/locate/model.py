@@ -5,6 +5,7 @@ docs/model-file.md describes the format.
 
 import hashlib
 import json
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ from hifloc.edge.locate.change_features import ChangeFeatures
 from hifloc.edge.locate.feeder_map import FeederMap, Place
 from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.paper_features import PaperFeatures
+from hifloc.edge.locate.sensor_model import SensorModel
 
 FORMAT_VERSION = 2
 MAX_BYTES = 256_000_000
@@ -72,12 +74,23 @@ class Card:
     feeder_map: FeederMap | None
     training: dict[str, Any]  # how it was trained, for people
     largest_load_a: float | None = None  # RMS, of the largest load on one phase
+    sensors: SensorModel | None = None
 
     @cached_property
     def bus_indexes(self) -> dict[str, int]:
         """Every bus that can be named, numbered from 1 for SCADA, which takes no text."""
         buses = (bus for expert in self.experts for group in expert.classes for bus in group)
         return {bus: index for index, bus in enumerate(dict.fromkeys(buses), 1)}
+
+    def classes_on(self, phase: int) -> tuple[tuple[str, ...], ...]:
+        return next((each.classes for each in self.experts if phase in each.phases), ())
+
+    def places_of_sensors(self, buses: Sequence[str]) -> list[int]:
+        return (
+            [each.place for each in self.sensors.sensors if each.bus in buses]
+            if self.sensors
+            else []
+        )
 
     def expert_for(self, phase: int, samples: Floats) -> int:
         """For one fault's features [1, column], on a phase that it was trained on."""
@@ -132,6 +145,7 @@ class Card:
             feeder_map=feeder_map,
             training=stored["training"],
             largest_load_a=stored.get("largest_load_a"),
+            sensors=SensorModel.from_json(stored["sensors"]) if stored.get("sensors") else None,
         )
 
 
@@ -148,7 +162,7 @@ def _is_intact(data: bytes) -> bool:
 class Model:
     """A trained locator. Get one from `load_model` or from training.
 
-    `buses`, `training` and `save` are public.
+    `buses`, `sensors`, `training` and `save` are public.
     """
 
     def __init__(self, data: bytes, origin: str) -> None:
@@ -184,6 +198,15 @@ class Model:
     def buses(self) -> list[str]:
         """Every bus that it can name, alone or in a group."""
         return list(self.card.bus_indexes)
+
+    @property
+    def sensors(self) -> list[str]:
+        """The buses whose voltage sensors it can use."""
+        return [each.bus for each in self.card.sensors.sensors] if self.card.sensors else []
+
+    @property
+    def data(self) -> bytes:
+        return self._data
 
     @property
     def training(self) -> dict[str, Any]:

@@ -3,8 +3,10 @@
 import threading
 import time
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from hifloc.edge.base.events import Event, event
@@ -14,7 +16,9 @@ from hifloc.edge.service.outputs.building import outputs_of
 from hifloc.edge.service.outputs.console import Console
 from hifloc.edge.service.outputs.dispatch import Dispatcher
 from hifloc.edge.service.outputs.journal import Journal
+from hifloc.edge.service.outputs.output import BusIndex
 from hifloc.edge.service.site import Site
+from hifloc.edge.service.trouble import Trouble
 
 TEST_ALARM_S = 5.0  # long enough for a master that polls
 _LEAST_APART_S = 1.0  # by the wall clock, between reports of lost frames
@@ -24,77 +28,104 @@ def _utc(posix_s: float) -> str:
     return datetime.fromtimestamp(posix_s, UTC).isoformat(timespec="milliseconds")
 
 
+def no_bus(_feeder: str | None, _bus: str | None) -> int:
+    return 0
+
+
 class Announcer:
+    """A `feeder` of None is the site itself, which is also its only feeder if it names none."""
+
     def __init__(
-        self,
-        site: Site,
-        bus_index: Callable[[str | None], int],
-        line_of: Callable[[Event], str] | None,
+        self, site: Site, bus_index: BusIndex, line_of: Callable[[Event], str] | None
     ) -> None:
-        self.time_s = 0.0  # of the newest frame
-        self.troubles: set[str] = set()
+        self.times_s: dict[str | None, float] = defaultdict(float)  # of the newest frames
+        self.troubles: dict[str | None, set[str]] = defaultdict(set)
         self._site, self._run_id = site, uuid.uuid4().hex
         self._lock = threading.RLock()
-        self._gap_told_s = -_LEAST_APART_S
-        journal = Journal(site.journal, self._on_set_aside) if site.journal else None
+        self._gap_told_s: dict[str | None, float] = {}
+        journal = Journal(site.journal, partial(self.note, "journal")) if site.journal else None
         self.console = Console(line_of, self.trouble) if line_of else None
-        self.outputs = outputs_of(site, self._run_id, journal, bus_index, self.trouble)
+        self.outputs = outputs_of(site, self._run_id, journal, bus_index, self.trouble_of)
         consoles: Sequence[Console] = [self.console] if self.console else []
-        self.dispatcher = Dispatcher(journal, [*consoles, *self.outputs], self.trouble)
+        self.dispatcher = Dispatcher(
+            journal, [*consoles, *self.outputs], self.trouble, site.feeder_names
+        )
 
-    def _on_set_aside(self, message: str) -> None:
-        self.note("journal", message)
-
-    def stamp(self, each: Event) -> Event:
-        now_s = time.time()
-        stamped = {"event": each["event"], "source": self._site.name, **each}
+    def stamp(self, each: Event, feeder: str | None = None) -> Event:
+        now_s, own = time.time(), {} if feeder is None else {"feeder": feeder}
+        stamped = {"event": each["event"], "source": self._site.name, **own, **each}
         if "onset_s" in each and "onset_utc" not in each:
-            stamped["onset_utc"] = _utc(now_s - (self.time_s - each["onset_s"]))
+            stamped["onset_utc"] = _utc(now_s - (self.times_s[feeder] - each["onset_s"]))
         return stamped | {"id": uuid.uuid4().hex, "run": self._run_id, "utc": _utc(now_s)}
 
-    def emit(self, each: Event, memory: Any = None) -> None:
+    def emit(self, stamped: Event, memory: Any = None) -> None:
         """From any thread."""
-        if each.get("kind") == "lost_frames":
-            if time.monotonic() < self._gap_told_s + _LEAST_APART_S:
+        if stamped.get("kind") == "lost_frames":
+            feeder, now_s = stamped.get("feeder"), time.monotonic()
+            if now_s < self._gap_told_s.get(feeder, -_LEAST_APART_S) + _LEAST_APART_S:
                 return
-            self._gap_told_s = time.monotonic()
-        self.dispatcher.emit(each if "id" in each else self.stamp(each), memory)
+            self._gap_told_s[feeder] = now_s
+        self.dispatcher.emit(stamped, memory)
 
-    def note(self, kind: str, message: str, state: str = "noted", **fields: Any) -> None:
-        self.emit(health_event(self.time_s, kind, state, (), message) | fields)
+    def note(
+        self,
+        kind: str,
+        message: str,
+        state: str = "noted",
+        feeder: str | None = None,
+        **fields: Any,
+    ) -> None:
+        self.emit(
+            self.stamp(
+                health_event(self.times_s[feeder], kind, state, (), message) | fields, feeder
+            )
+        )
 
-    def trouble(self, kind: str, message: str | None) -> None:
+    def trouble(self, kind: str, message: str | None, feeder: str | None = None) -> None:
         """From any thread: raises or clears one kind of health problem, once."""
-        if (message is not None) == (kind in self.troubles):
+        if (message is not None) == (kind in self.troubles[feeder]):
             return
         with self._lock:
-            if (message is not None) != (kind in self.troubles):
-                self.troubles ^= {kind}
+            if (message is not None) != (kind in self.troubles[feeder]):
+                self.troubles[feeder] ^= {kind}
                 cleared = f"the {kind.replace('_', ' ')} is right again"
-                self.note(kind, message or cleared, "raised" if message else "cleared")
+                self.note(kind, message or cleared, "raised" if message else "cleared", feeder)
+
+    def trouble_of(self, feeder: str | None) -> Trouble:
+        return partial(self.trouble, feeder=feeder)
 
     def reset(self, user: str) -> dict[str, Any]:
         """Releases every latch whose alarm has cleared."""
-        status = self.dispatcher.status
-        fields = {
-            "released": sorted(status.latched - status.alarms.keys()),
-            "standing": sorted(status.alarms),
-        }
-        self.emit(event("reset", self.time_s, user=user, **fields))
-        return fields
+        done: dict[str, list[str]] = {"released": [], "standing": []}
+        for feeder, status in self.dispatcher.status.by_feeder().items():
+            own = {
+                "released": sorted(status.latched - status.alarms.keys()),
+                "standing": sorted(status.alarms),
+            }
+            if feeder is None or status.latched:
+                self.emit(
+                    self.stamp(event("reset", self.times_s[feeder], user=user, **own), feeder)
+                )
+            for name, phases in own.items():
+                done[name] += [
+                    phase if feeder is None else f"{phase} of {feeder}" for phase in phases
+                ]
+        return done
 
     def test_alarm(self) -> threading.Timer:
-        """Marked as one, on every output. The timer clears it."""
-        about = {"test": True, "incident": 0, "onset_s": round(self.time_s, 4), "phase": "A"}
+        """Marked as one, on every output and for every feeder. The timer clears it."""
+        time_s = round(self.times_s[None], 4)
+        about = {"test": True, "incident": 0, "onset_s": time_s, "phase": "A"}
         location = unlocated("this is a test, and there is no fault")
         self.emit(
-            event("alarm", self.time_s, **about, fault_current_a=0.0, evidence=[], **location)
+            self.stamp(
+                event("alarm", time_s, **about, fault_current_a=0.0, evidence=[], **location)
+            )
         )
 
         def clear() -> None:
-            self.emit(
-                event("clear", self.time_s, **about, end_s=round(self.time_s, 4), persisted_s=0.0)
-            )
+            end_s = round(self.times_s[None], 4)
+            self.emit(self.stamp(event("clear", end_s, **about, end_s=end_s, persisted_s=0.0)))
 
         timer = threading.Timer(TEST_ALARM_S, clear)
         timer.daemon = True

@@ -14,11 +14,12 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.locate.locator import mismatch, rotation_of
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import Monitor
-from hifloc.edge.service.announcer import Announcer
+from hifloc.edge.sensors.recorder import Recorder
+from hifloc.edge.service.announcer import Announcer, no_bus
 from hifloc.edge.service.outputs.building import outputs_of
 from hifloc.edge.service.outputs.journal import read_journal
-from hifloc.edge.service.site import JournalSettings, Site
-from hifloc.edge.service.sources.acquisition import source_of
+from hifloc.edge.service.site import FeederSite, JournalSettings, MqttSettings, Site
+from hifloc.edge.service.sources.acquisition import feed_of
 from hifloc.edge.service.sources.source import SourceEnded
 from hifloc.edge.signal import kernel
 
@@ -26,31 +27,40 @@ _SAMPLED_S, _LEAST_S, _PATIENCE_S = 1.0, 0.25, 5.0
 _LAST_POLL_S = 1.0  # for a master to read that the test is over
 
 
-def _sample(site: Site) -> tuple[Floats, int]:
-    """Frames, and how many were lost among them."""
-    source, deadline_s = source_of(site), time.monotonic() + _PATIENCE_S
-    blocks: list[Floats] = []
-    lost = 0
+def sample(site: Site) -> tuple[list[tuple[Floats, int]], list[list[str]]]:
+    """Each feeder's frames with how many were lost among them; and what is wrong at its source."""
+    feed, deadline_s = feed_of(site), time.monotonic() + _PATIENCE_S
+    blocks = [[np.empty((0, len(each.channels)), np.float32)] for each in site.feeders]
+    lost, wanted = [0] * len(blocks), int(_SAMPLED_S * site.rate_hz)
     try:
-        source.open()
-        while sum(map(len, blocks)) < _SAMPLED_S * site.rate_hz and time.monotonic() < deadline_s:
-            for gap, frames in source.read(0.1):
-                lost += gap
-                blocks.append(frames.copy())
+        feed.open()
+        while min(sum(map(len, own)) for own in blocks) < wanted and time.monotonic() < deadline_s:
+            for k, runs in enumerate(feed.read(0.1)):
+                lost[k] += sum(gap for gap, _ in runs)
+                blocks[k] += [frames.copy() for _, frames in runs]
     except SourceEnded:
         pass
     except OSError as error:
         raise HiflocError(
-            f"{source.label}: cannot be read ({error.strerror}); check [source] and its "
+            f"{feed.label}: cannot be read ({error.strerror}); check [source] and its "
             "permissions, and stop the service first"
         ) from None
     finally:
-        source.close()
-    if (count := sum(map(len, blocks))) < _LEAST_S * site.rate_hz:
-        raise HiflocError(
-            f"{source.label}: gave only {count} frames; check the converter's trigger or the sender"
-        )
-    return np.vstack(blocks)[: int(_SAMPLED_S * site.rate_hz)], lost
+        feed.close()
+    problems = [list(filter(None, feed.problems(k).values())) for k in range(len(blocks))]
+    for feeder, own, said in zip(site.feeders, blocks, problems, strict=True):
+        if (count := sum(map(len, own))) < _LEAST_S * site.rate_hz:
+            streams = " and ".join(sorted({each.stream for each in feeder.channels}))
+            advice = (
+                f"check that {streams} is among its streams"
+                if streams
+                else "check the converter's trigger or the sender"
+            )
+            whose = f" for {feeder.name}" if feeder.name else ""
+            raise HiflocError(
+                f"{feed.label}: gave only {count} frames{whose}; {'; '.join(said) or advice}"
+            )
+    return [(np.vstack(own)[:wanted], gap) for own, gap in zip(blocks, lost, strict=True)], problems
 
 
 def try_outputs(site: Site) -> dict[str, str | None]:
@@ -60,8 +70,11 @@ def try_outputs(site: Site) -> dict[str, str | None]:
         return None
 
     checks = {
-        each.name: each.check for each in outputs_of(site, "check", None, lambda _: 0, ignore)
+        each.name + f" of {each.feeder}" * bool(each.feeder): each.check
+        for each in outputs_of(site, "check", None, no_bus, lambda _: ignore)
     }
+    if site.sensor:
+        checks["mqtt"] = partial(_try_broker, site.sensor.mqtt)
     if site.journal:
         checks["journal"] = partial(_try_journal, site.journal)
     if site.capture:
@@ -73,6 +86,12 @@ def try_outputs(site: Site) -> dict[str, str | None]:
         except (OSError, HiflocError) as error:
             results[name] = str(error)
     return results
+
+
+def _try_broker(settings: MqttSettings) -> None:
+    from hifloc.edge.service.outputs.mqtt_link import Link, client_id_of
+
+    Link.open(settings, client_id_of(settings, "check"), None).close()
 
 
 def _try_folder(folder: Path) -> None:
@@ -96,23 +115,64 @@ def _try_journal(settings: JournalSettings) -> None:
 
 def send_test_alarm(site: Site) -> dict[str, str]:
     """With no service running, the outputs are started for it alone. Gives their problems."""
-    announcer = Announcer(site, lambda _: 0, None)
+    announcer = Announcer(site, no_bus, None)
     announcer.dispatcher.start()
     try:
-        if announcer.dispatcher.status.phases:
+        if announcer.dispatcher.status.of(None).phases:
             raise HiflocError("an alarm stands, so no test was sent; try when it has cleared")
         for output in announcer.outputs:
             output.has_tried.wait(_PATIENCE_S)
         announcer.test_alarm().join()
         time.sleep(_LAST_POLL_S)
-        return announcer.dispatcher.status.problems
+        return announcer.dispatcher.status.of(None).problems
     finally:
         announcer.dispatcher.finish(_PATIENCE_S)
 
 
-def commission(site: Site, model: Model | None) -> dict[str, Any]:
-    frames, lost = _sample(site)
-    delays_s = [channel.delay_s for channel in site.channels]
+def commission(site: Site, models: list[Model | None]) -> list[dict[str, Any]]:
+    """By feeder."""
+    samples, problems = sample(site)
+    reports = [
+        _sensor_wiring(site, *own) if site.sensor else _wiring(site, feeder, model, *own)
+        for feeder, model, own in zip(site.feeders, models, samples, strict=True)
+    ]
+    return [
+        each | {"doubts": said + each["doubts"]}
+        for each, said in zip(reports, problems, strict=True)
+    ]
+
+
+def _sensor_wiring(site: Site, voltages: Floats, lost: int) -> dict[str, Any]:
+    assert site.sensor
+    recorder = Recorder(site.rate_hz, site.sensor.phases)
+    recorder.push(voltages)
+    trace = recorder.newest(_SAMPLED_S)
+    is_locked, crests = trace.is_sound.mean() > 0.5, trace.phasors[..., 0].mean(axis=0)
+    return {
+        "source": site.name,
+        "frequency_hz": round(1 / float(np.median(np.diff(trace.times_s))), 3)
+        if is_locked
+        else None,
+        "rotation": None,
+        "channels": [
+            {
+                "name": CHANNELS[phase],
+                "rms": round(float(own.std()), 2),
+                "angle_deg": round(float(np.angle(crest * crests[0].conj(), deg=True)), 1),
+                "dc": round(float(own.mean()), 2),
+            }
+            for phase, own, crest in zip(site.sensor.phases, voltages.T, crests, strict=True)
+        ],
+        "power_kw": [],
+        "doubts": [f"{lost} frames were lost"] * bool(lost)
+        + ["there is no steady, unclipped voltage"] * (not is_locked),
+    }
+
+
+def _wiring(
+    site: Site, feeder: FeederSite, model: Model | None, frames: Floats, lost: int
+) -> dict[str, Any]:
+    delays_s = [channel.delay_s for channel in feeder.channels]
     events = Monitor(site.rate_hz, delays_s=delays_s).process(frames)
     doubts = [
         each["message"]
@@ -139,6 +199,7 @@ def commission(site: Site, model: Model | None) -> dict[str, Any]:
     angles_deg = np.degrees(np.angle(phasors[:, 1] * phasors[0, 1].conj()))
     return {
         "source": site.name,
+        **({"feeder": feeder.name} if feeder.name else {}),
         "frequency_hz": frequency_hz and round(frequency_hz, 3),
         "rotation": rotation,
         "channels": [

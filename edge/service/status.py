@@ -1,5 +1,6 @@
 """What stands now, as told by the events so far. Every output shows this one account."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,9 +21,15 @@ class Status:
     problems: dict[str, str] = field(default_factory=dict)  # message by kind
     can_see: bool = False
     beats: int = 0
+    # A site of several feeders holds each one's own status here, and itself only what they share.
+    feeders: dict[str, "Status"] = field(default_factory=dict)
 
     def after(self, event: Event, memory: Any = None) -> "Status":
         name = event["event"]
+        if (feeder := event.get("feeder")) in self.feeders:
+            return replace(
+                self, feeders=self.feeders | {feeder: self.feeders[feeder].after(event, memory)}
+            )
         if event.get("test"):
             return replace(self, test=event if name == "alarm" else None)
         if name in ("alarm", "update"):
@@ -47,6 +54,40 @@ class Status:
             return replace(self, problems=_without(self.problems, event["kind"]))
         return self
 
+    def seeing(self, can_see: Mapping[str | None, bool]) -> "Status":
+        """At a heartbeat."""
+        feeders = {
+            name: each if each.can_see == can_see[name] else replace(each, can_see=can_see[name])
+            for name, each in self.feeders.items()
+        }
+        return replace(self, can_see=all(can_see.values()), beats=self.beats + 1, feeders=feeders)
+
+    def of(self, feeder: str | None) -> "Status":
+        """One feeder's, with the site's troubles. For None, the whole site's as if it were one."""
+        if feeder is not None:
+            own = self.feeders[feeder]
+            return replace(
+                own, test=self.test, problems=self.problems | own.problems, beats=self.beats
+            )
+        if not self.feeders:
+            return self
+        each = self.feeders.values()
+        return replace(
+            self,
+            alarms={phase: alarm for own in each for phase, alarm in own.alarms.items()},
+            latched=frozenset(phase for own in each for phase in own.latched),
+            problems=self.problems
+            | {
+                kind: f"{name}: {message}"
+                for name, own in self.feeders.items()
+                for kind, message in own.problems.items()
+            },
+            feeders={},
+        )
+
+    def by_feeder(self) -> dict[str | None, "Status"]:
+        return {name: self.of(name) for name in self.feeders} or {None: self}
+
     @property
     def phases(self) -> list[str]:
         return sorted({*self.alarms, *(self.test["phase"] if self.test else ())})
@@ -70,10 +111,25 @@ class Status:
     def lasting(self) -> dict[str, Any]:
         """The part that outlives a restart."""
         kept = {"alarms": self.alarms, "memories": self.memories, "located": self.located}
-        return kept | {"latched": sorted(self.latched)}
+        feeders = {name: each.lasting() for name, each in self.feeders.items()}
+        return kept | {"latched": sorted(self.latched), "feeders": feeders}
 
     def with_lasting(self, stored: dict[str, Any]) -> "Status":
-        """What has happened since start-up comes first."""
+        """What has happened since start-up comes first. What stood on a feeder that the site file
+        no longer has goes to its first, so that no alarm is lost by a change of name."""
+        mine = dict(self.feeders)
+        for name, own in stored.get("feeders", {}).items():
+            if mine:
+                key = name if name in mine else next(iter(mine))
+                mine[key] = mine[key]._with_own(own)
+            else:
+                self = self._with_own(own)
+        if not mine:
+            return self._with_own(stored)
+        first = next(iter(mine))
+        return replace(self, feeders=mine | {first: mine[first]._with_own(stored)})
+
+    def _with_own(self, stored: dict[str, Any]) -> "Status":
         return replace(
             self,
             alarms=stored["alarms"] | self.alarms,

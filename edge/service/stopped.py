@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.service.announcer import Announcer
+from hifloc.edge.service.announcer import Announcer, no_bus
 from hifloc.edge.service.site import Site
 
 
@@ -15,8 +15,10 @@ def reset_stopped(site: Site, user: str) -> dict[str, Any]:
             f"the service of {site.name} is not running, and has no journal that could hold a "
             "latch; check --config, or start the service"
         )
-    unconnected = replace(site, mqtt=None, dnp3=None, contact=None, health_contact=None)
-    announcer = Announcer(unconnected, lambda _: 0, None)
+    feeders = tuple(replace(each, contact=None) for each in site.feeders)
+    announcer = Announcer(
+        Site(site.name, site.rate_hz, site.source, feeders, site.journal), no_bus, None
+    )
     announcer.dispatcher.is_forwarded = site.mqtt is not None
     announcer.dispatcher.start()
     done = announcer.reset(user)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hifloc._native import ffi, lib
-from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import EmptySegmentError, FitError, HiflocError, SingularFitError
 
 HARMONICS: int = lib.HIFLOC_HARMONICS
@@ -32,6 +32,20 @@ _FAILURES = {
     lib.HIFLOC_SINGULAR: (SingularFitError, "the fit is singular; use fewer segments"),
     lib.HIFLOC_NOT_FINITE: (FitError, "the samples hold NaN or infinity; choose other samples"),
 }
+_FIELDS = {
+    "phasor": (np.complex64, (6, HARMONICS)),
+    "start_frame": np.float64,
+    "period_frames": np.float64,
+    **dict.fromkeys(("flags", "not_finite", "clipped"), np.uint8),
+}
+_RECORD = np.dtype(
+    {
+        "names": list(_FIELDS),
+        "formats": list(_FIELDS.values()),
+        "offsets": [ffi.offsetof("hifloc_cycle", name) for name in _FIELDS],
+        "itemsize": ffi.sizeof("hifloc_cycle"),
+    }
+)
 
 
 def _check(status: int) -> None:
@@ -165,15 +179,8 @@ class CycleStream:
         if len(delays_s) != 6 or not all(abs(delay_s) <= MAX_DELAY_S for delay_s in delays_s):
             raise HiflocError(f"give six channel delays, each within {MAX_DELAY_S} s of zero")
         self._state.late_frames = [delay_s * rate_hz for delay_s in delays_s]
-        layout = np.dtype(
-            {
-                "names": ["phasor"],
-                "formats": [(np.complex64, (6, HARMONICS))],
-                "offsets": [ffi.offsetof("hifloc_cycle", "phasor")],
-                "itemsize": ffi.sizeof("hifloc_cycle"),
-            }
-        )
-        self._phasors = np.frombuffer(ffi.buffer(self._ring), layout)["phasor"]
+        self._records = np.frombuffer(ffi.buffer(self._ring), _RECORD)
+        self._phasors = self._records["phasor"]
 
     @property
     def count(self) -> int:
@@ -224,3 +231,18 @@ class CycleStream:
         """A copy [cycles, 6, 32] of a run of recent cycles."""
         result: Phasors = self._phasors[np.arange(start, stop) % self._history]
         return result
+
+    def middles_s(self) -> Floats:
+        """Of every cycle that is still held, oldest first."""
+        slots = np.arange(max(self.count - self._history, 0), self.count) % self._history
+        frames = self._records["start_frame"][slots] + self._records["period_frames"][slots] / 2
+        middles_s: Floats = frames / self.rate_hz
+        return middles_s
+
+    def take(self, numbers: Integers) -> tuple[Phasors, Mask]:
+        """Recent cycles' phasors, and whether each is locked, whole and unclipped."""
+        records = self._records[numbers % self._history]
+        damage = (
+            records["flags"] & (UNLOCKED | SLIPPED) | records["not_finite"] | records["clipped"]
+        )
+        return records["phasor"], damage == 0

@@ -16,6 +16,16 @@ MAX_ROWS = 2_000_000_000
 
 
 @dataclass(frozen=True)
+class Reading:
+    """The user's word on what a file does not say."""
+
+    channels: str | Sequence[str | int] | None = None
+    rate_hz: float | None = None
+    encoding: str | None = None
+    streams: Sequence[str] = ()  # of sampled values: only these
+
+
+@dataclass(frozen=True)
 class Column:
     name: str
     unit: str = ""
@@ -23,6 +33,7 @@ class Column:
     circuit: str = ""
     skew_s: float = 0.0  # how long after a row's time this column was sampled
     problem: str = ""  # why its values cannot be had, which matters only if it is chosen
+    is_named: bool = False  # its unit and phase say what it is, whatever its name holds
 
 
 @dataclass

@@ -190,14 +190,10 @@ def _find_clock(
     return None
 
 
-def write_csv(path: Path, frames: Floats, rate_hz: float) -> None:
+def write_csv(
+    path: Path, frames: Floats, rate_hz: float, names: Sequence[str] = CHANNELS, start_s: float = 0
+) -> None:
     with atomic_write(path) as stream:
-        rows = np.column_stack([np.arange(len(frames)) / rate_hz, frames])
-        np.savetxt(
-            stream,
-            rows,
-            ["%.9f"] + ["%.7g"] * 6,
-            ",",
-            header=",".join(["time", *CHANNELS]),
-            comments="",
-        )
+        rows = np.column_stack([start_s + np.arange(len(frames)) / rate_hz, frames])
+        formats = ["%.9f"] + ["%.7g"] * len(names)
+        np.savetxt(stream, rows, formats, ",", header=",".join(["time", *names]), comments="")

@@ -9,12 +9,14 @@ from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import some_of
 from hifloc.hil.formats import archive
 from hifloc.hil.formats.cev_format import is_cev, read_cev
-from hifloc.hil.formats.channel_table import Table
+from hifloc.hil.formats.channel_table import Reading, Table
 from hifloc.hil.formats.comtrade_format import read_comtrade, sibling
 from hifloc.hil.formats.csv_format import read_csv
 from hifloc.hil.formats.foreign import foreign_format
+from hifloc.hil.formats.pcap_format import read_capture
+from hifloc.hil.formats.pcap_packets import is_capture
 
-SUFFIXES = (".csv", ".tsv", ".cfg", ".cff", ".cev", ".zip")
+SUFFIXES = (".csv", ".tsv", ".cfg", ".cff", ".cev", ".pcap", ".pcapng", ".zip")
 _BESIDE_A_CFG = (".dat", ".hdr", ".inf")
 
 
@@ -49,13 +51,13 @@ def nothing_found(path: Path, passed_over: dict[Path, str]) -> RecordingError:
     )
 
 
-def read_table(path: Path, encoding: str | None) -> Table:
+def read_table(path: Path, reading: Reading) -> Table:
     try:
         if archive.is_archive(path):
-            return _read_packed(path, _only_recording(path), encoding)
+            return _read_packed(path, _only_recording(path), reading)
         if packed_in := next(filter(archive.is_archive, path.parents), None):
-            return _read_packed(packed_in, path, encoding)
-        return _read_file(path, encoding)
+            return _read_packed(packed_in, path, reading)
+        return _read_file(path, reading)
     except OSError as error:
         raise RecordingError(f"{path}: cannot be read ({error.strerror}); check the path") from None
 
@@ -71,10 +73,10 @@ def _only_recording(path: Path) -> Path:
     return found[0]
 
 
-def _read_packed(packed_in: Path, member: Path, encoding: str | None) -> Table:
+def _read_packed(packed_in: Path, member: Path, reading: Reading) -> Table:
     folder = Path(tempfile.mkdtemp())
     try:
-        table = _read_file(archive.unpack(packed_in, member, folder), encoding)
+        table = _read_file(archive.unpack(packed_in, member, folder), reading)
         table.values(0, 1, [])  # a missing .dat must be named by its place in the archive
     except BaseException as error:
         shutil.rmtree(folder)
@@ -86,14 +88,18 @@ def _read_packed(packed_in: Path, member: Path, encoding: str | None) -> Table:
     return table
 
 
-def _read_file(path: Path, encoding: str | None) -> Table:
+def _read_file(path: Path, reading: Reading) -> Table:
     if not path.is_file():
         raise RecordingError(
             f"{path}: {'is not a file' if path.exists() else 'no such file'}; check the path"
         )
     with path.open("rb") as stream:
         start = stream.read(4096)
-    suffix = path.suffix.lower()
+    suffix, encoding = path.suffix.lower(), reading.encoding
+    if is_capture(start):
+        return read_capture(path, reading.streams, reading.rate_hz)
+    if reading.streams:
+        raise RecordingError(f"{path}: is no capture of sampled values; leave out --stream")
     if what := foreign_format(path, start):
         raise RecordingError(f"{path}: {what}")
     if suffix == ".cev" or is_cev(start):

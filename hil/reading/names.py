@@ -119,6 +119,8 @@ def _from_several_words(words: list[str], quantity: str | None, stated: str | No
 def roles_of(column: Column) -> list[Role]:
     """Every reading that its unit allows; none if it is no waveform at the head."""
     words, unit, stated = _words(column), parse_unit(column.unit), stated_phase(column)
+    if column.is_named and unit and stated:
+        return [Role(unit[0], stated, "")] * (unit[0] == "current" or stated != RESIDUAL)
     is_other_unit = column.unit and column.unit.lower() not in ("pu", "p.u.") and not unit
     if is_other_unit or any(map(_NOT_THE_HEAD.search, words)):
         return []

@@ -1,7 +1,6 @@
 """A recording of any format, as evenly spaced frames of va vb vc ia ib ic."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -10,9 +9,10 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.signal.kernel import MAX_RATE_HZ, MIN_RATE_HZ
+from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.formats.opening import read_table
 from hifloc.hil.formats.units import parse_unit
-from hifloc.hil.reading.channels import Asked, choose_channels
+from hifloc.hil.reading.channels import choose_channels
 from hifloc.hil.reading.conversion import Channels, examine
 from hifloc.hil.reading.timing import BLOCK_ROWS, LONG_STEP, find_timing
 
@@ -22,22 +22,13 @@ _SURVEYED_S = 1.0
 _MOST_SURVEYED_VALUES = 4_000_000
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The user's word on what a file does not say."""
-
-    channels: Asked = None
-    rate_hz: float | None = None
-    encoding: str | None = None
-
-
 AS_FOUND = Reading()
 
 
 class Recording:
     def __init__(self, path: str | Path, reading: Reading = AS_FOUND) -> None:
         self.path = Path(path)
-        self.table = read_table(self.path, reading.encoding)
+        self.table = read_table(self.path, reading)
         self.timing = find_timing(self.table, reading.rate_hz)
         self.rate_hz = self.timing.rate_hz
         self._asked = reading.channels
@@ -83,7 +74,12 @@ class Recording:
 
     def blocks(self) -> Iterator[tuple[int, Floats]]:
         """(frames lost before it, a block of frames)"""
-        skews_s = np.array([self.table.columns[k].skew_s for k in self.channels.columns])
+        return self.blocks_of(self.channels.columns, self.channels.convert)
+
+    def blocks_of(
+        self, columns: list[int], convert: Callable[[Floats], Floats]
+    ) -> Iterator[tuple[int, Floats]]:
+        skews_s = np.array([self.table.columns[k].skew_s for k in columns])
         skews_s -= skews_s[0]
         if not np.abs(skews_s).max() * self.rate_hz < _MARGIN_ROWS / 2:
             raise RecordingError(
@@ -91,20 +87,25 @@ class Recording:
             )
         if self.timing.spacing == "even" and not skews_s.any():
             for start in range(0, self.table.rows, BLOCK_ROWS):
-                yield 0, self.head_values(start, min(start + BLOCK_ROWS, self.table.rows))
+                yield (
+                    0,
+                    convert(self.values(start, min(start + BLOCK_ROWS, self.table.rows), columns)),
+                )
             return
         expected = 0
         for start in range(0, self.table.rows, BLOCK_ROWS):
-            for numbers, frames in self._regular(start, skews_s):
-                yield int(numbers[0]) - expected, frames
+            for numbers, frames in self._regular(start, columns, skews_s):
+                yield int(numbers[0]) - expected, convert(frames)
                 expected = int(numbers[-1]) + 1
 
-    def _regular(self, start: int, skews_s: Floats) -> Iterator[tuple[Floats, Floats]]:
+    def _regular(
+        self, start: int, columns: list[int], skews_s: Floats
+    ) -> Iterator[tuple[Floats, Floats]]:
         """Unbroken runs of (frame numbers, frames), from one block of rows."""
         rows, spacing = self.table.rows, self.timing.spacing
         low, stop = max(start - _MARGIN_ROWS, 0), min(start + BLOCK_ROWS, rows)
         high = min(stop + _MARGIN_ROWS, rows)
-        values = self.values(low, high, self.channels.columns)
+        values = self.values(low, high, columns)
         places = np.arange(low, high, dtype=float)  # of each row, in frames
         if spacing != "even" and self.table.times_s:
             places = (self.table.times_s(low, high) - self.table.times_s(0, 1)) * self.rate_hz
@@ -123,7 +124,7 @@ class Recording:
             if len(numbers) and len(known) >= 4:
                 wanted = numbers[:, None] - skews_s * self.rate_hz
                 even = [cubic(known, *column) for column in zip(run.T, wanted.T, strict=True)]
-                yield numbers, self.channels.convert(np.column_stack(even))
+                yield numbers, np.column_stack(even)
 
     @property
     def duration_s(self) -> float:
@@ -142,18 +143,19 @@ class Recording:
         return np.vstack(parts or [np.empty((0, 6))])
 
 
+def rate_problem(recording: Recording) -> str | None:
+    if MIN_RATE_HZ <= (rate_hz := recording.rate_hz) <= MAX_RATE_HZ:
+        return None
+    hint = " If its times are not in seconds, name the unit, as in time (ms), or give --rate."
+    return (
+        f"{recording.path}: its sample rate of {rate_hz:g} Hz cannot be used: an arc shows in its "
+        f"harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{hint * (rate_hz < 200)}"
+    )
+
+
 def check_replayable(recording: Recording) -> None:
     """Say all that a recording lacks, so that silence is never taken for a healthy feeder."""
-    rate_hz, problems = recording.rate_hz, []
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        hint = (
-            " If its times are not in seconds, name the unit, as in time (ms), or give --rate."
-            * (rate_hz < 200)
-        )
-        problems.append(
-            f"{recording.path}: its sample rate of {rate_hz:g} Hz cannot be used: an arc shows in "
-            f"its harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{hint}"
-        )
+    problems = list(filter(None, [rate_problem(recording)]))
     try:
         _ = recording.channels
     except RecordingError as error:

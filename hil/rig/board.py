@@ -1,4 +1,4 @@
-"""Plays a scenario to a real board through a pipe or serial port, and judges it over MQTT."""
+"""Plays a scenario to a real board through a pipe, port or interface, and judges it over MQTT."""
 
 import json
 import os
@@ -14,18 +14,21 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.outputs.building import check_extras
-from hifloc.edge.service.site import RAW_FORMATS, RawSource, Site
+from hifloc.edge.service.site import RAW_FORMATS, IioSource, RawSource, SampledValuesSource, Site
+from hifloc.edge.service.sources.packet_ring import raw_socket
 from hifloc.edge.service.sources.raw import set_up_serial
+from hifloc.hil.rig import process_bus
 from hifloc.hil.rig.judge import Received, Verdict, judge
-from hifloc.hil.rig.scenario import Scenario
-from hifloc.hil.rig.sender import PATIENCE_S, open_port, send, wait_until
+from hifloc.hil.rig.scenario import Scenario, Signal
+from hifloc.hil.rig.sender import PATIENCE_S, Sent, open_port, pace, wait_until, writer
+from hifloc.hil.rig.service_process import has_missed_its_source
 
 
 def raw_frames(frames: Floats, numbers: Integers, site: Site, source: RawSource) -> Any:
     """As the board's own converter would give them."""
     sample = np.dtype(RAW_FORMATS[source.format])
     rows = np.zeros((len(frames), source.width), sample)
-    for column, channel in zip(frames.T, site.channels, strict=True):
+    for column, channel in zip(frames.T, site.feeders[0].channels, strict=True):
         readings = column / (channel.gain * channel.ratio) + channel.offset
         is_whole = sample.kind == "i"
         rows[:, channel.input] = (
@@ -78,15 +81,37 @@ class _Listener:
         return sorted(first.values(), key=lambda each: each[0])
 
 
+def _send(signal: Signal, site: Site, port: Path, baud: int | None, speed: float) -> Sent:
+    if not isinstance(site.source, RawSource):
+        # Flagged, so that no relay on that network takes them for real.
+        with raw_socket(str(port)) as bus:
+            return process_bus.send(bus, signal, site, is_simulated=True)
+    rows = raw_frames(signal.frames, signal.numbers, site, site.source)
+    descriptor = open_port(port)
+    try:
+        set_up_serial(descriptor, baud)
+        put = writer(descriptor, rows, signal.numbers, site.source.framed)
+        return pace(signal.numbers, signal.rate_hz, speed, put)
+    finally:
+        os.close(descriptor)
+
+
 def play(
     scenario: Scenario, site: Site, port: Path, baud: int | None, restart: str, speed: float
 ) -> Verdict:
-    if not (isinstance(site.source, RawSource) and site.mqtt):
-        raise HiflocError('the board\'s site file needs source.kind = "raw" and an [mqtt] table')
+    if isinstance(site.source, IioSource) or not site.mqtt or site.feeder_names:
+        raise HiflocError(
+            "the board's site file needs one feeder, a raw or sampled-values source, and an "
+            "[mqtt] table"
+        )
+    if isinstance(site.source, SampledValuesSource):
+        process_bus.check_encoder()
+        if not site.source.takes_simulated:
+            raise HiflocError("the rig's frames are flagged as simulated; set source.simulation")
     check_extras(site)
     from hifloc.edge.service.outputs.mqtt_link import new_client
 
-    frames, numbers, rate_hz = scenario.signal((site.rate_hz,))
+    signal = scenario.signal((site.rate_hz,))
     try:
         client, listener = new_client(site.mqtt), _Listener(site.mqtt.topic)
     except OSError as error:
@@ -102,26 +127,8 @@ def play(
         wait_until(lambda: listener.is_subscribed, "the broker")
         subprocess.run(shlex.split(restart), check=True, timeout=PATIENCE_S)
         wait_until(lambda: listener.is_new, "the board to come online")
-        descriptor = open_port(port)
-        try:
-            set_up_serial(descriptor, baud)
-            sent = send(
-                descriptor,
-                raw_frames(frames, numbers, site, site.source),
-                numbers,
-                rate_hz,
-                speed,
-                site.source.framed,
-            )
-            wait_until(
-                lambda: any(
-                    e.get("kind") == "source" and e["time_s"] > 0 and e["state"] == "raised"
-                    for _, e in listener.received()
-                ),
-                "the last frame to be read",
-            )
-        finally:
-            os.close(descriptor)
+        sent = _send(signal, site, port, baud, speed)
+        wait_until(lambda: has_missed_its_source(listener.received()), "the last frame to be read")
     except (OSError, ValueError, subprocess.SubprocessError) as error:
         return Verdict(scenario.name, [str(error)])
     finally:

@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.files import atomic_write
 from hifloc.edge.base.text import printable
 from hifloc.hil.rig.scenario import Expectation, Scenario
+from hifloc.hil.rig.sender import Sent
 
 Received = tuple[float, Event]  # with the clock when it arrived
 
@@ -37,7 +37,7 @@ def _meets(event: Event, expected: Expectation) -> bool:
     )
 
 
-def judge(scenario: Scenario, received: list[Received], sent: tuple[Floats, Floats]) -> Verdict:
+def judge(scenario: Scenario, received: list[Received], sent: Sent) -> Verdict:
     """Deadlines are in the signal's time. Any alarm that was not expected is a failure."""
     events = [event for _, event in received]
     verdict, unclaimed = (

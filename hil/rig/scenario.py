@@ -1,19 +1,21 @@
 """A scenario file: a signal, what goes wrong with it, and the events that must follow."""
 
+import json
 import re
 import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hifloc.edge.base.arrays import CHANNELS, Floats, Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.settings_file import Section, read_settings
-from hifloc.hil.reading.recording import Reading, Recording, cubic
+from hifloc.hil.formats.channel_table import Reading
+from hifloc.hil.reading.recording import Recording, cubic
 
 FORMAT_VERSION = 1
 CONVERTERS = ("ad7606", "ads131e08")
@@ -36,6 +38,20 @@ class Expectation:
     fields: dict[str, Any]
 
 
+class SensorSignal(NamedTuple):
+    names: list[str]  # of its channels
+    start_s: float  # on the head's clock
+    rate_hz: float
+    voltages: Floats
+
+
+class Signal(NamedTuple):
+    frames: Floats  # those that are sent
+    numbers: Integers  # of each
+    rate_hz: float
+    sensors: dict[str, SensorSignal]  # by bus
+
+
 @dataclass(frozen=True)
 class Scenario:
     name: str
@@ -46,14 +62,12 @@ class Scenario:
     injections: list[Injection]
     expectations: list[Expectation]
 
-    def signal(self, rates_hz: tuple[float, ...] = ()) -> tuple[Floats, Integers, float]:
-        """The frames to send, their numbers, and their rate: the nearest of `rates_hz`, if any."""
-        frames, rate_hz = self._clean()
+    def signal(self, rates_hz: tuple[float, ...] = ()) -> Signal:
+        """At the nearest of `rates_hz`, if any."""
+        frames, rate_hz, sensors = self._clean()
         wanted_hz = min(rates_hz or (rate_hz,), key=lambda each: abs(each - rate_hz))
         if wanted_hz != rate_hz:
-            known = np.arange(len(frames), dtype=float)
-            places = np.arange(0, len(frames) - 1, rate_hz / wanted_hz)
-            frames = np.column_stack([cubic(known, column, places) for column in frames.T])
+            frames = _resampled(frames, rate_hz / wanted_hz)
         numbers = np.arange(len(frames))
         is_sent = np.isfinite(frames.sum(axis=1))
         for each in self.injections:
@@ -69,27 +83,51 @@ class Scenario:
                 part[:] = np.minimum(part, 0.7 * np.nanmax(part, initial=0))
             else:
                 part *= -1
-        return frames[is_sent], numbers[is_sent], wanted_hz
+        return Signal(frames[is_sent], numbers[is_sent], wanted_hz, sensors)
 
-    def _clean(self) -> tuple[Floats, float]:
+    @property
+    def has_sensors(self) -> bool:
+        return "sensor" in self.simulate
+
+    def _clean(self) -> tuple[Floats, float, dict[str, SensorSignal]]:
         with tempfile.TemporaryDirectory() as folder:
             path = self.recording or Path(folder, "simulated.csv")
-            if not self.recording:
-                options = [
-                    f"--{key}" if value is True else f"--{key}={value}"
-                    for key, value in self.simulate.items()
-                ]
-                done = subprocess.run(
-                    [sys.executable, "-m", "hifloc", "simulate", *options, "-o", path],
-                    capture_output=True,
-                    text=True,
-                )
-                if done.returncode:
-                    raise HiflocError(
-                        f"{self.name}: [simulate] fails: {done.stderr.strip().splitlines()[-1]}"
-                    )
+            files = {} if self.recording else self._simulate(path)
             recording = Recording(path, Reading(self.channels))
-            return recording.frames(), recording.rate_hz
+            sensors = {bus: _sensor_signal(file, recording.rate_hz) for bus, file in files.items()}
+            return recording.frames(), recording.rate_hz, sensors
+
+    def _simulate(self, path: Path) -> dict[str, str]:
+        """Returns the sensors' files."""
+        options = [
+            f"--{key}" if value is True else f"--{key}={value}"
+            for key, values in self.simulate.items()
+            for value in (values if isinstance(values, list) else [values])
+        ]
+        done = subprocess.run(
+            [sys.executable, "-m", "hifloc", "simulate", *options, "--json", "-o", path],
+            capture_output=True,
+            text=True,
+        )
+        if done.returncode:
+            raise HiflocError(
+                f"{self.name}: [simulate] fails: {done.stderr.strip().splitlines()[-1]}"
+            )
+        files: dict[str, str] = json.loads(done.stdout)["sensors"]
+        return files
+
+
+def _resampled(frames: Floats, step: float) -> Floats:
+    known, places = np.arange(len(frames), dtype=float), np.arange(0, len(frames) - 1, step)
+    return np.column_stack([cubic(known, column, places) for column in frames.T])
+
+
+def _sensor_signal(file: str, rate_hz: float) -> SensorSignal:
+    table = Recording(file).table
+    columns = range(len(table.columns))
+    start_s = float(table.times_s(0, 1)[0]) if table.times_s else 0.0
+    names = [column.name for column in table.columns]
+    return SensorSignal(names, start_s, rate_hz, table.values(0, table.rows, columns))
 
 
 def _injection(section: Section) -> Injection:

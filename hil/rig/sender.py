@@ -14,6 +14,7 @@ from hifloc.edge.service.sources import framed
 
 PATIENCE_S = 60.0
 _BLOCK_S = 0.005
+Sent = tuple[Floats, Floats]  # the signal's time at the end of each block, and the clock by then
 
 
 def wait_until(condition: Callable[[], object], what: str) -> None:
@@ -37,27 +38,34 @@ def _packets(rows: Any, numbers: Integers) -> bytes:
     return b"".join(framed.pack(first, part.tobytes()) for first, part in parts)
 
 
-def send(
-    descriptor: int,
-    rows: Any,
+def pace(
     numbers: Integers,
     rate_hz: float,
     speed: float,
-    is_framed: bool = False,
-) -> tuple[Floats, Floats]:
-    """Returns the signal time at the end of each block, and the clock when it had been sent."""
-    size = max(round(_BLOCK_S * rate_hz), 1)
-    began_s, log = time.monotonic(), []
-    for start in range(0, len(rows), size):
+    put: Callable[[slice], object],
+    began_s: float | None = None,
+) -> Sent:
+    """Hands each block of frames to `put` when it is due."""
+    size, log = max(round(_BLOCK_S * rate_hz), 1), []
+    began_s = time.monotonic() if began_s is None else began_s
+    for start in range(0, len(numbers), size):
         signal_s = (numbers[start : start + size][-1] + 1) / rate_hz
         if speed:
             time.sleep(max(began_s + signal_s / speed - time.monotonic(), 0))
-        block = slice(start, start + size)
+        put(slice(start, start + size))
+        log.append((signal_s, time.monotonic()))
+    signal_times_s, clock_s = np.array(log).T
+    return signal_times_s, clock_s
+
+
+def writer(
+    descriptor: int, rows: Any, numbers: Integers, is_framed: bool = False
+) -> Callable[[slice], None]:
+    def put(block: slice) -> None:
         data = _packets(rows[block], numbers[block]) if is_framed else rows[block].tobytes()
         while data:
             if not select.select([], [descriptor], [], PATIENCE_S)[1]:
                 raise TimeoutError("the service has stopped reading")
             data = data[os.write(descriptor, data) :]
-        log.append((signal_s, time.monotonic()))
-    signal_times_s, clock_s = np.array(log).T
-    return signal_times_s, clock_s
+
+    return put

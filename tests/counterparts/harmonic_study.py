@@ -51,7 +51,9 @@ def cases_at_one_load(path, feeder, sites, rng, scratch):
     def at_head():
         return np.concatenate([node_v(engine, head), opendss.head_current_a(engine, feeder)])
 
-    run(f"set loadmult={rng.uniform(0.3, 1.05)} tolerance=1e-7")
+    for kind in ("load", "pvsystem"):  # or the engine hunts for ever between two load models
+        run(f"batchedit {kind}..* vminpu=0.7 vmaxpu=1.3")
+    run(f"set loadmult={rng.uniform(0.3, 1.05)} tolerance=1e-7 maxiterations=200")
     run(f"batchedit pvsystem..* irradiance={rng.uniform(0.25, 1)}")
     run("solve")
     run("set controlmode=off")

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 
 from hifloc.hil.rig.sender import wait_until
@@ -14,22 +15,21 @@ from support import SITE
 class Running:
     """The real service in its own process, fed through a named pipe."""
 
-    def __init__(self, folder, extra, site=SITE, environment=None, launcher=("-m", "hifloc")):
-        self.pipe, self.site, self.events, self.notices = (
-            folder / "adc",
-            folder / "site.toml",
-            [],
-            [],
-        )
+    def __init__(
+        self, folder, extra, site=SITE, environment=None, launcher=("-m", "hifloc"), network=None
+    ):
+        self.pipe, self.site = folder / "adc", folder / "site.toml"
+        self.events, self.notices = [], []
         if not self.pipe.exists():
             os.mkfifo(self.pipe)
         self.site.write_text(site + extra)
         self._systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._systemd.bind("")
+        self._folder = tempfile.TemporaryDirectory()  # a socket's path must be short
+        self._systemd.bind(address := f"{self._folder.name}/notices")
         self._systemd.setblocking(False)
-        address = "@" + self._systemd.getsockname()[1:].decode()
+        command = [sys.executable, *launcher, "run", "--config", self.site, "--json"]
         self.process = subprocess.Popen(
-            [sys.executable, *launcher, "run", "--config", self.site, "--json"],
+            (network.prefix if network else []) + command,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -73,4 +73,5 @@ class Running:
         status = self.process.wait(60)
         self._reader.join()
         self.unplug()
+        self._folder.cleanup()
         return status, self.process.stderr.read()

@@ -1,6 +1,9 @@
 import os
 import subprocess
 
+import numpy as np
+
+from counterparts.packets import pcap, stream
 from support import ROOT
 
 SOURCES = sorted((ROOT / "csrc").glob("*.c"))
@@ -16,16 +19,30 @@ COMPILER = [
 ]
 
 
-def test_the_kernel_passes_its_own_tests_under_the_sanitizers(tmp_path):
-    sanitize = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    program = tmp_path / "test_kernel"
-    subprocess.run(
-        [*COMPILER, *sanitize, *SOURCES, ROOT / "tests/csrc/test_kernel.c", "-lm", "-o", program],
-        check=True,
-    )
-    result = subprocess.run([program], capture_output=True, text=True)
+def sanitized(folder, name, *arguments):
+    sanitize = [
+        "-O1",
+        "-g",
+        "-fsanitize=address,undefined,float-cast-overflow",
+        "-fno-sanitize-recover=all",
+    ]
+    sources, program = [*SOURCES, ROOT / f"tests/csrc/{name}.c"], folder / name
+    subprocess.run([*COMPILER, *sanitize, *sources, "-lm", "-o", program], check=True)
+    result = subprocess.run([program, *arguments], capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert result.stdout.endswith(" 0 failed\n")
+    return result.stdout
+
+
+def test_the_kernel_passes_its_own_tests_under_the_sanitizers(tmp_path):
+    assert sanitized(tmp_path, "test_kernel").endswith(" 0 failed\n")
+
+
+def test_the_decoder_of_sampled_values_survives_fuzzing(tmp_path):
+    streams = [stream(np.ones((40, 8), int), 4000, name, 2, 3980) for name in "AB"]
+    (tmp_path / "seed.pcap").write_bytes(pcap(sorted(streams[0] + streams[1])))
+    said = sanitized(tmp_path, "fuzz_sampled_values", "200000", tmp_path / "seed.pcap")
+    frames, damaged = map(int, said.split())
+    assert min(frames, damaged) > 1000  # it got past the first checks, and did not always
 
 
 def test_the_kernel_allocates_nothing_and_has_no_global_state(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hifloc
-from hifloc.edge.service.site import read_site
+from hifloc.edge.service.site_file.reading import read_site
 from releases import interface
 from releases.record import RATE_HZ
 from support import json_lines, named, watch
@@ -91,9 +91,9 @@ def test_its_site_file_gives_the_same_fields_topics_and_points(
 def test_its_other_site_file_means_what_it_did(release):
     site = read_site(release / "site-iio.toml")
     assert (site.source.device, site.source.trigger) == ("ad7606-8", "timer")
-    assert (site.channels[3].delay_s, site.channels[5].gain) == (-25e-6, -1)
+    assert (site.feeders[0].channels[3].delay_s, site.feeders[0].channels[5].gain) == (-25e-6, -1)
     assert (site.mqtt.topic, site.mqtt.port, site.mqtt.password) == ("grid/south", 8883, "example")
-    assert site.detect_only
+    assert site.feeders[0].detect_only
 
 
 def test_its_capture_replays_to_the_alarm_in_its_journal(release, record):

@@ -4,23 +4,8 @@ import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
-from support import ROOT, Signal, atp, faulted, write_plain_csv
-
-HOSTILE = "<img src=x onerror=alert(1)>&amp;"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program:
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program,
-            args=["--disable-background-networking", "--disable-component-update"],
-        )
+from support import HOSTILE, ROOT, Signal, atp, faulted, write_plain_csv
 
 
 @pytest.fixture

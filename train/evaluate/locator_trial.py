@@ -83,13 +83,14 @@ def _run(
         Outcome(
             case.bus,
             case.phase,
-            watcher.watch(case.render(scenario, rng), scenario.rate_hz),
+            watcher.watch(frames, scenario.rate_hz, sensors),
             case.onset_s(scenario),
             case.current_a,
             scenario.healthy_s if case.broken else None,
             case.lost_a,
         )
         for case in cases
+        for frames, sensors in [case.record(scenario, rng)]
     ]
 
 
@@ -140,4 +141,6 @@ def summarise(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str
         if band:
             scored = _without_detail(_scored(band, feeder_map))
             bands.append({"from_a": low, "to_a": high if high < np.inf else None, **scored})
-    return _scored(outcomes, feeder_map) | {"by_current": bands} | breaks
+    blamed = [any(event.get("kind") == "sensor" for event in each.events) for each in outcomes]
+    rest = {"by_current": bands, "sensor_left_out": round(sum(blamed) / max(len(blamed), 1), 4)}
+    return _scored(outcomes, feeder_map) | rest | breaks

@@ -1,11 +1,20 @@
 """The device loop as a trial sets it up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
 from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import Monitor
+from hifloc.edge.sensing_monitor import SensingMonitor
+from hifloc.edge.sensors.line import Recorded, RecordedLine
+from hifloc.train.simulate.line_sensors import SensorRecording
+
+
+def line_of(sensors: Sequence[SensorRecording], rate_hz: float) -> RecordedLine:
+    return RecordedLine(
+        {s.bus: Recorded(rate_hz, s.phases, s.start_s, [(0, s.voltages)]) for s in sensors}
+    )
 
 
 @dataclass(frozen=True)
@@ -13,9 +22,12 @@ class Watcher:
     model: Model | None = None
     pickup_a: float | None = None
 
-    def monitor(self, rate_hz: float) -> Monitor:
-        return Monitor(rate_hz, self.model, pickup_a=self.pickup_a)
+    def monitor(self, rate_hz: float) -> SensingMonitor:
+        return SensingMonitor(rate_hz, self.model, pickup_a=self.pickup_a)
 
-    def watch(self, frames: Floats, rate_hz: float) -> list[Event]:
+    def watch(
+        self, frames: Floats, rate_hz: float, sensors: Sequence[SensorRecording] = ()
+    ) -> list[Event]:
         monitor = self.monitor(rate_hz)
+        monitor.line = line_of(sensors, rate_hz) if sensors else None
         return monitor.process(frames) + monitor.finish()

@@ -43,6 +43,12 @@ class Admittance:
         self._stamps: list[tuple[int, int, int, int, str]] = []  # row, column, term, sign, element
         self._terms = 0
         self.head_nodes = list(topology.head_nodes)
+        ends = np.array([leg.nodes for leg in circuit.loads], int).reshape(-1, 2)
+        legs, sides = np.nonzero(ends != GROUND)
+        # [load's leg, node]: gives the voltage across each.
+        self.across_loads = csr_array(
+            (1.0 - 2 * sides, (legs, ends[legs, sides])), (len(ends), len(circuit.voltages_v))
+        )
         self._stamp_series(circuit.source)
         self._stamp_lines()
         self._stamp_devices()
@@ -165,7 +171,7 @@ class Admittance:
         terms: Phasors = values[:, None] * scale[..., None]
         return terms
 
-    def _load_terms(self, conditions: Conditions, orders: Floats) -> Phasors:
+    def load_terms(self, conditions: Conditions, orders: Floats) -> Phasors:
         """A leading load is a negative inductance, as in the engine."""
         loads = self._circuit.loads
         own = np.array([(leg.fundamental_siemens, leg.harmonic_siemens) for leg in loads], complex)
@@ -194,7 +200,7 @@ class Admittance:
                 *self._line_terms(conditions, orders),
                 np.repeat(self._line_shunts * orders, len(conditions.load), axis=1),
                 self._device_terms(conditions, orders),
-                self._load_terms(conditions, orders),
+                self.load_terms(conditions, orders),
                 self._pv_terms(conditions, orders),
             ]
         ).reshape(self._terms, -1)

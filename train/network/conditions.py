@@ -19,6 +19,8 @@ class Conditions:
     pv_legs: Floats | Phasors
     reactive: Floats  # multiplies the loads' kvar
     motor_share: Floats  # of each load, that is R and L in series and not in parallel
+    # [real, reactive]: as the voltage moves, 0 for loads that hold their impedance, 1 their power.
+    holds_power: Floats
     banks: Floats  # [bank]: multiplies its kvar; 0 is off
     tap_error: Floats  # [regulator]
     line_lengths: Floats  # [line]; this and the next four multiply the model's figures
@@ -67,6 +69,7 @@ def as_modelled(
         pv_legs=pv * _per_leg([leg.unit for leg in circuit.pv], scatters, rng),
         reactive=np.ones(count),
         motor_share=np.zeros(count),
+        holds_power=np.zeros((2, count)),
         banks=np.repeat(on[:, None], count, axis=1),
         tap_error=np.zeros((len(circuit.regulators), count)),
         line_lengths=np.ones((len(circuit.lines), count)),
@@ -201,6 +204,16 @@ def training_conditions(circuit: Circuit, is_field: Mask, rng: np.random.Generat
     _in_the_field(drawn, circuit, lambda: is_field & (rng.random(count) < 0.8), rng, 1.15)
     is_misdrawn = ~is_field & (rng.random(count) < 0.25)
     drawn.line_lengths *= 1 + is_misdrawn * rng.uniform(-0.12, 0.12, count)
+    regulates = rng.random(count) < np.where(is_field, 0.4, 0.12)
+    # As a study's loads, or as measured ones: real power goes with about the voltage, and reactive
+    # power with its square to its fourth power.
+    studied, measured = (
+        np.minimum(rng.uniform(0, 1.6, count), 1),
+        rng.uniform((0.3, -0.9), (0.8, 0.1), (count, 2)),
+    )
+    drawn.holds_power = regulates.astype(float) * np.where(
+        rng.random(count) < 0.45, studied, measured.T
+    )
     kinds = np.where(
         is_field, rng.integers(3, size=count), rng.choice(3, count, p=[0.15, 0.65, 0.2])
     )

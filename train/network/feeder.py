@@ -1,7 +1,8 @@
 """A feeder ready to simulate: how it looks from each fault site, in any condition."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from hifloc.train.network.opendss import read_circuit
 from hifloc.train.network.response import Response, Running, seen_from
 from hifloc.train.network.solution import Solution
 from hifloc.train.network.spans import Parting, Spans
+from hifloc.train.network.taps import Tap, taps_at
 from hifloc.train.network.topology import Site, build_topology
 
 BUNDLED_FEEDER = Path(__file__).parents[1] / "ieee123_pv.dss"
@@ -38,6 +40,7 @@ class Feeder:
         self.notes = circuit.notes + self.topology.notes
         self._admittance = Admittance(circuit, self.topology)
         self._ports = Ports(circuit)
+        self.taps: tuple[Tap, ...] = ()
         self._set_sites(self.topology.sites)
         self._check_grounding()
         self._keep_visible_sites()
@@ -53,6 +56,12 @@ class Feeder:
             return cls(circuit, head)
         except FeederError as error:
             raise FeederError(f"{circuit.path}: {error}") from None
+
+    def with_sensors(self, buses: Sequence[str]) -> "Feeder":
+        """The same feeder, whose responses also have a channel for each phase of those buses."""
+        sensed = copy(self)
+        sensed.taps = taps_at(buses, self.circuit, self.topology, self.sites)
+        return sensed
 
     def _set_sites(self, sites: tuple[Site, ...]) -> None:
         self.sites = sites
@@ -176,10 +185,11 @@ class Feeder:
         return error
 
     def _solve(self, conditions: Conditions, orders: Floats) -> Solution:
-        return Solution(self._admittance, self.circuit, conditions, orders)
+        sensed = [node for tap in self.taps for node in tap.nodes]
+        return Solution(self._admittance, self.circuit, conditions, orders, sensed)
 
-    def running(self, conditions: Conditions) -> Running:
-        return Running(self._solve(conditions, ORDERS.astype(float)), self._ports, conditions)
+    def running(self, conditions: Conditions, orders: Integers = ORDERS) -> Running:
+        return Running(self._solve(conditions, orders.astype(float)), self._ports, conditions)
 
     def respond(
         self, conditions: Conditions, sites: Integers, at_load_end: Mask | None = None

@@ -6,18 +6,17 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.train.network import inverters
-from hifloc.train.network.circuit import ORDERS
 from hifloc.train.network.conditions import Conditions
 from hifloc.train.network.solution import SOURCE, Solution
 from hifloc.train.network.spans import Parting, Spans
 
-_COUPLED = np.searchsorted(ORDERS, inverters.COUPLED_ORDERS).tolist()
 _TRIPS_PU = 0.3  # an inverter whose voltage moves by more has lost its phase
 
 
 @dataclass(frozen=True)
 class Response:
-    """For conditions c, their sites s, the head's channels k, orders h and PV ports p."""
+    """For conditions c, their sites s, the channels k (the head's, then any sensors'),
+    orders h and PV ports p."""
 
     healthy: Phasors  # [c, k, h]
     parted: Phasors  # [c, s, k, h]: the head's change when the site's conductor parts, or 0
@@ -50,15 +49,16 @@ def seen_from(
 
 
 class Running:
-    """A solution at ORDERS, with its inverters at work."""
+    """A solution at orders that take in the inverters' own, with those at work."""
 
     def __init__(self, solution: Solution, ports: inverters.Ports, conditions: Conditions) -> None:
         self._solution, self._ports = solution, ports
-        self._from_ports = solution.driven_by(ports.incidence, _COUPLED)
+        coupled = np.searchsorted(solution.orders, inverters.COUPLED_ORDERS).tolist()
+        self._from_ports = solution.driven_by(ports.incidence, coupled)
         used = np.flatnonzero(ports.incidence.any(axis=1))
         between = np.einsum("np,nqch->chpq", ports.incidence[used], self._from_ports[used])
         at_ports = np.einsum(
-            "np,nkch->ckph", ports.incidence[used], solution.voltages[used][..., _COUPLED]
+            "np,nkch->ckph", ports.incidence[used], solution.voltages[used][..., coupled]
         )
         self._to_head = at_ports[:, :SOURCE]
         self._pv_a, self._pv_v = inverters.steady_current(
@@ -74,6 +74,7 @@ class Running:
         open_v = solution.voltages[nodes, SOURCE, each]
         open_v[..., 0] += np.einsum("csp,cp->cs", port_to_site[..., 0], self._pv_a)
         impedance_ohm, transfer = seen_from(solution, nodes)
+        transfer[:, :, :6, 0] += solution.regulated(nodes, open_v[..., 0])
         return Response(
             healthy=healthy.swapaxes(0, 1),
             parted=np.broadcast_to(0j, transfer.shape),
@@ -104,6 +105,9 @@ class Running:
         open_v = before.open_v + parting.at_end * gap_v
         open_v[..., 0] -= (before.port_to_site_ohm[..., 0] * tripped_a).sum(axis=2)
         impedance_ohm, transfer = seen_from(self._solution, parting.end_node, parting)
+        transfer[..., 0] += (
+            before.transfer[..., 0] - seen_from(self._solution, parting.end_node)[1][..., 0]
+        )
         answering = (1 - tripped) * ~at_load_end[..., None]
         return replace(
             before,

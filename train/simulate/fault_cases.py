@@ -9,6 +9,8 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.signal.observation import turning
 from hifloc.train.network.conditions import Conditions, benchmark_conditions, field_conditions
 from hifloc.train.network.feeder import Feeder
+from hifloc.train.network.taps import Tap
+from hifloc.train.simulate import line_sensors
 from hifloc.train.simulate.arc_population import Arcs, benchmark_arcs, timing_errors_rad
 from hifloc.train.simulate.harmonic_balance import (
     SIMULATED_ORDERS,
@@ -44,6 +46,7 @@ class FaultCase:
     source: Phasors | Outlet  # a law's change [variant, channel, order], or where to play
     late_rad: float = 0.0
     broken: Break | None = None
+    taps: tuple[Tap, ...] = ()
 
     @property
     def lost_a(self) -> float:
@@ -57,6 +60,13 @@ class FaultCase:
         return scenario.healthy_s + (self.broken.fall_s if self.broken else 0)
 
     def render(self, scenario: Scenario, rng: np.random.Generator) -> Floats:
+        """The head's frames."""
+        return self.record(scenario, rng)[0]
+
+    def record(
+        self, scenario: Scenario, rng: np.random.Generator
+    ) -> tuple[Floats, list[line_sensors.SensorRecording]]:
+        """With any line sensors', which leave the head's as they would be without them."""
         waveform, onset_s = replace(self.waveform, parts=[], transients=[]), self.onset_s(scenario)
         span_s = onset_s, onset_s + scenario.fault_s
         if self.broken:
@@ -77,7 +87,11 @@ class FaultCase:
             changes = self.source * turning(np.array(-self.late_rad), SIMULATED_ORDERS)
             envelope = window(*span_s, scenario.build_up_s)
             _strike(waveform, PHASES.index(self.phase), changes, envelope, rng)
-        return waveform.render(scenario.rate_hz, span_s[1] + scenario.after_s, rng)
+        frames = waveform.render(scenario.rate_hz, span_s[1] + scenario.after_s, rng)
+        own = rng.spawn(1)[0]
+        return frames[:, :6], line_sensors.record(
+            self.taps, frames, waveform, scenario.rate_hz, own
+        )
 
 
 def _strike(
@@ -211,14 +225,14 @@ def draw_cases(
     simulate = _played if scenario.is_played else _solved
     faults, cases = simulate(feeder, sites, at_load_end, drawn, scenario, rng), []
     for k, (healthy, parted, current_a, source) in enumerate(faults):
-        sensors = Instruments.draw(np.array(scenario.sensor_error), rng)
+        sensors = Instruments.draw(np.array(scenario.sensor_error), rng).for_channels(len(healthy))
         waveform = Waveform(
             healthy, feeder.circuit.frequency_hz, sensors, rng.uniform(0, 2 * np.pi), scenario.noise
         )
         bus, phase = feeder.bus_of(sites[k]), PHASES[feeder.site_phases[sites[k]]]
         levels = float(current_a), float(drawn.load[k]), float(drawn.pv[k])
         late_rad = timing_errors_rad(1, rng).item() if scenario.is_field else 0.0
-        case = FaultCase(bus, phase, *levels, waveform, source, late_rad)
+        case = FaultCase(bus, phase, *levels, waveform, source, late_rad, taps=feeder.taps)
         if scenario.broken:
             span = feeder.bus_of(feeder.spans.near_site[sites[k]]), bus
             case = _broken(case, span, ends[k], parted, scenario.fall_s, rng)

@@ -53,6 +53,11 @@ class FaultSet:
     def take(self, rows: Integers | Mask | slice) -> "FaultSet":
         return FaultSet(*(column[rows] for column in vars(self).values()))
 
+    def at_head(self) -> "FaultSet":
+        """Without any line sensors' channels."""
+        cut = {name: getattr(self, name)[:, :6] for name in ("healthy", "parted", "change")}
+        return FaultSet(**vars(self) | cut)
+
     @property
     def is_broken(self) -> Mask:
         broken: Mask = self.parted[np.arange(len(self)), 3 + self.phase, 1] != 0
@@ -105,8 +110,8 @@ class FaultSet:
         )
 
     def _on_another_network(self, draws: Draws) -> tuple[Phasors, Phasors]:
-        """No real feeder is any of those simulated, least of all at high orders. And loads that
-        hold their power answer a fall of voltage the other way."""
+        """No real feeder is any of those simulated, least of all at high orders. And motors
+        answer an unbalance in ways of their own."""
         each, orders = np.arange(len(self)), self.change.shape[-1]
         along = np.minimum(np.arange(orders) / 10, 2).astype(np.float32)
         curves = np.array([along, along * (along - 1), along * (along - 1) * (along - 2)])
@@ -116,7 +121,7 @@ class FaultSet:
         for part in (change, scatter):
             part[:, 3:] += leaks[..., : part.shape[-1]] * part[each, 3 + self.phase][:, None]
         reach = np.where(np.arange(3) == self.phase[:, None], 0.01, 0.7)
-        change[:, 3:, 1] *= 1 + reach * (self.is_field & draws.sometimes(0.3))[
+        change[:, 3:, 1] *= 1 + reach * (self.is_field & draws.sometimes(0.12))[
             :, None
         ] * draws.gaussian(1)
         return change, scatter

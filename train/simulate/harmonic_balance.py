@@ -59,9 +59,9 @@ def head_change(response: Response, current: Phasors, orders: int = SIMULATED_OR
 
 def inverters_change(response: Response, current: Phasors) -> Phasors:
     """The part of `head_change` that is the inverters' answer, on COUPLED_ORDERS."""
-    port_a = _port_currents(response, current)
-    change: Phasors = np.einsum("ckph,csph->cskh", response.port_to_head, port_a)
-    return change
+    port_a = _port_currents(response, current).transpose(0, 3, 1, 2)
+    change: Phasors = np.ascontiguousarray(port_a) @ response.port_to_head.transpose(0, 3, 2, 1)
+    return change.transpose(0, 2, 3, 1)
 
 
 def _port_currents(response: Response, current: Phasors) -> Phasors:
@@ -101,7 +101,7 @@ def solve_faults(response: Response, arcs: Arcs) -> Faults:
     current = solve_currents(response, blocks)
     return Faults(
         healthy=np.repeat(spectrum_at_every_order(response.healthy), current.shape[1], axis=0),
-        change=head_change(response, current).reshape(-1, 6, SIMULATED_ORDERS),
+        change=head_change(response, current).reshape(len(arcs.law), -1, SIMULATED_ORDERS),
         current=current.reshape(len(arcs.law), -1)[:, :SIMULATED_ORDERS],
     )
 

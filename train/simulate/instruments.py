@@ -25,6 +25,11 @@ class Instruments:
         gain, delay = grade[..., None] * rng.uniform(-1, 1, (2, *grade.shape, 6))
         return Instruments(1 + GAIN_ERROR * gain, DELAY_RAD * delay)
 
+    def for_channels(self, count: int) -> "Instruments":
+        """Those after the head's are left perfect: `line_sensors` gives them their errors."""
+        more = (0, count - len(self.gain))
+        return Instruments(np.pad(self.gain, more, constant_values=1), np.pad(self.delay_rad, more))
+
     def response(self, orders: int) -> Phasors:
         response: Phasors = self.gain[..., None].astype(np.float32) * turning(
             -self.delay_rad, orders

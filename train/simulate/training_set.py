@@ -155,17 +155,17 @@ def _faults(
     own_ohm = at_every_order(impedance_ohm.reshape(count, -1)[erratic], SCATTER_ORDERS)
     damping = np.abs(1 + own_ohm * means.slope.mean(axis=1, keepdims=True))
     gains = (peak_v[erratic, None] * _tilts(len(erratic), rng) / damping).astype(np.float32)
-    transfer = at_every_order(response.transfer.reshape(count, 6, -1)[erratic], _EVERY_HALF)
-    transfer[..., (2 * _HALF_ORDERS).astype(int)] = between.reshape(count, 6, -1)[erratic]
+    transfer = at_every_order(np.concatenate(response.transfer[:, :, :6])[erratic], _EVERY_HALF)
+    transfer[..., (2 * _HALF_ORDERS).astype(int)] = np.concatenate(between[:, :, :6])[erratic]
     scatter = np.zeros((count, 6, SCATTER_ORDERS), np.complex64)
     scatter[erratic] = scatter_at_head(
         means.power * gains[..., None] ** 2, transfer, phases[erratic]
     )
     return FaultSet(
         healthy=healthy,
-        parted=spectrum_at_every_order(response.parted.reshape(count, 6, -1))[..., :orders],
+        parted=spectrum_at_every_order(np.concatenate(response.parted))[..., :orders],
         change=head_change(response, current.reshape(*sites.shape, -1), orders).reshape(
-            count, 6, -1
+            count, -1, orders
         ),
         scatter=scatter,
         site=sites.ravel(),

@@ -62,7 +62,7 @@ class Waveform:
         place = self.angle_rad(t) / (2 * np.pi) % 1 * _TABLE_POINTS
         index = place.astype(int)
         between = (place - index).astype(np.float32)[:, None]
-        frames = np.zeros((len(t), 6), np.float32)
+        frames = np.zeros((len(t), len(self.healthy)), np.float32)
         for phasors, envelope in [(self.healthy, _always), *self.parts]:
             weights = envelope(t).reshape(len(t), -1)
             on = np.flatnonzero(weights.any(axis=1))
@@ -77,7 +77,8 @@ class Waveform:
             frames += transient(t)
         if self.gate:
             frames *= self.gate(t).reshape(len(t), -1)
-        return frames + self.draw_noise(len(t), rng)
+        frames[:, :6] += self.draw_noise(len(t), rng)
+        return frames
 
     def draw_noise(self, frames: int, rng: np.random.Generator) -> Floats:
         sigma = self.noise * np.repeat([NOISE_V_PU * abs(self.healthy[0, 1]), NOISE_A], 3)

@@ -5,16 +5,22 @@ from importlib.util import find_spec
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.outputs.journal import Journal
-from hifloc.edge.service.outputs.output import Output
+from hifloc.edge.service.outputs.output import BusIndex, Output
 from hifloc.edge.service.site import Site
 from hifloc.edge.service.trouble import Trouble
 
 
 def check_extras(site: Site) -> None:
     for wanted, module, extra in (
-        (site.mqtt, "paho", "mqtt"),
+        (site.mqtt or site.sensor, "paho", "mqtt"),
         (site.dnp3, "py1815", "dnp3"),
-        (site.contact or site.health_contact, "gpiod", "gpio"),
+        (
+            site.contact or site.health_contact or any(f.contact for f in site.feeders),
+            "gpiod",
+            "gpio",
+        ),
+        (site.goose, "open61850", "goose"),
+        (site.page, "waitress", "page"),
     ):
         if wanted and not find_spec(module):
             raise HiflocError(
@@ -27,15 +33,17 @@ def outputs_of(
     site: Site,
     run_id: str,
     journal: Journal | None,
-    bus_index: Callable[[str | None], int],
-    trouble: Trouble,
+    bus_index: BusIndex,
+    trouble_of: Callable[[str | None], Trouble],
 ) -> list[Output]:
     check_extras(site)
     outputs: list[Output] = []
-    if site.contact:
-        from hifloc.edge.service.outputs.contact import Contact
+    trouble = trouble_of(None)
+    for feeder, contact in [(None, site.contact), *((f.name, f.contact) for f in site.feeders)]:
+        if contact:
+            from hifloc.edge.service.outputs.contact import Contact
 
-        outputs.append(Contact(site.contact, trouble))
+            outputs.append(Contact(contact, trouble_of(feeder), feeder))
     if site.health_contact:
         from hifloc.edge.service.outputs.contact import HealthContact
 
@@ -44,6 +52,14 @@ def outputs_of(
         from hifloc.edge.service.outputs.dnp3 import Dnp3
 
         outputs.append(Dnp3(site.dnp3, bus_index, trouble))
+    if site.goose:
+        from hifloc.edge.service.outputs.goose import Goose
+
+        outputs.append(Goose(site.goose, bus_index, trouble))
+    if site.page:
+        from hifloc.edge.service.outputs.page import Page
+
+        outputs.append(Page(site, trouble))
     if site.mqtt:
         from hifloc.edge.service.outputs.mqtt import Mqtt
 

@@ -1,11 +1,14 @@
 """The waveforms around each alarm, as COMTRADE 2013 with float32 samples."""
 
+import hashlib
 import re
 import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
@@ -13,12 +16,13 @@ from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.files import atomic_write
-from hifloc.edge.service.site import CaptureSettings, Site
+from hifloc.edge.service.site import CaptureSettings, FeederSite, Site
 from hifloc.edge.service.trouble import Trouble
 
 _HEALTHY_S = 1.5  # before the onset
 _MOST_UNWRITTEN = 4
-_OWN_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z-[0-9a-f]{8}\.(cfg|dat)")
+_LONGEST_NAME = 200
+CAPTURE_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z-[0-9a-f]{8}\.(cfg|dat)")
 _ROW = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", "<f4", (6,))])
 
 
@@ -34,11 +38,24 @@ class _Wanted:
 _Job = tuple[_Wanted, int, list[tuple[int, Floats]]]  # with its last frame, and the blocks
 
 
+def folder_of(settings: CaptureSettings, feeder: str | None) -> Path:
+    """Each of several feeders has its own, named so that it cannot lead elsewhere."""
+    if feeder is None:
+        return settings.folder
+    name = quote(feeder, safe="").replace(".", "%2E")
+    digest = hashlib.sha256(feeder.encode()).hexdigest()[:8]
+    return settings.folder / (
+        name if len(name) < _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{digest}"
+    )
+
+
 class Capture:
     """Called from the acquisition loop, which it never makes wait for the disk."""
 
-    def __init__(self, settings: CaptureSettings, site: Site, trouble: Trouble) -> None:
-        self._settings, self._site, self._trouble = settings, site, trouble
+    def __init__(self, site: Site, feeder: FeederSite, trouble: Trouble) -> None:
+        assert site.capture
+        self._settings = replace(site.capture, folder=folder_of(site.capture, feeder.name))
+        self._site, self._feeder, self._trouble = site, feeder, trouble
         self._blocks: deque[tuple[int, Floats]] = (
             deque()
         )  # with the number of each one's first frame
@@ -57,7 +74,7 @@ class Capture:
                 {
                     path.stem
                     for path in self._settings.folder.iterdir()
-                    if _OWN_NAME.fullmatch(path.name)
+                    if CAPTURE_NAME.fullmatch(path.name)
                 }
             )
         except OSError:
@@ -163,8 +180,9 @@ class Capture:
             (50, 60), key=lambda hz: abs(wave @ np.exp(2j * np.pi * hz * times_s[: len(wave)]))
         )
         began = wanted.alarm_time - timedelta(seconds=(wanted.alarm_frame - wanted.start) / rate_hz)
-        lines = [f"{self._site.name.replace(',', ';')},hifloc,2013", "6,6A,0D"]
-        for k, (name, channel) in enumerate(zip(CHANNELS, self._site.channels, strict=True), 1):
+        station = " ".join(filter(None, [self._site.name, self._feeder.name]))
+        lines = [f"{station.replace(',', ';')},hifloc,2013", "6,6A,0D"]
+        for k, (name, channel) in enumerate(zip(CHANNELS, self._feeder.channels, strict=True), 1):
             # A channel that shows the truth late is like one sampled early.
             unit, skew_us = "V" if k <= 3 else "A", 0.0 - 1e6 * channel.delay_s
             lines.append(

@@ -14,12 +14,17 @@ class Contact(Output):
 
     name = "contact"
 
-    def __init__(self, settings: ContactSettings, trouble: Trouble) -> None:
+    def __init__(
+        self, settings: ContactSettings, trouble: Trouble, feeder: str | None = None
+    ) -> None:
+        """Of one feeder, or of any."""
         super().__init__(trouble)
+        self.feeder = feeder
         self._settings, self._is_active = settings, False
         self._request: gpiod.LineRequest | None = None
 
     def _wanted(self, status: Status) -> bool:
+        status = status.of(self.feeder)
         return bool(status.phases or (self._settings.latched and status.latched))
 
     def _take(self, wanted: gpiod.LineSettings) -> None:
@@ -71,7 +76,7 @@ class HealthContact(Contact):
     name = "health_contact"
 
     def _wanted(self, status: Status) -> bool:
-        return status.is_healthy and status.beats % 2 == 1
+        return status.of(None).is_healthy and status.beats % 2 == 1
 
     def _deliver(self, news: News) -> None:
         self._set(self._wanted(self.status))

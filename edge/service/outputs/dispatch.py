@@ -1,16 +1,15 @@
 """Keeps the status. Takes each event to the journal first, and only then to the outputs."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.service.outputs.journal import Journal
-from hifloc.edge.service.outputs.output import Backlog, News, Output
+from hifloc.edge.service.outputs.output import Backlog, News, Output, Readings
 from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
@@ -21,8 +20,10 @@ _BATCH = 100
 class Dispatcher:
     """`emit` and `beat` may be called from any thread, and never wait."""
 
-    def __init__(self, journal: Journal | None, outputs: list[Output], trouble: Trouble) -> None:
-        self.status = Status()
+    def __init__(
+        self, journal: Journal | None, outputs: list[Output], trouble: Trouble, feeders: list[str]
+    ) -> None:
+        self.status = Status(feeders={name: Status() for name in feeders})
         self.has_recalled = journal is None  # until then, what the journal holds is left alone
         self._journal, self._outputs, self._trouble = journal, outputs, trouble
         self.is_forwarded = any(output.name == "mqtt" for output in outputs)
@@ -45,10 +46,10 @@ class Dispatcher:
             self.status = self.status.after(event, memory)
             self._backlog.put(News(self.status, event))
 
-    def beat(self, can_see: bool) -> None:
+    def beat(self, can_see: Mapping[str | None, bool], readings: Readings | None = None) -> None:
         with self._lock:
-            self.status = replace(self.status, can_see=can_see, beats=self.status.beats + 1)
-            self._backlog.put(News(self.status))
+            self.status = self.status.seeing(can_see)
+            self._backlog.put(News(self.status, None, readings))
 
     def _on_disk(self, job: Callable[[], None]) -> bool:
         if self._job and not self._job.done():

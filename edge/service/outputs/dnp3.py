@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 
 from py1815 import OutstationServer, Session, UnknownObject
@@ -20,18 +20,24 @@ from py1815.session import ParameterError
 
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event
-from hifloc.edge.service.outputs.output import News, Output
+from hifloc.edge.service.outputs.output import BusIndex, News, Output
 from hifloc.edge.service.site import Dnp3Settings
 from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
 _BINARY_GROUP, _ANALOG_GROUP = 1, 30
 _HEARTBEAT = 4  # an analog input that makes no events, which would crowd out the rest
+_ANALOGS = 5  # of each feeder
 _IDLE_S = 7 * 86_400  # a master that takes unsolicited reports may say nothing for long
 _KEPT_EVENTS = 5000
 
 
 def _binaries(status: Status) -> list[BinaryPoint]:
+    """Each feeder's follow those of the one before."""
+    return [point for each in status.by_feeder().values() for point in _own_binaries(each)]
+
+
+def _own_binaries(status: Status) -> list[BinaryPoint]:
     seen = BinaryQuality.ONLINE if status.can_see else BinaryQuality.COMM_LOST
     alarms = [bool(status.phases), *(phase in status.phases for phase in PHASES)]
     latches = [bool(status.latched), *(phase in status.latched for phase in PHASES)]
@@ -53,9 +59,7 @@ def _stamp_ms(event: Event | None) -> int | None:
 class Dnp3(Output):
     name = "dnp3"
 
-    def __init__(
-        self, settings: Dnp3Settings, bus_index: Callable[[str | None], int], trouble: Trouble
-    ) -> None:
+    def __init__(self, settings: Dnp3Settings, bus_index: BusIndex, trouble: Trouble) -> None:
         super().__init__(trouble)
         self._settings, self._bus_index = settings, bus_index
         self._events = EventBuffers(capacity=_KEPT_EVENTS)
@@ -79,9 +83,8 @@ class Dnp3(Output):
         for index, analog in enumerate(self._points[1]):
             self._events.prime_analog(index, analog)
         # An alarm that stands from before is news again: its first event may never have been read.
-        for index, binary in enumerate(
-            _binaries(Status(latched=status.latched - status.alarms.keys()))
-        ):
+        before = (Status(latched=s.latched - s.alarms.keys()) for s in status.by_feeder().values())
+        for index, binary in enumerate(point for each in before for point in _own_binaries(each)):
             self._events.prime_binary(index, binary)
         super().start(status)
 
@@ -98,10 +101,14 @@ class Dnp3(Output):
         asyncio.run_coroutine_threadsafe(self._server.stop(), self._loop).result()
 
     def _analogs(self, status: Status) -> list[AnalogPoint]:
+        each = status.by_feeder().items()
+        return [point for feeder, own in each for point in self._own_analogs(feeder, own)]
+
+    def _own_analogs(self, feeder: str | None, status: Status) -> list[AnalogPoint]:
         values = [0, 0, 0, 0]
         if located := status.test or status.located:
             values = [
-                self._bus_index(located["bus"]),
+                self._bus_index(feeder, located["bus"]),
                 round(100 * (located["confidence"] or 0)),
                 round(located["fault_current_a"]),
                 PHASES.index(located["phase"]) + 1,
@@ -116,10 +123,11 @@ class Dnp3(Output):
         self._points = _binaries(news.status), self._analogs(news.status)
         (binaries, analogs), stamp_ms = self._points, _stamp_ms(news.event)
         # The place first, so that it is there when the alarm is acted on.
-        for index, analog in enumerate(analogs[:_HEARTBEAT]):
-            self._events.record_analog(
-                index, analog, event_class=EventClass.CLASS_1, timestamp_ms=stamp_ms
-            )
+        for index, analog in enumerate(analogs):
+            if index % _ANALOGS != _HEARTBEAT:
+                self._events.record_analog(
+                    index, analog, event_class=EventClass.CLASS_1, timestamp_ms=stamp_ms
+                )
         for index, binary in enumerate(binaries):
             self._events.record_binary(
                 index, binary, event_class=EventClass.CLASS_1, timestamp_ms=stamp_ms

@@ -5,7 +5,7 @@ import secrets
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -205,20 +205,33 @@ class Journal:
 
 def read_journal(path: Path) -> Iterator[Event]:
     """Oldest first."""
+    last, query = 0, f"SELECT seq, body FROM events WHERE seq > ? ORDER BY seq LIMIT {_PAGE_ROWS}"
+    with _reading(path) as connection:
+        while _version_of(connection, path) and (
+            rows := connection.execute(query, (last,)).fetchall()
+        ):
+            last = rows[-1][0]
+            yield from (json.loads(body) for _, body in rows)
+
+
+def read_newest(path: Path, of_any_kind: int, important: int) -> list[Event]:
+    """So many of the newest, and so many more that are important. Oldest first."""
+    newest = "SELECT * FROM (SELECT seq, body FROM events WHERE {} ORDER BY seq DESC LIMIT ?)"
+    query = f"{newest.format(1)} UNION {newest.format('importance > 0')} ORDER BY seq"
+    with _reading(path) as connection:
+        has_events = _version_of(connection, path)
+        rows = connection.execute(query, (of_any_kind, important)) if has_events else []
+        return [json.loads(body) for _, body in rows]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise HiflocError(f"{path}: no such journal; check the path, or start the service first")
     try:
         # SQLite falls back to reading alone; writing lets it undo what a crash left half done.
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as connection:
-            last, query = (
-                0,
-                f"SELECT seq, body FROM events WHERE seq > ? ORDER BY seq LIMIT {_PAGE_ROWS}",
-            )
-            while _version_of(connection, path) and (
-                rows := connection.execute(query, (last,)).fetchall()
-            ):
-                last = rows[-1][0]
-                yield from (json.loads(body) for _, body in rows)
+            yield connection
     except (sqlite3.Error, ValueError) as error:
         if _is_damage(error):
             raise HiflocError(

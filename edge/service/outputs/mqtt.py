@@ -1,6 +1,5 @@
 """MQTT: events at QoS 1, stored and forwarded; a retained status with a last will; a heartbeat."""
 
-import hashlib
 import json
 import time
 from contextlib import suppress
@@ -8,9 +7,9 @@ from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.outputs.journal import Journal
-from hifloc.edge.service.outputs.mqtt_link import Link
+from hifloc.edge.service.outputs.mqtt_link import Link, client_id_of
 from hifloc.edge.service.outputs.output import MOST_WAITING, News, Output
-from hifloc.edge.service.site import MqttSettings
+from hifloc.edge.service.site import MqttSettings, topic_of
 from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
@@ -31,11 +30,9 @@ class Mqtt(Output):
         super().__init__(trouble)
         self._settings, self._about, self._journal = settings, about, journal
         self._link: Link | None = None
-        self._shown: dict[str, Any] | None = None
+        self._shown: dict[str | None, dict[str, Any]] = {}  # by feeder, and the whole site's
         self._beat_s, self._beats = 0.0, 0
-        # The same each time, so that a dead session's will goes out before the new one begins.
-        digest = hashlib.sha256(json.dumps([settings.topic, about["source"]]).encode()).hexdigest()
-        self._client_id = settings.client_id or f"hifloc{digest[:16]}"
+        self._client_id = settings.client_id or client_id_of(settings, about["source"])
 
     def start(self, status: Status) -> None:
         with suppress(OSError, HiflocError):  # the journal reports its own trouble
@@ -43,8 +40,9 @@ class Mqtt(Output):
                 self.backlog.put(News(status, event))
         super().start(status)
 
-    def _body(self, online: bool, **fields: Any) -> str:
-        return json.dumps({**self._about, "online": online, **fields})
+    def _body(self, online: bool, feeder: str | None = None, **fields: Any) -> str:
+        own = {} if feeder is None else {"feeder": feeder}
+        return json.dumps({**self._about, **own, "online": online, **fields})
 
     def check(self) -> None:
         link = Link.open(self._settings, self._client_id, None)
@@ -56,7 +54,7 @@ class Mqtt(Output):
 
     def _open(self) -> None:
         self._link = Link.open(self._settings, self._client_id, will=self._body(False))
-        self._shown = None
+        self._shown = {}
         self.is_impaired = not self._show_status(self._link)
 
     def _close(self) -> None:
@@ -64,42 +62,50 @@ class Mqtt(Output):
         if link:
             try:
                 link.check()
-                link.publish(f"{self._settings.topic}/status", self._body(False), retain=True)
+                for feeder in (*self.status.feeders, None):
+                    topic = f"{topic_of(self._settings, feeder)}/status"
+                    link.publish(topic, self._body(False, feeder), retain=True)
             finally:
                 link.close()
 
-    def _publish(self, link: Link, level: str, body: str, retain: bool = False) -> bool:
-        denial = link.publish(f"{self._settings.topic}/{level}", body, retain)
+    def _publish(
+        self, link: Link, feeder: str | None, level: str, body: str, retain: bool = False
+    ) -> bool:
+        denial = link.publish(f"{topic_of(self._settings, feeder)}/{level}", body, retain)
         if denial:
             self._trouble(self.name, f"{denial}. Events are kept until it takes them")
         return not denial
 
     def _show_status(self, link: Link, status: Status | None = None) -> bool:
-        summary = (status or self.status).summary()
-        if summary != self._shown and self._publish(
-            link, "status", self._body(True, **summary), True
-        ):
-            self._shown = summary
+        status = status or self.status
+        summaries = {feeder: status.of(feeder).summary() for feeder in (*status.feeders, None)}
+        for feeder, summary in summaries.items():
+            if summary != self._shown.get(feeder) and self._publish(
+                link, feeder, "status", self._body(True, feeder, **summary), True
+            ):
+                self._shown[feeder] = summary
         if time.monotonic() >= self._beat_s and self.status.beats > self._beats:
             self._beat_s = time.monotonic() + self._settings.heartbeat_s
             self._beats = self.status.beats
-            body = self._body(True, beats=self._beats, **summary)
+            body = self._body(True, beats=self._beats, **summaries[None])
             # An access list may have no place for heartbeats, and then nothing is lost.
             link.publish(f"{self._settings.topic}/heartbeat", body)
-        return summary == self._shown
+        return summaries == self._shown
 
     def _deliver(self, news: News) -> None:
         link, event = self._link, news.event
         assert link
         link.check()
         # An alarm that came and went in a moment is shown too, but an old status never is.
-        is_brief_alarm = news.status.phases and news.status.beats + 1 >= self.status.beats > 0
-        if is_brief_alarm and not self.status.phases:
+        feeder = event.get("feeder") if event else None
+        own = feeder if feeder in news.status.feeders else None
+        is_fresh = news.status.beats + 1 >= self.status.beats > 0
+        if is_fresh and news.status.of(own).phases and not self.status.of(own).phases:
             self._show_status(link, news.status)
         is_sent = event is None
         while True:
             is_shown = self._show_status(link)
-            is_sent = is_sent or self._publish(link, "events", json.dumps(event))
+            is_sent = is_sent or self._publish(link, feeder, "events", json.dumps(event))
             if is_sent:
                 break
             if self._giving_up.wait(_DENIED_RETRY_S) or self.backlog.is_closed:

@@ -1,7 +1,10 @@
 """One connection to a broker. Each has a new client, so nothing stale is sent again."""
 
+import hashlib
+import json
 import ssl
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -11,6 +14,12 @@ from hifloc.edge.service.site import MqttSettings
 
 _KEEPALIVE_S = 15
 _CONNECT_S, _ANSWER_S = 5.0, 30.0
+
+
+def client_id_of(settings: MqttSettings, role: str) -> str:
+    """The same each time, so that a dead session's will goes out before the new one begins."""
+    named = [settings.topic, role, *filter(None, [settings.client_id])]
+    return "hifloc" + hashlib.sha256(json.dumps(named).encode()).hexdigest()[:16]
 
 
 def new_client(
@@ -114,6 +123,25 @@ class Link:
             if reason.is_failure
             else None
         )
+
+    def send(self, topic: str, body: str) -> None:
+        """At most once, and without waiting."""
+        self._client.publish(topic, body)
+
+    def subscribe(self, topic: str, take: Callable[[str, bytes], None]) -> None:
+        """What the broker has retained is old, and is passed over."""
+
+        def on_message(_client: Client, _data: Any, message: Any) -> None:
+            if not message.retain:
+                take(message.topic, message.payload)
+
+        self._client.on_message = on_message
+        self._client.on_subscribe = lambda _client, _data, number, reasons, _more: self._note(
+            number, reasons[0]
+        )
+        reason = self._answer(self._client.subscribe(topic)[1] or -1, _CONNECT_S)
+        if reason.is_failure:
+            raise OSError(f"{self._where} denies {topic} ({reason}); mend its access list")
 
     def close(self) -> None:
         self._client.disconnect()

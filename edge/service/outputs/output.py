@@ -2,8 +2,9 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hifloc.edge.base.events import Event
 from hifloc.edge.service.outputs.journal import importance
@@ -13,12 +14,16 @@ from hifloc.edge.service.trouble import Trouble
 MOST_WAITING = 5000
 _RETRY_S = 1.0
 
+Readings = dict[str | None, dict[str, Any]]  # by feeder
+BusIndex = Callable[[str | None, str | None], int]  # of a feeder's bus; 0 for none
+
 
 class News(NamedTuple):
     """An event and the status after it; or with no event, a heartbeat."""
 
     status: Status
     event: Event | None = None
+    readings: Readings | None = None  # with a heartbeat, where there is a page to show them
 
 
 class Backlog:
@@ -60,6 +65,7 @@ class Output:
     """Whatever fails with an OSError is told to `trouble`, and tried again."""
 
     name = "output"
+    feeder: str | None = None  # if it is one feeder's own
 
     def __init__(self, trouble: Trouble) -> None:
         self.backlog = Backlog()
@@ -89,6 +95,10 @@ class Output:
     def _close(self) -> None:
         """Lets it go, whether or not it was taken."""
 
+    def _next_news(self) -> News | None:
+        """None once there will be no more."""
+        return self.backlog.take()
+
     def _deliver(self, news: News) -> None:
         raise NotImplementedError
 
@@ -100,7 +110,7 @@ class Output:
                 self.has_tried.set()
                 if news is None and not self.is_impaired:
                     self._trouble(self.name, None)
-                while news := news or self.backlog.take():
+                while news := news or self._next_news():
                     self._deliver(news)
                     if not self.is_impaired:
                         self._trouble(self.name, None)

@@ -1,6 +1,5 @@
 """Keeps to the edges of raw frames, which have no sync word, when bytes are lost or added."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +14,9 @@ _RIPPLE_SHARE = 0.12
 _PATIENCE_FRAMES = 1024  # between searches, while the supply itself is unsound
 
 
-class FrameEdge(ABC):
+class FrameEdge:
+    """By itself, it takes the edges on trust."""
+
     def __init__(self, sample: np.dtype[np.generic], width: int) -> None:
         self._sample, self._width = sample, width
         self._frame_bytes = width * sample.itemsize
@@ -24,10 +25,10 @@ class FrameEdge(ABC):
         count = len(data) // self._frame_bytes * self._width
         return np.frombuffer(data, self._sample, count).reshape(-1, self._width)
 
-    @abstractmethod
     def find(self, data: memoryview, is_last: bool) -> tuple[int, int]:
         """How many bytes to pass over, and how many sound frames follow. Both are 0 if it takes
         more bytes to tell; `is_last` says that none will come soon."""
+        return 0, len(data) // self._frame_bytes
 
 
 class CountedEdge(FrameEdge):

@@ -15,7 +15,7 @@ from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.site import RAW_FORMATS, Channel, RawSource
 from hifloc.edge.service.sources import framed
-from hifloc.edge.service.sources.frame_edge import CountedEdge, VoltageEdge
+from hifloc.edge.service.sources.frame_edge import CountedEdge, FrameEdge, VoltageEdge
 from hifloc.edge.service.sources.source import Decoded, Source
 
 _RAW_READ_BYTES = 1 << 18  # within the cache
@@ -55,11 +55,11 @@ class Raw(Source):
         self._last_count: int | None = None
         self._counted_s = 0.0
         self._rate_hz = rate_hz
-        self._edge = (
-            VoltageEdge(self._sample, settings.width, channels[:3])
-            if settings.counter is None
-            else CountedEdge(self._sample, settings.width, settings.counter)
-        )
+        self._edge = FrameEdge(self._sample, settings.width)
+        if settings.counter is not None:
+            self._edge = CountedEdge(self._sample, settings.width, settings.counter)
+        elif len(channels) >= 3:
+            self._edge = VoltageEdge(self._sample, settings.width, channels[:3])
 
     def open(self) -> None:
         path = self._settings.path

@@ -100,3 +100,20 @@ def test_a_loss_that_turns_its_own_voltage_is_still_seen(start_s):
     events = signal.arc(signal.between(1.3)).events()
     assert kinds(events) == ["open_conductor", "alarm"]
     assert "broken_conductor" in events[1]["evidence"]
+
+
+def test_a_break_in_the_first_span_alarms_when_it_lands():
+    signal = Signal(2)
+    signal.i[signal.between(BREAK_S), 0] = 0
+    events = signal.arc(signal.between(1.2)).events()
+    assert kinds(events)[0] == "dead"
+    assert [alarm["phase"] for alarm in named(events, "alarm")] == ["A"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_electronics_that_lead_and_flicker_are_no_break(seed):
+    signal, rng = Signal(3), np.random.default_rng(seed)
+    half = (signal.angle[:, 0] // np.pi).astype(int)
+    crests = np.cos(signal.angle[:, 0] + 0.3) ** 9 * rng.exponential(size=half[-1] + 1)[half]
+    signal.i[:, 0] += signal.between(0.4) * (2 * crests - 2.5 * np.sin(signal.angle[:, 0]))
+    assert not named(signal.events(), "alarm")

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from hifloc import HiflocError
-from hifloc.edge.service.site import read_site
+from hifloc.edge.service.site_file.reading import read_site
 from support import ROOT, SITE, Signal
 
 
@@ -55,7 +55,7 @@ def test_a_site_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     )
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     site = read_site(path)
-    assert (site.name, site.channels[4].ratio) == ("Süd", 120)
+    assert (site.name, site.feeders[0].channels[4].ratio) == ("Süd", 120)
 
 
 def test_the_example_site_file_is_valid_and_listens_only_on_loopback(tmp_path):

@@ -1,9 +1,11 @@
 from xml.etree import ElementTree
 
-from support import ROOT
+import pytest
+
+from support import ROOT, json_lines
 
 
-def test_the_shipped_scenarios_pass(cli, data, tmp_path):
+def test_the_shipped_scenarios_pass(cli, data, broker, tmp_path):
     status, out, _ = cli(
         "rig", ROOT / "hil/scenarios", "--data", data, "--speed", 0, "--junit", tmp_path / "r.xml"
     )
@@ -13,9 +15,15 @@ def test_the_shipped_scenarios_pass(cli, data, tmp_path):
     assert report.findall(".//property[@name='delivery_s']")
 
 
-def test_a_simulated_scenario_passes_without_the_public_data(cli):
-    status, out, _ = cli("rig", ROOT / "hil/scenarios/broken-measurement.toml", "--speed", 0)
-    assert (status, out.split()[0]) == (0, "pass"), out
+@pytest.mark.parametrize(
+    ("way", "rate_hz"), [(("--speed", 0), 20_000), (("--sampled-values", 4800), 4800)]
+)
+def test_a_simulated_scenario_passes_without_the_public_data(cli, namespaces, way, rate_hz):
+    status, out, _ = cli("rig", ROOT / "hil/scenarios/broken-measurement.toml", *way, "--json")
+    (verdict,) = json_lines(out)
+    assert (status, verdict["failures"]) == (0, [])
+    lost = [each["frames_lost"] for each in verdict["events"] if each.get("kind") == "lost_frames"]
+    assert lost[0] == round(0.013 * rate_hz)
 
 
 def test_a_missed_deadline_and_an_unexpected_alarm_fail(cli, data, tmp_path):

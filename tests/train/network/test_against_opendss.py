@@ -154,3 +154,28 @@ def test_a_busbar_is_no_span_that_breaks(tmp_path):
     parted = feeder.respond(conditions, sites, np.zeros(sites.shape, bool))
     whole = feeder.respond(conditions, sites)
     np.testing.assert_allclose(abs(parted.open_v[..., 0]), abs(whole.open_v[..., 0]), rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "shares"), [("model=1", [1, 1]), ("model=4 cvrwatts=0.8 cvrvars=3", [0.6, -0.5])]
+)
+def test_loads_that_hold_their_power_answer_a_fault_as_the_engines_do(tmp_path, model, shares):
+    (path := tmp_path / "Master.dss").write_text(
+        BROKEN.replace("New PVS", "! ") + f"BatchEdit Load..* {model} vminpu=0.5\n"
+    )
+    feeder = Feeder.load(path)
+    site, conditions = np.array([[feeder.find_site("n3", 0)]]), as_solved(feeder.circuit)
+    as_impedances = feeder.respond(conditions, site)
+    conditions.holds_power[:, 0] = shares
+    ours = feeder.respond(conditions, site)
+
+    engine, angle_deg = opendss.solved(path, tmp_path), np.angle(ours.open_v[0, 0, 0], deg=True)
+    engine.Text.Command("set tolerance=1e-9 maxiterations=99")
+    engine.Text.Command("solve")
+    before_a = opendss.head_current_a(engine, feeder)
+    engine.Text.Command(f"new isource.arc phases=1 bus1=n3.1 amps=5 angle={angle_deg + 180}")
+    engine.Text.Command("solve")
+    drawn_a = 5 * np.sqrt(2) * np.exp(1j * np.radians(angle_deg))
+    theirs = (opendss.head_current_a(engine, feeder) - before_a) / drawn_a
+    gap, gap_before = (abs(r.transfer[0, 0, 3:, 0] - theirs).max() for r in (ours, as_impedances))
+    assert gap < 0.15 * gap_before

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hifloc.edge.monitor import KeepingMonitor
+from hifloc.edge.keeping_monitor import KeepingMonitor
 from hifloc.train.network import conditions
 from hifloc.train.simulate import arc_population
 from hifloc.train.simulate.fault_cases import draw_cases

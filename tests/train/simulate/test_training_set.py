@@ -1,7 +1,7 @@
 import numpy as np
 from distributed import LocalCluster
 
-from hifloc.edge.monitor import KeepingMonitor
+from hifloc.edge.keeping_monitor import KeepingMonitor
 from hifloc.edge.signal.observation import SCATTER_ORDERS
 from hifloc.train.network.conditions import as_modelled
 from hifloc.train.network.feeder import Feeder

@@ -35,7 +35,9 @@ class Paths:
         swept = feeder.sweeper(conditions, orders)(sites, at_load_end)
         ohm, transfer = (part.astype(np.complex64) for part in swept)
         ohm /= feeder.site_peaks_v[sites][..., None]
-        return Paths(orders, ohm.reshape(sites.size, -1), transfer.reshape(sites.size, 6, -1))
+        return Paths(
+            orders, ohm.reshape(sites.size, -1), transfer.reshape(sites.size, -1, len(orders))
+        )
 
     def take(self, cases: Integers | slice) -> "Paths":
         return Paths(self.orders, self.impedance_pu[cases], self.transfer[cases])

@@ -127,14 +127,15 @@ def test_a_rate_that_is_a_little_off_is_told_by_the_clock_and_the_supply(tmp_pat
     for measured_hz, is_wrong in ((60 / 1.01, True), (60, False)):
         clock_s[0] = 0
         reader = acquisition.Acquisition(
-            Site("", 7680, RawSource(tmp_path / "adc")), troubles.__setitem__
+            Site("", 7680, RawSource(tmp_path / "adc")), lambda _: troubles.__setitem__
         )
+        reader.tallies[0].paced_since_s = 0
         reader.open()
         while not reader.has_ended:
             reader.read(False)
         clock_s[0] = 21 / 1.01
-        reader.check_rate(measured_hz)
-        reader.source.close()
+        reader.check_rate(0, measured_hz)
+        reader.feed.close()
         assert ("7757 frames a second" in (troubles["rate_setting"] or "")) == is_wrong
 
 

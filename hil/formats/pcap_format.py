@@ -1,0 +1,176 @@
+"""A capture of IEC 61850 sampled values, as a table of its streams' inputs."""
+
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.errors import RecordingError
+from hifloc.edge.base.text import counted, some_of
+from hifloc.edge.signal import sampled_values as sv
+from hifloc.hil.formats.channel_table import Column, Spool, Table
+from hifloc.hil.formats.pcap_packets import CaptureFile
+
+_PHASE_NAMES = "ABCN"
+_MOST_RATE_HZ = 65_536  # where its counter must wrap
+
+
+def _listen(capture: CaptureFile, takes_simulated: bool) -> sv.Receiver:
+    receiver = sv.Receiver(takes_simulated=takes_simulated)
+    for packets in capture.packets():
+        deque(receiver.receive(packets), 0)
+    return receiver
+
+
+def _chosen(path: Path, heard: list[Any], asked: Sequence[str]) -> list[Any]:
+    by_name = {sv.name_of(stream): stream for stream in heard}
+    if not heard:
+        raise RecordingError(
+            f"{path}: holds no IEC 61850 sampled values; capture on the process bus, whole frames "
+            "and with any VLAN"
+        )
+    if stray := next((name for name in asked if name not in by_name), None):
+        raise RecordingError(
+            f"{path}: has no stream {stray!r}; give --stream one of {some_of(list(by_name), 12)}"
+        )
+    return [by_name[name] for name in dict.fromkeys(asked)] or heard
+
+
+def _rate_hz(path: Path, streams: list[Any], asked_hz: float | None) -> int:
+    rates_hz = {sv.rate_of(stream) for stream in streams} - {None}
+    if asked_hz and asked_hz <= _MOST_RATE_HZ and not any(each.has_wrapped for each in streams):
+        return max(round(asked_hz), 1)
+    if len(rates_hz) > 1:
+        rates = [f"{sv.name_of(each)} at {sv.rate_of(each)} Hz" for each in streams]
+        raise RecordingError(f"{path}: holds {some_of(rates, 12)}; choose by --stream")
+    if not rates_hz or (rate_hz := rates_hz.pop() or 0) >= _MOST_RATE_HZ:
+        raise RecordingError(
+            f"{path}: its sample rate cannot be told; give --rate, or capture over a second of a "
+            "stream whose counter wraps each second"
+        )
+    return rate_hz
+
+
+def read_capture(path: Path, asked: Sequence[str], rate_hz: float | None) -> Table:
+    capture = CaptureFile(path)
+    survey = _listen(capture, False)
+    # A test set's frames are for replay too, where there are no others.
+    if is_simulated := any(each.of_other_mode and not each.samples for each in survey.streams):
+        survey = _listen(capture, True)
+    heard = _chosen(path, [each for each in survey.streams if each.samples], asked)
+    receiver = sv.Receiver(_rate_hz(path, heard, rate_hz), is_simulated)
+    widths = [min(each.inputs, sv.MOST_INPUTS) for each in heard]
+    for stream, width in zip(heard, widths, strict=True):
+        receiver.keep(sv.id_of(stream), width, 0)
+    rows = _Rows(receiver, Spool(path, 1 + sum(widths)))
+    for packets in capture.packets():
+        for _ in receiver.receive(packets):
+            rows.take(round(sv.REORDERED_S * receiver.state.rate_hz))
+    rows.take(0)
+    if not rows.spool.rows:
+        raise RecordingError(
+            f"{path}: none of its samples is of good quality; check the merging unit"
+        )
+    return _table(capture, path, receiver, rows)
+
+
+class _Rows:
+    """Each is a sample's number and then every input. One that no stream has is left out."""
+
+    def __init__(self, receiver: sv.Receiver, spool: Spool) -> None:
+        self.spool, self._receiver, self._next = spool, receiver, 0
+
+    def take(self, patience: int) -> None:
+        live = [stream for stream in self._receiver.streams if stream.newest]
+        newest = max((stream.newest for stream in live), default=0)
+        # A stream that is a little behind is waited for, and one that has stopped is not.
+        near = [stream.newest for stream in live if stream.newest > newest - sv.SLOTS // 4]
+        stop = min(near, default=0) - patience + 1
+        start = self._next or max((stream.first for stream in live), default=0)
+        if not 0 < start < stop:
+            return
+        spans = (
+            np.arange(start, min(start + sv.SLOTS, stop)),
+            np.arange(max(stop - sv.SLOTS, start), stop),
+        )
+        numbers, count = np.union1d(*spans), len(self._receiver.streams)
+        values = np.hstack([self._receiver.held(k, numbers) for k in range(count)])
+        self.spool.append(np.column_stack([numbers, values])[~np.isnan(values).all(axis=1)])
+        self._next = stop
+
+
+def _kinds(widths: list[int], start: Floats) -> list[str]:
+    """I or V for each input. Currents come first. Of two streams that each hold one kind, the
+    voltages are the more alike in size."""
+    own = np.split(start, np.cumsum(widths)[:-1], axis=1)
+    sizes = [np.sqrt((np.nan_to_num(each[:, :3]) ** 2).sum(axis=0)) for each in own]
+    spreads = [np.ptp(each) / each.mean() if each.any() else np.inf for each in sizes]
+    alone = [k for k, width in enumerate(widths) if width < 6]
+    voltage = min(alone, key=spreads.__getitem__, default=None)
+    return [
+        "I" * (width // 2) + "V" * (width - width // 2)
+        if width >= 6
+        else "IV"[k == voltage] * width
+        for k, width in enumerate(widths)
+    ]
+
+
+def _table(capture: CaptureFile, path: Path, receiver: sv.Receiver, rows: _Rows) -> Table:
+    spool, rate_hz, streams = rows.spool, receiver.state.rate_hz, receiver.streams
+    start = spool.read(0, min(spool.rows, rate_hz))
+    columns = []
+    for stream, kinds in zip(
+        streams, _kinds([s.kept_inputs for s in streams], start[:, 1:]), strict=True
+    ):
+        for k, kind in enumerate(kinds):
+            group, place = divmod(k - kinds.index(kind), 4)
+            circuit = sv.name_of(stream) + f" {group + 1}" * (kinds.count(kind) > 4)
+            unit, phase = "A" if kind == "I" else "V", _PHASE_NAMES[place]
+            columns.append(Column(f"{kind}{phase} {circuit}", unit, phase, circuit, is_named=True))
+    scales = np.array(
+        [sv.AMPERES_PER_COUNT if c.unit == "A" else sv.VOLTS_PER_COUNT for c in columns]
+    )
+
+    def values(start: int, stop: int, chosen: Sequence[int]) -> Floats:
+        scaled: Floats = spool.read(start, stop)[:, 1:][:, list(chosen)] * scales[list(chosen)]
+        return scaled
+
+    def times_s(first: int, stop: int) -> Floats:
+        seconds: Floats = (spool.read(first, stop)[:, 0] - start[0, 0]) / rate_hz
+        return seconds
+
+    lost = round(times_s(spool.rows - 1, spool.rows)[0] * rate_hz) + 1 - spool.rows
+    name = f"{'pcapng' if capture.is_pcapng else 'pcap'} of sampled values"
+    notes = _notes(receiver, lost) + ["its last packet is cut short"] * capture.is_cut_short
+    return Table(path, name, columns, spool.rows, values, times_s if lost else None, rate_hz, notes)
+
+
+def _notes(receiver: sv.Receiver, lost: int) -> list[str]:
+    state, streams = receiver.state, receiver.streams
+    notes = [f"{counted(lost, 'sample')} lost or unusable"] * bool(lost)
+    if state.other_frames or state.damaged_frames:
+        notes.append(
+            f"{state.other_frames} other frames and {state.damaged_frames} damaged ones are ignored"
+        )
+    if len(streams) > 1 and (not streams[0].synch or len({each.synch for each in streams}) > 1):
+        notes.append(
+            "its streams have no common clock, so take voltages and currents from the same one"
+        )
+    for stream in streams:
+        other_mode = "real" if stream.is_simulated else "simulated"
+        revision, quality = stream.other_revision, sv.quality_in_words(stream.bad_quality)
+        found = {
+            f"{stream.repeated} samples came twice": stream.repeated,
+            f"{stream.reordered} came out of order": stream.reordered,
+            f"{stream.strays + stream.unfit} did not fit its counter": stream.strays + stream.unfit,
+            "it is flagged as simulated": stream.is_simulated,
+            f"{stream.of_other_mode} {other_mode} ones are ignored": stream.of_other_mode,
+            f"its confRev changes to {revision}, which is not used": stream.of_other_revision,
+            f"values are left out for their quality ({quality})": stream.bad_quality,
+        }
+        if said := [words for words, count in found.items() if count]:
+            notes.append(f"stream {sv.name_of(stream)}: {'; '.join(said)}")
+    return notes

@@ -1,0 +1,81 @@
+"""The real service, in a process of its own, with what it says."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hifloc.hil.rig.judge import Received
+from hifloc.hil.rig.sender import PATIENCE_S, wait_until
+
+
+def quoted(text: str | Path) -> str:
+    """For a site file."""
+    return json.dumps(str(text.resolve() if isinstance(text, Path) else text), ensure_ascii=False)
+
+
+def model_lines(model: Path | None) -> list[str]:
+    return ["[model]", f"path = {quoted(model)}"] if model else []
+
+
+def has_missed_its_source(received: list[Received]) -> bool:
+    """Which it does only once it has taken the last frame."""
+    return any(
+        event.get("kind") == "source" and event["time_s"] > 0 and event["state"] == "raised"
+        for _, event in received
+    )
+
+
+class ServiceProcess:
+    def __init__(self, process: "subprocess.Popen[bytes]") -> None:
+        self.process = process
+        self.received: list[Received] = []
+
+    def listen(self) -> None:
+        for line in self.process.stdout or ():
+            self.received.append((time.monotonic(), json.loads(line)))
+
+    def wait_for(self, condition: Callable[[], object], what: str) -> None:
+        wait_until(lambda: condition() or self.process.poll() is not None, what)
+        if self.process.returncode is not None:
+            raise OSError(f"the service exited with status {self.process.returncode}")
+
+    def stop_after_the_last_frame(self) -> None:
+        self.wait_for(lambda: has_missed_its_source(self.received), "the last frame to be read")
+        self.process.terminate()
+        if self.process.wait(PATIENCE_S):
+            raise OSError(f"the service exited with status {self.process.returncode}")
+
+
+@contextmanager
+def running(
+    site: Path, lines: list[str], launcher: Sequence[str] = (), **options: Any
+) -> Iterator[ServiceProcess]:
+    """Writes the site file. An OSError that passes through is given the service's complaints."""
+    site.write_text("\n".join(["version = 1", 'name = "rig"', *lines, ""]), encoding="utf-8")
+    command = [*launcher, sys.executable, "-m", "hifloc", "run", "--config", str(site), "--json"]
+    options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE} | options
+    with (
+        tempfile.TemporaryFile("w+") as complaints,
+        subprocess.Popen(command, stderr=complaints, **options) as process,
+    ):
+        service = ServiceProcess(process)
+        listener = threading.Thread(target=service.listen)
+        listener.start()
+        try:
+            yield service
+        except (OSError, subprocess.TimeoutExpired) as error:
+            process.kill()
+            complaints.seek(0)
+            raise OSError(
+                ": ".join(filter(None, [str(error), complaints.read().strip()]))
+            ) from None
+        finally:
+            process.kill()
+            listener.join()

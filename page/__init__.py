@@ -1,0 +1,1 @@
+"""The status page: a process of its own, which the service tells what to show."""

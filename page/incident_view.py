@@ -1,0 +1,103 @@
+"""One incident: where to look, as the service last said, and what its capture shows."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.events import Event
+from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.hil.formats.channel_table import Reading
+from hifloc.hil.replay import open_for_replay, play
+from hifloc.page.board import Incident
+from hifloc.report import signal_charts
+from hifloc.report.fault_page import BROKEN, where_to_look
+from hifloc.report.markup import Markup, document, table, tag
+from hifloc.report.wording import by_sensors, distance, sentences
+
+_LEAST_PICKUP_A = 0.3  # the service has alarmed already, at whatever its own was
+
+
+def time_of(utc: str) -> str:
+    return utc[:19].replace("T", " ")
+
+
+def began(incident: Incident) -> str:
+    first = incident.events[0]
+    return time_of(first.get("onset_utc") or first["utc"])
+
+
+def headline(incident: Incident) -> str:
+    first, located = incident.events[0], incident.located or {}
+    what = (
+        f"Arc on phase {first['phase']}"
+        if "phase" in first
+        else f"Open conductor on phase {first['phases']}"
+    )
+    if located.get("search_m") is not None:
+        return f"{what}: patrol {distance(located['search_m'])}"
+    return f"{what}, best guess bus {located['bus']}" if located.get("bus") else what
+
+
+def facts(incident: Incident) -> list[Markup]:
+    located = incident.located or {}
+    size = f"{located['fault_current_a']:.0f} A" if "fault_current_a" in located else "Load lost"
+    lines = [f"{size} from {began(incident)} UTC."]
+    lines += [BROKEN] * ("broken_conductor" in located.get("evidence", ()))
+    lines += [f"Located {each}." for each in by_sensors(located)]
+    lines += [f"It is not located because {located['reason']}."] if located.get("reason") else []
+    lines += ["The arc went out. The wire may still be down, and live."] * incident.has_ended
+    lines += ["SIMULATED: from a test set's sampled values."] * bool(located.get("simulated"))
+    return [tag("p", line) for line in lines]
+
+
+def where(incident: Incident) -> list[Markup]:
+    located, card = incident.located, incident.feeder.card()
+    if not (located and located["bus"] and card):
+        return []
+    if any(each["bus"] not in card.bus_indexes for each in located["candidates"]):
+        return [tag("p", "It was located by another model, so there is no map.", class_="aside")]
+    return where_to_look(located, card) if "stretches" in located else []
+
+
+def capture_links(incident: Incident) -> list[object]:
+    if not (incident.capture and incident.capture.is_file()):
+        return []
+    cfg, dat = (
+        tag("a", suffix, href=f"/incident/{incident.key}{suffix}") for suffix in (".cfg", ".dat")
+    )
+    return [cfg, " ", dat]
+
+
+def event_table(events: list[Event]) -> Markup:
+    def what(event: Event) -> str:
+        feeder = f"{event['feeder']}: " if "feeder" in event else ""
+        return feeder + "; ".join(line.strip() for line in sentences(event)).replace(":;", ":")
+
+    rows = [(time_of(each["utc"]), each["event"], what(each)) for each in events]
+    return table(("UTC", "event", "what"), rows)
+
+
+def _signals(capture: Path, phase: str) -> list[Markup]:
+    recording = open_for_replay(capture, Reading())
+    monitor = KeepingMonitor(recording.rate_hz, pickup_a=_LEAST_PICKUP_A)
+    alarms = [each for each in play(recording, monitor) if each["event"] == "alarm"]
+    found = (each for each in zip(alarms, monitor.kept, strict=False) if each[0]["phase"] == phase)
+    alarm, track = next(found, (None, None))
+    parts = [tag("h2", "Waveforms"), *signal_charts.waveforms(recording, alarm)]
+    if alarm and track:
+        parts += [tag("h2", "Voltage against current"), signal_charts.trajectories(track, alarm)]
+    return parts
+
+
+def incident_page(site: str, incident: Incident) -> str:
+    title = f"{incident.feeder.name or site}: {headline(incident)}"
+    body = [
+        tag("p", tag("a", f"Back to {site}", href="/")),
+        tag("div", tag("h1", title), facts(incident), class_="verdict alarm"),
+        *where(incident),
+    ]
+    if incident.capture and (links := capture_links(incident)):
+        with suppress(HiflocError):  # it has just made way for a newer one
+            body += _signals(incident.capture, incident.events[0]["phase"])
+        body.append(tag("p", "The capture, as COMTRADE: ", links))
+    return document(title, [*body, tag("h2", "Events"), event_table(list(incident.events))])

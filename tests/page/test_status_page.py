@@ -1,0 +1,143 @@
+"""The status page of the real service, in a real browser."""
+
+import http.client
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, suppress
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from hifloc import replay
+from hifloc.hil.rig.sender import wait_until
+from support import HOSTILE, SITE, Signal, faulted, free_port, incident, named, two_feeders
+
+expect.set_options(timeout=60_000)
+STORED = '[journal]\npath = "j.db"\n[capture]\nfolder = "c"\n'
+
+
+@pytest.fixture
+def port():
+    return free_port()
+
+
+@pytest.fixture
+def page(browser, port):
+    """At a phone's width. Whatever a test does, it must fetch nothing from elsewhere."""
+    context, requests = browser.new_context(viewport={"width": 380, "height": 800}), []
+    context.on("request", lambda request: requests.append(request.url))
+    yield (opened := context.new_page())
+    assert opened.evaluate("document.documentElement.scrollWidth") <= 380
+    assert opened.locator("img").count() == 0
+    assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in requests)
+    context.close()
+
+
+def fetch(port, path, method="GET", **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request(method, path, headers=headers)
+    with connection.getresponse() as reply:
+        return reply.status, reply.read()
+
+
+def keep_sending(running, frames):
+    def send():
+        with suppress(OSError, ValueError):
+            while running.process.poll() is None:
+                running.send(frames)
+                threading.Event().wait(len(frames) / 7680)
+
+    threading.Thread(target=send, daemon=True).start()
+
+
+def test_it_follows_each_feeder_by_itself_and_names_stay_text(service, page, port):
+    running = service(f"[page]\nport = {port}\n", site=two_feeders("east", HOSTILE))
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator(".feeder h2")).to_have_text(["east", HOSTILE])
+    expect(page.locator(".state")).to_have_text(["Blind: arcs cannot be seen"] * 2)
+    healthy = Signal(0.5).frames()
+    running.send(np.hstack([healthy, healthy[:, 3:]]))
+    keep_sending(running, np.hstack([healthy, faulted(0.5, 0, 2).frames()[:, 3:]]))
+    expect(page.locator(".state")).to_have_text(["No alarm", "ALARM on phase C"])
+    expect(page.locator(".feeder").first).to_contain_text("2,402")
+    expect(page.locator("#alarms h1")).to_contain_text(f"{HOSTILE}: Arc on phase C")
+    expect(page).to_have_title("ALARM: north")
+
+
+def test_it_says_when_the_service_hangs_and_when_it_has_gone(service, page, port):
+    running, lost = service(f"[page]\nport = {port}\n"), page.locator("#lost")
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(lost).to_be_hidden()
+    running.process.send_signal(signal.SIGSTOP)
+    expect(lost).to_be_visible()
+    running.process.send_signal(signal.SIGCONT)
+    expect(lost).to_be_hidden()
+    running.stop(9)
+    expect(lost).to_be_visible()
+
+
+def test_an_incident_its_report_and_its_capture_outlast_a_restart(service, page, port, tmp_path):
+    first = service(f"{STORED}[page]\nport = {port}\n")
+    first.send(incident(1))
+    first.wait_for(event="clear")
+    first.stop()
+    service(f"{STORED}[page]\nport = {port}\n")
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator(".state")).to_contain_text("Phase B had an arc")
+    page.locator("#incidents a").first.click()
+    expect(page.locator("h2")).to_contain_text(["Waveforms", "Voltage against current", "Events"])
+    for suffix in (".cfg", ".dat"):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=suffix).click()
+        download.value.save_as(tmp_path / f"saved{suffix}")
+    assert named(replay(tmp_path / "saved.cfg"), "alarm")[0]["phase"] == "B"
+
+
+def test_it_is_read_only_local_and_serves_no_other_file(service, port):
+    service(f"{STORED}[page]\nport = {port}\n")
+    assert fetch(port, "/")[0] == 200
+    for path in ("/site.toml", "/../site.toml", "/incident/../j.db", f"/incident/{'0' * 16}.dat"):
+        assert fetch(port, path)[0] == 404
+    assert fetch(port, "/", "POST")[0] == 405
+    assert fetch(port, "/state", Host="elsewhere.example")[0] == 403
+    with socket.socket() as other:
+        assert other.connect_ex(("127.0.0.2", port)) != 0
+
+
+def test_clients_that_never_read_do_not_hold_up_an_alarm(service, port):
+    running = service(f"[page]\nport = {port}\n")
+    with ExitStack() as stack:
+        for _ in range(120):
+            client = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+            client.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20 + b"GET /")
+        running.send(incident())
+        running.wait_for(event="clear")
+        assert not running.seen(kind="page")
+
+
+def test_a_port_that_is_taken_stops_no_detection_and_is_tried_again(service, port):
+    with socket.create_server(("127.0.0.1", port)):
+        running = service(f"[page]\nport = {port}\n", site=SITE)
+        running.send(incident())
+        running.wait_for(event="alarm")
+        running.wait_for(kind="page", state="raised")
+    wait_until(lambda: running.seen(kind="page", state="cleared"), "the page")
+    wait_until(lambda: b"Arc on phase A" in fetch(port, "/")[1], "the incident")
+
+
+def test_the_demo_shows_a_fault_on_its_map(page, port):
+    command = [sys.executable, "-m", "hifloc", "demo", "--serve", "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as demo:
+        try:
+            address = demo.stderr.readline().split()[1].decode()
+            wait_until(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0, "the page")
+            page.goto(address)
+            expect(page.locator("#alarms .stretch").first).to_be_attached()
+            expect(page.locator(".state")).to_contain_text(["ALARM", "No alarm", "No alarm"])
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert demo.wait(60) == 0

@@ -1,0 +1,1 @@
+"""What a model learns of its line sensors, and where to put them."""
