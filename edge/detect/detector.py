@@ -9,6 +9,7 @@ from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.break_watch import BreakWatch
 from hifloc.edge.detect.classifier import Verdict, general_classifier
+from hifloc.edge.detect.direction import is_only_an_echo
 from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.phase_change import AERIAL, draws_power
 from hifloc.edge.detect.references import References
@@ -271,7 +272,8 @@ class Detector:
                 continue
             was_plausible = suspect.is_plausible
             if suspect.weigh(cycle, self.pickup_a):
-                if not self._is_borne_out(track, cycle):
+                changes = np.array(track.window) - track.healthy.phasors
+                if is_only_an_echo(changes, track.phase) or not self._is_borne_out(track, cycle):
                     self.suspects.remove(suspect)
                 elif self._explains_best(suspect):
                     findings.append(self._confirm(track, cycle))

@@ -17,3 +17,9 @@ def comes_from_upstream(changes: Phasors) -> bool:
     taken, by_order = float(powers.real.sum()), np.abs(powers.sum(axis=(0, 1))).sum()
     by_chance = _LEAST_SIGMAS * float(np.linalg.norm(powers.real))
     return taken > max(_LEAST_POWER_FACTOR * float(by_order), by_chance)
+
+
+def is_only_an_echo(changes: Phasors, phase: int) -> bool:
+    """A change that is mostly fundamental is this feeder's, whatever its instruments' angles."""
+    powers = (np.abs(changes[:, 3 + phase, 1:ORDERS]) ** 2).sum(axis=0)
+    return bool(powers[1:].sum() > powers[0]) and comes_from_upstream(changes)

@@ -19,7 +19,7 @@ def on_one_bus(resonant_order, arc_from_s):
     return faulted, beside
 
 
-@pytest.mark.parametrize("resonant_order", [4.3, 6.2, 9.5])
+@pytest.mark.parametrize("resonant_order", [4.3, 5, 9.5])
 @pytest.mark.parametrize("arc_from_s", [0, 1])
 def test_an_arc_alarms_on_its_own_feeder_and_not_next_door(resonant_order, arc_from_s):
     alarms = [len(named(each.events(), "alarm")) for each in on_one_bus(resonant_order, arc_from_s)]
