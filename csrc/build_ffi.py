@@ -6,7 +6,7 @@ from cffi import FFI
 
 # Relative to the project's root, as setuptools requires.
 _FOLDER = Path("csrc")
-_HEADERS = ("hifloc.h", "hifloc_sv.h")
+_HEADERS = ("hifloc.h", "hifloc_arcs.h", "hifloc_sv.h")
 
 builder = FFI()
 for name in _HEADERS:
@@ -19,5 +19,5 @@ builder.set_source(
     depends=sorted(str(path) for path in _FOLDER.glob("*.h")),
     include_dirs=[str(_FOLDER)],
     libraries=["m"],
-    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off"],
+    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno"],
 )

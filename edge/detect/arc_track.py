@@ -14,6 +14,7 @@ from hifloc.edge.detect.phase_change import (
     PhaseChange,
     draws_power,
     phase_change,
+    size_of,
 )
 from hifloc.edge.detect.settings import WINDOW_CYCLES
 from hifloc.edge.detect.steady import Steady, average, observation_of
@@ -22,7 +23,9 @@ from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import Observations
 from hifloc.edge.signal.scatter import Scatter
 
-MOST_CYCLES = 64  # of the mean change: beyond these, the load's drift outweighs noise
+MOST_CYCLES = (
+    kernel.MOST_CYCLES
+)  # of the mean change: beyond these, the load's drift outweighs noise
 _MOST_LATER_BLOCKS = 7  # of as many again: by then the healthy cycles' noise is all that is left
 _USUAL_VOLTAGE = (0.8, 1.15)  # in a sag or a swell, every load's harmonics change too
 # A step of the fundamental is the arc's own if it is under these shares of the arc: a constant,
@@ -86,12 +89,12 @@ class ArcTrack:
         return kernel.split(self.healthy.phasors, cycle.phasors - self.load_moved, self.phase)
 
     def is_drawing(self, cycle: kernel.Cycle, modes: Phasors) -> bool:
-        level = abs(cycle.phasors.item(self.phase, 1) / self.healthy.phasors.item(self.phase, 1))
+        level = abs(cycle.firsts[self.phase] / self.healthy.firsts[self.phase])
         is_usual = _USUAL_VOLTAGE[0] < level < _USUAL_VOLTAGE[1]
         return is_usual and self._draws(modes)
 
     def _draws(self, modes: Phasors) -> bool:
-        return bool(draws_power(modes[AERIAL, 1], self._least_a))
+        return draws_power(modes.item(AERIAL, 1), self._least_a)
 
     def follow(self, cycle: kernel.Cycle) -> None:
         """As a suspect, which burns for as long as it draws power."""
@@ -141,15 +144,23 @@ class ArcTrack:
         """Where the fundamental moved and the arc's harmonics did not, the load did."""
         # The cycle before may hold part of the step.
         earlier = self.window[-1 if self._missed else -2]
-        arc = (earlier - self.healthy.phasors)[3 + self.phase]
-        step = (phasors - earlier)[3:]
-        arc_moved = np.linalg.norm(step[self.phase, 3:8:2]) / (np.linalg.norm(arc[3:8:2]) + 1e-12)
-        own, other = (fixed + share * arc_moved for fixed, share in (_OWN_STEP, _OTHER_STEP))
-        explained_a = abs(arc[1]) * np.where(np.arange(3) == self.phase, own, other)
-        moved = np.abs(step[:, 1]) > explained_a + _OVER_NOISE * self.healthy.noise_a
-        if arc_moved > _ARC_HELD_STILL or not moved.any():
+        steps = phasors[3:, 1:8:2] - earlier[3:, 1:8:2]
+        firsts_a, noise_a = steps[:, 0].tolist(), _OVER_NOISE * self.healthy.noise_a
+        if max(map(abs, firsts_a)) <= noise_a:
             return
-        self.load_moved[3:, 1] += np.where(moved, step[:, 1], 0)
+        arc = earlier[3 + self.phase, 1:8:2] - self.healthy.phasors[3 + self.phase, 1:8:2]
+        arc_moved = size_of(steps[self.phase, 1:]) / (size_of(arc[1:]) + 1e-12)
+        own_a, other_a = (
+            abs(arc.item(0)) * (fixed + share * arc_moved) + noise_a
+            for fixed, share in (_OWN_STEP, _OTHER_STEP)
+        )
+        moved_a = [
+            step_a * (abs(step_a) > (own_a if phase == self.phase else other_a))
+            for phase, step_a in enumerate(firsts_a)
+        ]
+        if arc_moved > _ARC_HELD_STILL or not any(moved_a):
+            return
+        self.load_moved[3:, 1] += moved_a
         # The cycle between holds only part of the step, so it is evidence of nothing.
         if self.evidence[-1] is self.window[-1] is not earlier:
             self.evidence.pop()

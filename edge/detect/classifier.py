@@ -1,7 +1,8 @@
 """The trained classifier that weighs a change's shape and scatter."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from math import exp, log
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.base.onnx_session import open_session
 from hifloc.edge.detect.arc_features import arc_features, scatter_a
-from hifloc.edge.detect.phase_change import AERIAL, VOLTAGE
+from hifloc.edge.detect.phase_change import AERIAL, ORDERS, VOLTAGE
 
 BUNDLED_CLASSIFIER = Path(__file__).parents[1] / "detector.onnx"
 FEATURES = "features"
@@ -21,16 +22,21 @@ _MODE_NOISE = np.sqrt([[1.5], [0.5], [0.5]])  # of the modes of current, for 1 o
 _EVIDENCE = {"shape": [0, 1], "erratic": [1, 2]}
 
 
+def _log_of_sum(logs: list[float]) -> float:
+    most = max(logs)
+    return most + log(sum(exp(each - most) for each in logs))
+
+
 @dataclass(frozen=True)
 class Verdict:
     scores: Floats  # the log of each class's probability, less a constant
     scatter_a: float
 
-    @property
+    @cached_property
     def log_odds(self) -> float:
         """Of an arc against a load."""
-        arcs, loads = np.split(self.scores, [len(ARCS)])
-        return float(np.logaddexp.reduce(arcs) - np.logaddexp.reduce(loads))
+        scores = self.scores.tolist()
+        return _log_of_sum(scores[: len(ARCS)]) - _log_of_sum(scores[len(ARCS) :])
 
     def favouring_arcs(self, log_odds: float) -> "Verdict":
         return Verdict(
@@ -50,15 +56,20 @@ class Verdict:
         return likeliest if likeliest in ("rectifier", "dimmer") else None
 
 
+@cache
+def _dither(cycles: int) -> Phasors:
+    parts = np.random.default_rng(0).standard_normal((cycles, VOLTAGE, ORDERS, 2), np.float32)
+    dither: Phasors = _MODE_NOISE * parts.view(np.complex64)[..., 0]
+    return dither
+
+
 def _with_least_noise(modes: Phasors, noise_a: float) -> tuple[Phasors, float]:
     """Another simulator's cycles may repeat exactly, as no sensor's do and few trained on did."""
     least_a = _LEAST_NOISE * max(abs(modes.item(-1, AERIAL, 1)), abs(modes.item(-1, AERIAL, 3)))
     if noise_a >= least_a:
         return modes, noise_a
-    shape = (len(modes), VOLTAGE, modes.shape[2], 2)
-    dither = np.random.default_rng(0).standard_normal(shape, np.float32).view(np.complex64)
     heard = modes.copy()
-    heard[:, :VOLTAGE] += (least_a**2 - noise_a**2) ** 0.5 * _MODE_NOISE * dither[..., 0]
+    heard[:, :VOLTAGE] += (least_a**2 - noise_a**2) ** 0.5 * _dither(len(modes))
     return heard, least_a
 
 
@@ -68,19 +79,16 @@ class Classifier:
         self._session = open_session(data)
 
     def scores(self, features: Floats) -> Floats:
+        """Absurd samples give no odds, and so no alarm."""
         scores: Floats = self._session.run(None, {FEATURES: features})[0]
-        return scores
+        return scores if np.isfinite(scores).all() else np.nan_to_num(scores)
 
     def judge(
         self, modes: Phasors, noise_a: float, healthy_cycles: int, is_stepped: bool = False
     ) -> Verdict:
         """Of one change's modes [cycle, 5, order]."""
-        with np.errstate(all="ignore"):  # absurd samples give no odds, and so no alarm
-            heard, noise_a = _with_least_noise(modes, noise_a) if healthy_cycles else (modes, 0)
-            features = arc_features(
-                heard[None], np.array([noise_a]), np.array([healthy_cycles]), is_stepped
-            )
-        scores = np.nan_to_num(self.scores(features)[0])
+        heard, noise_a = _with_least_noise(modes, noise_a) if healthy_cycles else (modes, 0)
+        scores = self.scores(arc_features(heard[None], noise_a, healthy_cycles, is_stepped))[0]
         return Verdict(scores, float(scatter_a(modes[None, :, AERIAL])[0]))
 
     def best_log_odds(
@@ -93,7 +101,7 @@ class Classifier:
         features = arc_features(
             tried, np.full(len(tried), noise_a), np.full(len(tried), healthy_cycles)
         )
-        return max(Verdict(scores, 0.0).log_odds for scores in np.nan_to_num(self.scores(features)))
+        return max(Verdict(scores, 0.0).log_odds for scores in self.scores(features))
 
 
 @cache

@@ -1,6 +1,7 @@
 """Decides, cycle by cycle, whether a change is an arc. docs/detection.md tells how."""
 
 from dataclasses import dataclass
+from math import sqrt
 from typing import Literal
 
 import numpy as np
@@ -66,7 +67,7 @@ class Detector:
     @property
     def least_a(self) -> float:
         """The smallest fundamental, at its crest, that is followed."""
-        return float(_FOLLOWED_SHARE * np.sqrt(2) * self.pickup_a)
+        return _FOLLOWED_SHARE * sqrt(2) * self.pickup_a
 
     @property
     def is_busy(self) -> bool:
@@ -129,7 +130,7 @@ class Detector:
         self.pickup_a = self._settings.pickup_for(
             float(sizes[:3].max()), float(sizes[3:].max()) / 2**0.5
         )
-        self._stream.ignore_steps_below(_STEP_SHARE * np.sqrt(2) * self.pickup_a)
+        self._stream.ignore_steps_below(_STEP_SHARE * sqrt(2) * self.pickup_a)
 
     def _keep_references(self, cycle: kernel.Cycle) -> None:
         is_changed = bool(cycle.flags & kernel.CHANGED)
@@ -143,8 +144,7 @@ class Detector:
     def _remember(self, stop: int) -> None:
         start = max(self._run_start, stop - REFERENCE_CYCLES)
         if stop - start >= 2 and stop > self._referenced:
-            times_s = self._stream.cycle(start).start_s, self._stream.cycle(stop - 1).end_s
-            steady = average(self._stream.phasors(start, stop), *times_s)
+            steady = average(self._stream.phasors(start, stop), *self._stream.span_s(start, stop))
             self.references.add(steady, self._run_start < self._referenced <= start)
             self._referenced = stop
 
@@ -172,7 +172,7 @@ class Detector:
         for steady, phase in self.references.worth_a_look(cycle, self.least_a):
             if phase in self.incidents or self._is_covered(steady, phase):
                 continue
-            first = kernel.split(steady.phasors, cycle.phasors, phase)[AERIAL, 1]
+            first = kernel.split(steady.phasors, cycle.phasors, phase).item(AERIAL, 1)
             newest, size_a = found.get(phase, (None, 0))
             is_longer_twin = (
                 newest
@@ -228,7 +228,7 @@ class Detector:
             each.track.phase == phase
             and (
                 steady.end_s <= each.track.healthy.end_s
-                or abs((steady.phasors - each.track.healthy.phasors)[3 + phase, 1])
+                or abs(steady.firsts[3 + phase] - each.track.healthy.firsts[3 + phase])
                 < self.least_a / 2
             )
             for each in self.suspects
@@ -249,14 +249,14 @@ class Detector:
     def _onset_s(self, healthy: Steady, cycle: kernel.Cycle, phase: int) -> float:
         """Walk back through the cycles that already held some of the change."""
         first = max(cycle.number - HISTORY_CYCLES + 2, 0)
-        currents = self._stream.phasors(first, cycle.number + 1)[:, 3 + phase, 1]
-        changes = currents - healthy.phasors[3 + phase, 1]
+        changes = self._stream.fundamentals(first, cycle.number + 1, 3 + phase)
+        changes -= healthy.firsts[3 + phase]
         shares = (changes / (changes[-1] + 1e-12)).real
         number = cycle.number
         while (
             number > first
             and shares[number - first - 1] > _BEGUN_SHARE
-            and self._stream.cycle(number - 1).start_s >= healthy.end_s - cycle.period_s
+            and self._stream.span_s(number - 1, number)[0] >= healthy.end_s - cycle.period_s
         ):
             number -= 1
         if number == first:
@@ -309,7 +309,7 @@ class Detector:
         self._count += 1
         if track.has_reference and not isinstance(track, SteppedTrack):
             self._measure_from_its_start(track, cycle)
-            least_a = np.sqrt(2) * self.pickup_a
+            least_a = sqrt(2) * self.pickup_a
             track.follow_step(
                 self.breaks.steps.before_arc(track.healthy, phase, track.onset_s, least_a)
             )

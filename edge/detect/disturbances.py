@@ -1,12 +1,14 @@
 """Names the changes that stand out and are not arcs."""
 
+import cmath
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hifloc.edge.base.arrays import PHASES, Floats, Phasors
+from hifloc.edge.base.arrays import PHASES, Phasors
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect.detector import ARC_LIKE
+from hifloc.edge.detect.phase_change import current_changes, to_crest
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.signal import kernel
 
@@ -45,15 +47,18 @@ def disturbance_event(
     )
 
 
-def is_short_circuit(before: Phasors, cycle: kernel.Cycle, least_a: float) -> bool:
+def is_short_circuit(before: Steady, cycle: kernel.Cycle, least_a: float) -> bool:
     """From two cycles alone, since one may clip the currents and take a voltage away."""
-    change_a = np.abs(kernel.change(before, cycle.phasors, per_phase=True)[3:, 1:3])
-    first_a, second_a = change_a[change_a[:, 0].argmax()]
-    has_sagged = (np.abs(cycle.phasors[:3, 1]) < (1 - _SAG) * np.abs(before[:3, 1])).any()
+    was, now = before.firsts, cycle.firsts
+    changes_a = list(map(abs, current_changes(was, now)))
+    if (first_a := max(changes_a)) <= _LEAST_SHORT * least_a or cycle.not_finite:
+        return False
+    channel = 3 + changes_a.index(first_a)
+    second_a = abs(cycle.phasors.item(channel, 2) - before.phasors.item(channel, 2))
+    has_sagged = any(abs(now[k]) < (1 - _SAG) * abs(was[k]) for k in range(3))
     over_load = _SAGGING_SHORT_OVER_LOAD if has_sagged else _SHORT_OVER_LOAD
-    load_a, now_a = np.abs(before[3:, 1]).max(), np.abs(cycle.phasors[3:, 1]).max()
-    is_heavy = now_a > load_a and first_a > max(over_load * load_a, _LEAST_SHORT * least_a)
-    return bool(is_heavy and second_a < _INRUSH_SECOND * first_a and not cycle.not_finite)
+    load_a, now_a = max(map(abs, was[3:])), max(map(abs, now[3:]))
+    return now_a > load_a and first_a > over_load * load_a and second_a < _INRUSH_SECOND * first_a
 
 
 @dataclass
@@ -69,41 +74,39 @@ class Episode:
     is_told: bool = False
     quiet_cycles: int = 0
     last: Phasors = field(init=False)
-    peak: Phasors = field(init=False)  # the change of current when it was largest
-    lowest_v: Floats = field(default_factory=lambda: np.ones(3))  # per unit of before
-    highest_v: Floats = field(default_factory=lambda: np.ones(3))
+    fullest: Phasors = field(init=False)  # the cycle in which the change of current was largest
+    peak_a: complex = 0j  # that change's fundamental, on its worst phase and its own voltage
+    lowest_v: list[float] = field(default_factory=lambda: [1.0] * 3)  # per unit of before
+    highest_v: list[float] = field(default_factory=lambda: [1.0] * 3)
 
     def __post_init__(self) -> None:
-        self.last = self.before.phasors
-        self.peak = np.zeros_like(self.last[3:])
+        self.last = self.fullest = self.before.phasors
 
     def follow(self, cycle: kernel.Cycle, is_quiet: bool) -> bool:
         """Returns whether the episode is over."""
-        self.last = cycle.phasors
-        level = np.abs(self.last[:3, 1]) / np.abs(self.before.phasors[:3, 1])
-        self.lowest_v, self.highest_v = (
-            np.minimum(self.lowest_v, level),
-            np.maximum(self.highest_v, level),
-        )
-        change = self._change()
-        if np.abs(change[:, 1]).max() > np.abs(self.peak[:, 1]).max():
-            self.peak = change
-        self.quiet_cycles = (
-            self.quiet_cycles + 1 if is_quiet and np.abs(level - 1).max() < _SAG else 0
-        )
+        self.last, was, now = cycle.phasors, self.before.firsts, cycle.firsts
+        levels = [abs(now[k]) / (abs(was[k]) + 1e-12) for k in range(3)]
+        self.lowest_v = list(map(min, self.lowest_v, levels))
+        self.highest_v = list(map(max, self.highest_v, levels))
+        changes_a = current_changes(was, now)
+        change_a = max(changes_a, key=abs)
+        if abs(change_a) > abs(self.peak_a):
+            self.fullest = cycle.phasors
+            self.peak_a = change_a * to_crest(was[changes_a.index(change_a)])
+        is_level = min(levels) > 1 - _SAG and max(levels) < 1 + _SAG
+        self.quiet_cycles = self.quiet_cycles + 1 if is_quiet and is_level else 0
         # A motor draws a steady, heavy, lagging current until it nears its speed.
-        peak = self.peak[np.abs(self.peak[:, 1]).argmax(), 1]
-        is_heavy = np.abs(change[:, 1]).max() > abs(peak) / 2
         may_be_starting = (
-            is_heavy and _LOCKED_ROTOR_LAG_RAD[0] < -np.angle(peak) < _LOCKED_ROTOR_LAG_RAD[1]
+            abs(change_a) > abs(self.peak_a) / 2
+            and _LOCKED_ROTOR_LAG_RAD[0] < -cmath.phase(self.peak_a) < _LOCKED_ROTOR_LAG_RAD[1]
         )
         settled_cycles = _RUN_UP_CYCLES if may_be_starting else SETTLED_CYCLES
         return self.quiet_cycles >= settled_cycles or cycle.end_s - self.onset_s > _LONGEST_S
 
-    def _change(self) -> Phasors:
+    def _change(self, phasors: Phasors) -> Phasors:
         """Of current, each phase's fundamental on its own voltage."""
-        change = kernel.change(self.before.phasors, self.last, per_phase=True)[3:]
-        change[:, 1] *= np.exp(-1j * np.angle(self.before.phasors[:3, 1]))
+        change = kernel.change(self.before.phasors, phasors, per_phase=True)[3:]
+        change[:, 1] *= [to_crest(voltage) for voltage in self.before.firsts[:3]]
         return change
 
     def _kind(self, wander_a: float) -> str | None:
@@ -112,26 +115,26 @@ class Episode:
         stands_out_a = max(
             _STANDS_OUT_LOAD * load_a, _STANDS_OUT_NOISE * scatter_a, 2 * self.least_a, wander_a
         )
-        final = self._change()
-        phase = int(np.abs(self.peak[:, 1]).argmax())
-        peak_a, final_a = abs(self.peak[phase, 1]), abs(final[phase, 1])
+        final, peak = self._change(self.last), self._change(self.fullest)
+        phase = int(np.abs(peak[:, 1]).argmax())
+        peak_a, final_a = abs(peak[phase, 1]), abs(final[phase, 1])
         sagged, distorted = (
-            self.lowest_v.min() < 1 - _SAG,
+            min(self.lowest_v) < 1 - _SAG,
             np.linalg.norm(final[phase, 2:14]) > _DISTORTED * final_a,
         )
-        lopsided = abs(self.peak[phase, 2]) > _INRUSH_SECOND * peak_a
+        lopsided = abs(peak[phase, 2]) > _INRUSH_SECOND * peak_a
         if self.is_short_circuit:
             return "short_circuit"
         if sagged:
             return "voltage_sag"
-        if self.highest_v.max() > 1 + _SAG:
+        if max(self.highest_v) > 1 + _SAG:
             return "voltage_swell"
         if self.shape == ARC_LIKE:
             return self.shape  # however small: it may be an arc that could not be confirmed
         if peak_a < stands_out_a:
             moved = np.abs(np.abs(self.last[:3, 1] / self.before.phasors[:3, 1]) - 1).max()
             return "voltage_step" if moved > _STANDS_OUT_VOLTAGE else None
-        lag_rad = -np.angle(self.peak[phase, 1])
+        lag_rad = -np.angle(peak[phase, 1])
         if peak_a > 2 * final_a and lag_rad > _LOCKED_ROTOR_LAG_RAD[0]:
             return "inrush" if lopsided else "motor_start"
         if final_a < stands_out_a / 2:
@@ -159,13 +162,14 @@ class Episode:
         return [self._event(kind, time_s)]
 
     def _event(self, kind: str, time_s: float) -> Event:
-        peak_a = np.abs(self.peak[:, 1])
+        peak_a = np.abs(self._change(self.fullest)[:, 1])
+        swings = np.abs(np.array([self.lowest_v, self.highest_v]) - 1)
         is_of_voltage = kind.startswith(("voltage", "supply"))
-        size = np.maximum(1 - self.lowest_v, self.highest_v - 1) if is_of_voltage else peak_a
+        size = swings.max(axis=0) if is_of_voltage else peak_a
         phases = "".join(
             name
             for name, part in zip(PHASES, size, strict=True)
             if part > _INVOLVED_SHARE * size.max()
         )
         change_a = peak_a.max() / np.sqrt(2)
-        return disturbance_event(time_s, self.onset_s, kind, phases, change_a, self.lowest_v.min())
+        return disturbance_event(time_s, self.onset_s, kind, phases, change_a, min(self.lowest_v))

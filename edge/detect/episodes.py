@@ -47,7 +47,7 @@ class Episodes:
         if (episode := self.open) is None:
             return []
         self._last_onset_s = episode.onset_s
-        if is_short_circuit(episode.before.phasors, cycle, detector.least_a):
+        if is_short_circuit(episode.before, cycle, detector.least_a):
             episode.is_short_circuit, self._short_circuit_s = True, cycle.end_s
             # After a reclose, the load itself is a large change.
             gain_a = np.abs(cycle.phasors[3:, 1]).max() - detector.references.most_load_a
@@ -107,21 +107,18 @@ class Episodes:
         fresh_s = REFERENCE_CYCLES * cycle.period_s
         since_s = max(cycle.start_s - fresh_s, self._last_onset_s)
         if held and held[0].cycles > _CALM_CYCLES and held[0].end_s > since_s:
-            moved = np.abs(cycle.phasors[:, 1] - held[0].phasors[:, 1])
-            if moved[3:].max() > least_a or moved[:3].max() > _VOLTAGE_STEP * abs(
-                held[0].phasors[0, 1]
-            ):
-                return Episode(held[0], held[0].end_s, least_a)
-            return None
+            moved = [abs(now - was) for now, was in zip(cycle.firsts, held[0].firsts, strict=True)]
+            least_v = _VOLTAGE_STEP * abs(held[0].firsts[0])
+            stands_out = max(moved[3:]) > least_a or max(moved[:3]) > least_v
+            return Episode(held[0], held[0].end_s, least_a) if stands_out else None
         # On an idle or troubled line there is no reference, but a short circuit needs little.
         if cycle.number < _CALM_CYCLES:
             return None
         earlier = self._stream.cycle(cycle.number - _CALM_CYCLES)
-        voltages = np.abs(earlier.phasors[:3, 1])
-        was_live = not earlier.flags & kernel.NO_VOLTAGE and voltages.min() > voltages.max() / 2
-        if not (was_live and is_short_circuit(earlier.phasors, cycle, least_a)):
-            return None
-        return Episode(average(earlier.phasors[None]), cycle.start_s, least_a)
+        voltages, before = list(map(abs, earlier.firsts[:3])), average(earlier.phasors[None])
+        was_live = not earlier.flags & kernel.NO_VOLTAGE and min(voltages) > max(voltages) / 2
+        is_short = was_live and is_short_circuit(before, cycle, least_a)
+        return Episode(before, cycle.start_s, least_a) if is_short else None
 
     def _close(self, episode: Episode, time_s: float) -> list[Event]:
         self.open, detector, count = None, self._detector, self._stream.count

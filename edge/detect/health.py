@@ -73,6 +73,8 @@ class Health:
     @property
     def is_settled(self) -> bool:
         """Whether cycles may pass unseen. A standing doubt can wait."""
+        if not (self._lasted or self._raised):
+            return not self._was_lately_unusable
         return not self._was_lately_unusable and all(
             kind in _DOUBTS and kind in self._raised for kind in {*self._lasted, *self._raised}
         )
@@ -103,13 +105,14 @@ class Health:
         return [health_event(time_s, "lost_frames", "noted", (), message)]
 
     def check(self, cycle: kernel.Cycle, follows_short_circuit: bool) -> list[Event]:
-        fundamentals: list[complex] = cycle.phasors[:, 1].tolist()
-        voltages, currents = fundamentals[:3], fundamentals[3:]
-        levels = [abs(fundamental) for fundamental in fundamentals]
+        voltages, currents = cycle.firsts[:3], cycle.firsts[3:]
+        levels = list(map(abs, cycle.firsts))
         problems = self._damage(cycle, levels) or self._absences(cycle, levels)
         self.is_broken = bool(problems)
-        self.may_have_parted = [kind for kind, _, _ in problems] == ["dead"] and (
-            np.less(levels, np.divide(self._usual_levels or levels, 2)).sum() == 1
+        self.may_have_parted = (
+            self.is_broken
+            and [kind for kind, _, _ in problems] == ["dead"]
+            and (np.less(levels, np.divide(self._usual_levels or levels, 2)).sum() == 1)
         )
         self.is_usable = not (
             problems
@@ -180,7 +183,8 @@ class Health:
         if max(levels[3:]) > 2 * max(usual[3:]):
             return []  # a short circuit, however low the voltage
         least_v = _LOST_PU * max(*levels[:3], min(usual[:3]))
-        if lost := tuple(CHANNELS[k] for k in range(3) if levels[k] < least_v):
+        if min(levels[:3]) < least_v:
+            lost = tuple(CHANNELS[k] for k in range(3) if levels[k] < least_v)
             return [("voltage_lost", lost, f"no voltage on {', '.join(lost)}")]
         if min(levels[3:]) > _DEAD_SHARE * max(*levels[3:], *usual[3:]) and self._usual_levels:
             return []

@@ -10,7 +10,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
 from hifloc.edge.detect.classifier import Classifier, Verdict
-from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS
+from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS, size_of
 from hifloc.edge.detect.settings import RESTLESS_CYCLES
 from hifloc.edge.signal.kernel import HARMONICS, Cycle
 
@@ -100,7 +100,7 @@ class Incident:
 
     def _scatters(self, cycle: Cycle) -> bool:
         now = cycle.phasors[3 + self.track.phase, 2:ORDERS]
-        self._steps_a.append(float(np.linalg.norm(now - self._last)))
+        self._steps_a.append(size_of(now - self._last))
         self._last = now
         scatters = min(self._steps_a[-1], median_low(self._steps_a)) > self._least_step_a
         self._unchecked_cycles = 0 if scatters else self._unchecked_cycles + 1

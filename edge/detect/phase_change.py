@@ -1,5 +1,6 @@
 """A change of current in the modes of one phase, and whether an arc there could draw it."""
 
+import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,31 @@ def phase_change(before: Phasors, after: Phasors, phase: int) -> PhaseChange:
     return PhaseChange(*kernel.split(before, after, phase))
 
 
-def draws_power(fundamental_a: Phasors, least_a: Floats | float) -> Mask:
+def draws_power(fundamental_a: complex, least_a: float) -> bool:
     """Whether a change's fundamental is one that the classifier should be asked about."""
-    angle_rad = np.angle(fundamental_a)
-    draws: Mask = (
-        (np.abs(fundamental_a) >= least_a) & (_LAG_RAD[0] < angle_rad) & (angle_rad < _LAG_RAD[1])
-    )
+    return abs(fundamental_a) >= least_a and _LAG_RAD[0] < cmath.phase(fundamental_a) < _LAG_RAD[1]
+
+
+def which_draw_power(fundamentals_a: Phasors, least_a: Floats | float) -> Mask:
+    """The same for many."""
+    angles_rad = np.angle(fundamentals_a)
+    is_in_phase = (_LAG_RAD[0] < angles_rad) & (angles_rad < _LAG_RAD[1])
+    draws: Mask = (np.abs(fundamentals_a) >= least_a) & is_in_phase
     return draws
+
+
+def size_of(harmonics: Phasors) -> float:
+    """Their norm, at a fraction of the cost of numpy's own."""
+    return float(np.vdot(harmonics, harmonics).real) ** 0.5
+
+
+def to_crest(voltage: complex) -> complex:
+    """The factor that brings it to angle 0."""
+    return cmath.rect(1, -cmath.phase(voltage))
+
+
+def current_changes(before: list[complex], after: list[complex]) -> list[complex]:
+    """Of the six fundamentals, each current's change as if its voltage had held still."""
+    return [
+        after[3 + k] - before[3 + k] * (after[k] / before[k] if before[k] else 1) for k in range(3)
+    ]

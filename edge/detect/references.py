@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc.edge.detect.phase_change import to_crest
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal.kernel import Cycle
@@ -25,8 +25,6 @@ class References:
         self.noise_a = 0.0
         self.has_had_one = False
         self.wander = Wander()
-        self._ends_s: Floats = np.empty((0, 1))
-        self._firsts: Phasors = np.empty((0, 3), np.complex64)
 
     def add(self, steady: Steady, is_continuation: bool) -> None:
         """`is_continuation` if nothing stood out since the last one."""
@@ -50,39 +48,52 @@ class References:
 
     def forget_dead_if_back(self, cycle: Cycle) -> bool:
         """A current that is back as it was had only lost its transformer, not its conductor."""
-        sizes_a = np.abs(self._firsts)
+        firsts_a = np.array([each.firsts[3:] for each in self.held]).reshape(-1, 3)
+        sizes_a = np.abs(firsts_a)
         is_dead = sizes_a.min(axis=1) < _DEAD_SHARE * sizes_a.max(axis=1)
         if is_dead.all() or not is_dead.any():
             return False
-        phase, was_a = sizes_a[is_dead][0].argmin(), self._firsts[~is_dead][0]
+        phase, was_a = sizes_a[is_dead][0].argmin(), firsts_a[~is_dead][0]
         if is_back := bool(abs(cycle.phasors[3 + phase, 1] - was_a[phase]) < abs(was_a[phase]) / 2):
             self._hold([each for each, dead in zip(self.held, is_dead, strict=True) if not dead])
         return is_back
 
     @property
     def most_load_a(self) -> float:
-        return float(np.abs(self._firsts).max(initial=0))
+        return max((abs(first) for each in self.held for first in each.firsts[3:]), default=0.0)
 
     def _hold(self, held: list[Steady]) -> None:
         self.held = held
-        self._ends_s = np.array([each.end_s for each in held])[:, None]
-        self._firsts = np.array([each.phasors[3:, 1] for each in held]).reshape(-1, 3)
         if held:
             self.noise_a = max(held[:3], key=lambda steady: steady.cycles).noise_a
 
     def worth_a_look(self, cycle: Cycle, least_a: float) -> list[tuple[Steady, int]]:
         """Each (reference, phase) since which that phase draws more than the others, by more
         than the feeder wanders. Newest first."""
-        to_crest = np.exp(-1j * np.angle(cycle.phasors[:3, 1]))
-        gains_a = ((cycle.phasors[3:, 1] - self._firsts) * to_crest).real
-        gains_a -= np.sort(gains_a, axis=1)[:, 1:2].clip(max=0)  # the others may have lost load
-        found = []
-        wander_a = self.wander.first_limits_a(cycle.start_s - self._ends_s)
-        for k, phase in np.argwhere(gains_a > np.maximum(least_a / 2, wander_a)).tolist():
-            steady = self.held[k]
-            third_a = abs(cycle.phasors.item(3 + phase, 3) - steady.phasors.item(3 + phase, 3))
-            # An erratic arc may have little third harmonic, but its onset is sudden.
-            is_sudden = cycle.start_s - steady.end_s < _SUDDEN_S
-            if is_sudden or third_a > self.wander.third_limit_a(steady, phase, cycle.start_s):
-                found.append((steady, phase))
+        turn_a, turn_b, turn_c = map(to_crest, cycle.firsts[:3])
+        found, (now_a, now_b, now_c) = [], cycle.firsts[3:]
+        for steady in self.held:
+            _, _, _, was_a, was_b, was_c = steady.firsts
+            gains_a = (
+                ((now_a - was_a) * turn_a).real,
+                ((now_b - was_b) * turn_b).real,
+                ((now_c - was_c) * turn_c).real,
+            )
+            _, middle_a, most_a = sorted(gains_a)
+            lost_a = min(middle_a, 0)  # the others may have lost load
+            if most_a - lost_a > least_a / 2:
+                found += [
+                    (steady, phase)
+                    for phase, gain_a in enumerate(gains_a)
+                    if gain_a - lost_a > least_a / 2
+                    and self._stands_out(steady, phase, cycle, gain_a - lost_a)
+                ]
         return found
+
+    def _stands_out(self, steady: Steady, phase: int, cycle: Cycle, gain_a: float) -> bool:
+        if gain_a <= self.wander.first_limit_a(steady, phase, cycle.start_s):
+            return False
+        third_a = abs(cycle.phasors.item(3 + phase, 3) - steady.phasors.item(3 + phase, 3))
+        # An erratic arc may have little third harmonic, but its onset is sudden.
+        is_sudden = cycle.start_s - steady.end_s < _SUDDEN_S
+        return is_sudden or third_a > self.wander.third_limit_a(steady, phase, cycle.start_s)

@@ -44,8 +44,8 @@ class RestlessWatch:
     ) -> ArcTrack | None:
         """At the newest cycles [n, channel, order]. Phases that are `taken` have alarmed."""
         scatters_a = scatter_a(cycles[:, 3:].swapaxes(0, 1))
-        phase, (quietest_a, _, loudest_a) = int(scatters_a.argmax()), np.sort(scatters_a)
-        own_a = np.sqrt(loudest_a**2 - quietest_a**2)
+        phase, (quietest_a, _, loudest_a) = int(scatters_a.argmax()), sorted(scatters_a.tolist())
+        own_a = (loudest_a**2 - quietest_a**2) ** 0.5
         if (
             phase in taken
             or loudest_a < _OVER_OTHERS * quietest_a

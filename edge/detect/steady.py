@@ -1,15 +1,15 @@
 """The mean of a run of like cycles."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats, Phasors
-from hifloc.edge.detect.phase_change import ORDERS
+from hifloc.edge.signal.kernel import check_run, phasors_of
 from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
 from hifloc.edge.signal.scatter import Scatter
-
-_OUTLIER = 2.5  # times the median distance from the median cycle
 
 
 @dataclass(frozen=True)
@@ -25,51 +25,33 @@ class Steady:
     start_s: float = 0.0
     end_s: float = 0.0
 
+    @cached_property
+    def firsts(self) -> list[complex]:
+        """As a cycle's."""
+        firsts: list[complex] = self.phasors[:, 1].tolist()
+        return firsts
+
     def aerial_step_a(self, phase: int) -> float:
         """The same for one phase less the mean of the other two."""
-        powers = self.steps_a**2
-        return float(np.sqrt(powers[phase] + (powers.sum() - powers[phase]) / 4))
+        powers = [step_a**2 for step_a in self.steps_a.tolist()]
+        return float(powers[phase] + (sum(powers) - powers[phase]) / 4) ** 0.5
 
 
 def like_cycles(cycles: Phasors) -> Phasors:
     """Of cycles [n, channel, order], all but a transient's tail or an arc's first flickers."""
-    if len(cycles) < 3:
-        return cycles
-    watched = (
-        np.ascontiguousarray(cycles[:, 3:, 1:6:2]).reshape(len(cycles), -1).view(cycles.real.dtype)
-    )
-    distance = np.linalg.norm(watched - np.sort(watched, axis=0)[len(cycles) // 2], axis=1)
-    alike: Phasors = cycles[distance <= _OUTLIER * np.sort(distance)[len(cycles) // 2]]
+    is_alike = np.empty(len(cycles), bool)
+    marks = ffi.from_buffer("uint8_t[]", is_alike)
+    check_run(lib.hifloc_alike(phasors_of(cycles), len(cycles), marks))
+    alike: Phasors = cycles[is_alike]
     return alike
 
 
 def average(cycles: Phasors, start_s: float = 0.0, end_s: float = 0.0) -> Steady:
-    cycles = like_cycles(cycles)
-    mean = cycles.mean(axis=0)
-    scatter = (np.abs(cycles[:, 3:, 2:ORDERS] - mean[3:, 2:ORDERS]) ** 2).sum(axis=0)
-    # The median, because a few harmonics flicker with the load.
-    freedom = max(len(cycles) - 1.33, 0.5)
-    variance = np.sort(scatter, axis=None)[scatter.size // 2] / (2 * freedom)
-    floor_a = 1e-5 * float(np.abs(mean[3:, 1]).max()) + 1e-12
-    noise_a = max(float(np.sqrt(variance)), floor_a)
-    return Steady(
-        mean,
-        len(cycles),
-        noise_a,
-        _wander_a(cycles[:, 3:, 1]),
-        _wander_a(cycles[:, 3:, 3]),
-        np.sqrt(2 * scatter.sum(axis=1) / freedom),
-        start_s,
-        end_s,
-    )
-
-
-def _wander_a(currents: Phasors) -> float:
-    """The scatter beyond what the steps from one cycle to the next put down to white noise."""
-    if len(currents) < 8:
-        return 0.0
-    white = (np.abs(np.diff(currents, axis=0)) ** 2).mean() / 2
-    return float(np.sqrt(max(currents.var(axis=0, ddof=1).mean() - 1.4 * white, 0) / 2))
+    """Of those that are alike."""
+    mean, spread = np.empty(cycles.shape[1:], np.complex64), ffi.new("hifloc_spread *")
+    check_run(lib.hifloc_average(phasors_of(cycles), len(cycles), phasors_of(mean), spread))
+    figures = spread.cycles, spread.noise_a, spread.wander_a, spread.third_wander_a
+    return Steady(mean, *figures, np.array(ffi.unpack(spread.steps_a, 3)), start_s, end_s)
 
 
 def observation_of(

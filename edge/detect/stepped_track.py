@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from math import hypot, sqrt
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.detect.arc_features import with_typical_fundamental
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier, Verdict
-from hifloc.edge.detect.phase_change import AERIAL, BEFORE, PhaseChange, draws_power
+from hifloc.edge.detect.phase_change import AERIAL, BEFORE, PhaseChange, draws_power, size_of
 from hifloc.edge.detect.settings import RESTLESS_CYCLES
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.signal import kernel
@@ -36,11 +37,11 @@ class SteppedTrack(ArcTrack):
     @property
     def least_sign_a(self) -> float:
         """The harmonics of the least arc, and more than the feeder's own scatter."""
-        own_a = _OVER_CALM * self.healthy.aerial_step_a(self.phase) / np.sqrt(2)
-        return float(np.hypot(_LEAST_DISTORTION * self._least_a, own_a))
+        own_a = _OVER_CALM * self.healthy.aerial_step_a(self.phase) / sqrt(2)
+        return hypot(_LEAST_DISTORTION * self._least_a, own_a)
 
     def _draws(self, modes: Phasors) -> bool:
-        return bool(np.linalg.norm(modes[AERIAL, 2:]) > self.least_sign_a)
+        return size_of(modes[AERIAL, 2:]) > self.least_sign_a
 
     def _absorb_load_step(self, phasors: Phasors) -> None:
         """Its own step of load is what locates it."""
@@ -49,8 +50,7 @@ class SteppedTrack(ArcTrack):
         """The same."""
 
     def modes(self) -> Phasors:
-        guessed: Phasors = with_typical_fundamental(super().modes()[None])[0]
-        return guessed
+        return with_typical_fundamental(super().modes())
 
     def note(self, cycle: kernel.Cycle, is_burning: bool, is_evidence: bool) -> None:
         super().note(cycle, is_burning, is_evidence)
@@ -82,7 +82,7 @@ class SteppedTrack(ArcTrack):
         that scatter so much would draw."""
         net_a = self.net_a
         is_dwarfed = verdict.scatter_a < _OF_A_LEADING_GAIN * abs(net_a)
-        return net_a.real < 0 or (is_dwarfed and not draws_power(np.array(net_a), 0))
+        return net_a.real < 0 or (is_dwarfed and not draws_power(net_a, 0))
 
     def _second_opinion(self, classifier: Classifier, verdict: Verdict) -> float:
         """Log odds to add to a verdict on shape alone, which is weak without the fundamental."""
@@ -110,7 +110,7 @@ class SteppedTrack(ArcTrack):
         change, seen = super()._summarise()
         cycles = kernel.split(self.healthy.phasors, np.array(self.evidence), self.phase)
         aerial = change.aerial.copy()
-        guess_a = with_typical_fundamental(cycles[None])[0, :, AERIAL, 1].mean()
+        guess_a = with_typical_fundamental(cycles)[:, AERIAL, 1].mean()
         if self.has_lost_load or abs(guess_a) < abs(aerial[1]):
             aerial[1] = guess_a
         return change._replace(aerial=aerial), replace(seen, stage=np.array([WITH_STEP]))

@@ -1,12 +1,14 @@
 """Weighs the evidence on one change, over time, until it alarms or is dropped."""
 
+from statistics import median
+
 import numpy as np
 
 from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier
-from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS
+from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS, size_of
 from hifloc.edge.detect.settings import WINDOW_CYCLES
 from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal.kernel import Cycle
@@ -54,7 +56,7 @@ class Suspect:
         """An arc may start as a plain resistor, so a load is looked at again if it changes."""
         track = self.track
         if self._acquitted is not None:
-            moved_a = np.linalg.norm(cycle.phasors[3 + track.phase, 2:ORDERS] - self._acquitted)
+            moved_a = size_of(cycle.phasors[3 + track.phase, 2:ORDERS] - self._acquitted)
             if moved_a < max(
                 _RESHAPED_SHARE * 2**0.5 * self._sizes_a[-1], NOISE_STEP * track.healthy.noise_a
             ):
@@ -72,6 +74,8 @@ class Suspect:
             track.burning and is_due and track.burning_cycles >= self._next_look
         ):
             return False
+        if len(track.window) < FEWEST_CYCLES:
+            return False
         newest, size_a = self._look()
         self._sizes_a.append(size_a)
         earlier = newest if self.log_odds is None else max(self.log_odds, _HOPELESS_LOG_ODDS)
@@ -81,7 +85,7 @@ class Suspect:
             _LOOK_EVERY_CYCLES if self.is_plausible else WINDOW_CYCLES // 2
         )
         if not self.is_plausible:
-            self._acquitted = np.mean(track.window, axis=0)[3 + track.phase, 2:ORDERS]
+            self._acquitted = np.array(track.window)[:, 3 + track.phase, 2:ORDERS].mean(axis=0)
         doubt_a = self._wander.doubt_rms_a(track.healthy, track.phase, track.middle_s)
         is_ready = self.log_odds >= least_log_odds and size_a - doubt_a >= pickup_a
         self.ready_looks += is_ready
@@ -91,7 +95,7 @@ class Suspect:
         """The log odds of an arc in the newest cycles, and their RMS."""
         track = self.track
         verdict, aerial = track.judge(self._classifier), track.modes()[:, AERIAL]
-        size_a = float(np.median(np.linalg.norm(aerial[:, 1:], axis=1))) / 2**0.5
+        size_a = median(np.sqrt(np.vecdot(aerial[:, 1:], aerial[:, 1:]).real / 2).tolist())
         is_erratic = "erratic" in verdict.evidence and (
             verdict.scatter_a > _OWN_SCATTER * track.healthy.aerial_step_a(track.phase)
         )

@@ -1,10 +1,11 @@
 """How far a healthy feeder's currents move by themselves, given time."""
 
+from bisect import bisect_left, insort
 from collections import deque
+from math import sqrt
 
-import numpy as np
-
-from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.detect.phase_change import to_crest
 from hifloc.edge.detect.steady import Steady
 
 _WALKS_KEPT = 128  # about a minute of a drifting feeder
@@ -20,62 +21,70 @@ _RECENT_S, _OVER_BACKGROUND = 1.5, 0.4
 _HALF_A_REFERENCE_S, _SHORTEST_S = 0.25, 0.02
 
 
-class Wander:
-    """Each figure is the pace of a random walk, in amperes per root second."""
+class _Walks:
+    """The latest moves of one quantity on each phase, in amperes per root second."""
 
     def __init__(self) -> None:
-        self._walks: deque[Floats] = deque(maxlen=_WALKS_KEPT)
-        self._medians: Floats | None = np.zeros((3, 3))
+        self.paces = [0.0] * 3  # their medians
+        self._latest: deque[list[float]] = deque()
+        self._ranked: list[list[float]] = [[], [], []]
 
-    def note(self, earlier: Steady, later: Steady) -> None:
-        apart_s = (later.start_s + later.end_s - earlier.start_s - earlier.end_s) / 2
-        moved = (later.phasors - earlier.phasors)[3:]
-        first = moved[:, 1] * np.exp(-1j * np.angle(later.phasors[:3, 1]))
-        alone = 1.5 * first - first.sum() / 2
-        self._walks.append(np.abs([alone, moved[:, 3], first]) / apart_s**0.5)
-        self._medians = None
+    def note(self, moves: list[float]) -> None:
+        self._latest.append(moves)
+        if len(self._latest) > _WALKS_KEPT:
+            for ranked, move in zip(self._ranked, self._latest.popleft(), strict=True):
+                del ranked[bisect_left(ranked, move)]
+        for ranked, move in zip(self._ranked, moves, strict=True):
+            insort(ranked, move)
+        medians = [ranked[len(ranked) // 2] for ranked in self._ranked]
+        self.paces = medians if len(self._latest) > _TRUSTED_WALKS else [min(medians)] * 3
 
     @property
-    def _pace(self) -> Floats:
-        """[what, phase]: of the fundamental less the others', the third, and the fundamental."""
-        if self._medians is None:
-            ranked = np.sort(self._walks, axis=0)
-            medians = ranked[len(ranked) // 2]
-            if len(ranked) > _TRUSTED_WALKS:
-                jump = np.sort(ranked[int(_JUMP_QUANTILE * len(ranked)) - 1, 1])[1]
-                medians[1] = np.maximum(medians[1], jump * _OVER_JUMP / _OVER_WALK)
-            else:
-                medians[:] = medians.min(axis=1, keepdims=True)
-            self._medians = medians
-        return self._medians
+    def jump(self) -> float:
+        """A rare, large move, on the middle one of the phases."""
+        if (count := len(self._latest)) <= _TRUSTED_WALKS:
+            return 0.0
+        return sorted(ranked[int(_JUMP_QUANTILE * count) - 1] for ranked in self._ranked)[1]
 
-    def first_limits_a(self, ages_s: Floats) -> Floats:
-        """[age, phase]: what one phase's fundamental must move by, to stand out."""
-        limits_a: Floats = _FIRST_OVER_WALK * self._pace[0] * np.sqrt(ages_s + _HALF_A_REFERENCE_S)
-        return limits_a
+
+class Wander:
+    def __init__(self) -> None:
+        self._alone, self._third, self._load = _Walks(), _Walks(), _Walks()
+
+    def note(self, earlier: Steady, later: Steady) -> None:
+        root_s = sqrt((later.start_s + later.end_s - earlier.start_s - earlier.end_s) / 2)
+        was, now = earlier.firsts, later.firsts
+        firsts = [(now[3 + k] - was[3 + k]) * to_crest(now[k]) / root_s for k in range(3)]
+        thirds, common = (later.phasors[3:, 3] - earlier.phasors[3:, 3]).tolist(), sum(firsts) / 2
+        self._alone.note([abs(1.5 * first - common) for first in firsts])  # less the others' mean
+        self._third.note([abs(third) / root_s for third in thirds])
+        self._load.note([abs(first) for first in firsts])
+
+    def first_limit_a(self, since: Steady, phase: int, time_s: float) -> float:
+        """What one phase's fundamental must move by, to stand out."""
+        age_s = max(time_s - since.end_s, 0)
+        return _FIRST_OVER_WALK * self._alone.paces[phase] * sqrt(age_s + _HALF_A_REFERENCE_S)
 
     def third_limit_a(self, since: Steady, phase: int, time_s: float) -> float:
         age_s, background_a = time_s - since.end_s, abs(since.phasors.item(3 + phase, 3))
         # A walk's scatter within a stretch gives its pace, until there is a better figure.
         own = since.third_wander_a * (6 / max(since.end_s - since.start_s, _SHORTEST_S)) ** 0.5
-        pace = max(self._pace.item(1, phase), own, _LEAST_WALK * background_a)
+        jumps = self._third.jump * _OVER_JUMP / _OVER_WALK
+        pace = max(self._third.paces[phase], jumps, own, _LEAST_WALK * background_a)
         walked_a = _OVER_WALK * pace * (max(age_s, 0) + _HALF_A_REFERENCE_S) ** 0.5
         return float(max(walked_a, _OVER_BACKGROUND * background_a * (age_s > _RECENT_S)))
 
-    def _first_limit_a(self, since: Steady, phase: int, time_s: float) -> float:
-        return float(self.first_limits_a(np.array(max(time_s - since.end_s, 0)))[phase])
-
     def could_explain(self, since: Steady, phase: int, time_s: float, change: Phasors) -> bool:
         return bool(
-            abs(change[1]) < self._first_limit_a(since, phase, time_s)
+            abs(change[1]) < self.first_limit_a(since, phase, time_s)
             or abs(change[3]) < self.third_limit_a(since, phase, time_s)
         )
 
     def doubt_rms_a(self, since: Steady, phase: int, time_s: float) -> float:
         """How much it may have added to a change, and so lifted one household over the pickup."""
         share = _DOUBT_OVER_WALK / _FIRST_OVER_WALK
-        return float(share * self._first_limit_a(since, phase, time_s) / np.sqrt(2))
+        return share * self.first_limit_a(since, phase, time_s) / sqrt(2)
 
     def load_limit_a(self, duration_s: float) -> float:
         """What the load on any phases must move by."""
-        return float(_OVER_WALK * self._pace[2].max() * (duration_s + _HALF_A_REFERENCE_S) ** 0.5)
+        return _OVER_WALK * max(self._load.paces) * sqrt(duration_s + _HALF_A_REFERENCE_S)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import CHANNELS, Phasors
 from hifloc.edge.detect.classifier import Classifier
-from hifloc.edge.detect.phase_change import AERIAL, draws_power
+from hifloc.edge.detect.phase_change import AERIAL, which_draw_power
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.detect.suspect import ALARM_LOG_ODDS
 from hifloc.edge.detect.wander import Wander
@@ -72,7 +72,9 @@ def miswired_arc(
         rows = [0, 1, 2, *(3 + np.roll(np.arange(3), phase - channel))]
         signs = np.array([1, 1, 1, sign, sign, sign], np.float32)[:, None]
         modes = kernel.split(before.phasors[rows] * signs, cycles[:, rows] * signs, phase)
-        if (phase, sign) == (channel, 1) or not draws_power(modes[:, AERIAL, 1], least_a).all():
+        if (phase, sign) == (channel, 1) or not which_draw_power(
+            modes[:, AERIAL, 1], least_a
+        ).all():
             continue
         if classifier.judge(modes, before.noise_a, before.cycles).log_odds > ALARM_LOG_ODDS:
             if phase != channel:

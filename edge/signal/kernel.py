@@ -12,6 +12,7 @@ from hifloc.edge.base.errors import EmptySegmentError, FitError, HiflocError, Si
 
 HARMONICS: int = lib.HIFLOC_HARMONICS
 MODE_ORDERS: int = lib.HIFLOC_MODE_ORDERS
+MOST_CYCLES: int = lib.HIFLOC_MOST_CYCLES
 MAX_NODES: int = lib.HIFLOC_MAX_NODES
 MIN_RATE_HZ: int = lib.HIFLOC_MIN_RATE_HZ
 MAX_RATE_HZ: int = lib.HIFLOC_MAX_RATE_HZ
@@ -54,7 +55,7 @@ def _check(status: int) -> None:
         raise error(message)
 
 
-def _floats(values: ArrayLike) -> Any:
+def floats_of(values: ArrayLike) -> Any:
     return ffi.from_buffer("float[]", np.ascontiguousarray(values, np.float32))
 
 
@@ -62,7 +63,14 @@ def _doubles(values: ArrayLike) -> Any:
     return ffi.from_buffer("double[]", np.ascontiguousarray(values, np.float64))
 
 
-def _phasors(values: Phasors) -> Any:
+def check_run(status: int) -> None:
+    if status < 0:
+        raise ValueError(f"a run of cycles is too short, or over {MOST_CYCLES}")
+
+
+def phasors_of(values: Phasors, ending: tuple[int, ...] = (6, HARMONICS)) -> Any:
+    if values.shape[-len(ending) :] != ending:
+        raise ValueError(f"phasors are {values.shape}, and must end in {ending}")
     return ffi.from_buffer("float[]", np.ascontiguousarray(values, np.complex64))
 
 
@@ -73,7 +81,7 @@ def pseudoinverse(abscissa: Floats, breakpoints: Floats, degree: int) -> Floats:
     _check(
         lib.hifloc_fit_prepare(
             _doubles(abscissa), len(abscissa), _doubles(breakpoints), segments, degree,
-            _floats(pinv), pinv.size,
+            floats_of(pinv), pinv.size,
         )
     )  # fmt: skip
     return pinv
@@ -87,7 +95,7 @@ def solve(pinv: Floats, curves: Floats, *, plain: bool = False) -> Floats:
     values = np.empty((*curves.shape[:-1], nodes), np.float32)
     rows = values.size // nodes
     run = lib.hifloc_fit_solve_plain if plain else lib.hifloc_fit_solve
-    _check(run(_floats(pinv), nodes, points, _floats(curves), rows, _floats(values)))
+    _check(run(floats_of(pinv), nodes, points, floats_of(curves), rows, floats_of(values)))
     return values
 
 
@@ -100,7 +108,7 @@ def coefficients(node_values: Floats, breakpoints: Floats, degree: int) -> Float
     result = np.empty((*node_values.shape[:-1], nodes - 1))
     _check(
         lib.hifloc_fit_coefficients(
-            _floats(node_values), node_values.size // nodes, _doubles(breakpoints), segments,
+            floats_of(node_values), node_values.size // nodes, _doubles(breakpoints), segments,
             degree, _doubles(result),
         )
     )  # fmt: skip
@@ -115,8 +123,8 @@ def resample_branch(current: Floats, voltage: Floats, grid: Floats) -> Floats:
     result = np.empty(len(grid), np.float32)
     _check(
         lib.hifloc_branch_resample(
-            _floats(scratch), _floats(voltage), len(scratch), _doubles(grid), len(grid),
-            _floats(result),
+            floats_of(scratch), floats_of(voltage), len(scratch), _doubles(grid), len(grid),
+            floats_of(result),
         )
     )  # fmt: skip
     return result
@@ -124,23 +132,23 @@ def resample_branch(current: Floats, voltage: Floats, grid: Floats) -> Floats:
 
 def change(healthy: Phasors, faulted: Phasors, *, per_phase: bool) -> Phasors:
     """Faulted less healthy phasors [..., 6, 32], allowing for a move of the supply."""
-    if healthy.shape != faulted.shape or healthy.shape[-2:] != (6, HARMONICS):
-        raise ValueError(f"phasors must both be [..., 6, {HARMONICS}]")
+    if healthy.shape != faulted.shape:
+        raise ValueError(f"phasors are {healthy.shape} and {faulted.shape}, and must be alike")
     result = np.empty(healthy.shape, np.complex64)
     rows = result.size // (6 * HARMONICS)
     _check(
-        lib.hifloc_change(_phasors(healthy), _phasors(faulted), rows, per_phase, _phasors(result))
+        lib.hifloc_change(
+            phasors_of(healthy), phasors_of(faulted), rows, per_phase, phasors_of(result)
+        )
     )
     return result
 
 
 def split(healthy: Phasors, faulted: Phasors, phase: int) -> Phasors:
     """The five rows of `hifloc_modes` [..., 5, order] for each cycle [..., 6, 32]."""
-    if not healthy.shape == faulted.shape[-2:] == (6, HARMONICS):
-        raise ValueError(f"phasors must end in [6, {HARMONICS}]")
     modes = np.empty((*faulted.shape[:-2], 5, MODE_ORDERS), np.complex64)
-    rows, out = faulted.size // healthy.size, ffi.from_buffer("hifloc_modes[]", modes)
-    _check(lib.hifloc_split(_phasors(healthy), _phasors(faulted), rows, phase, out))
+    out = ffi.from_buffer("hifloc_modes[]", modes)
+    _check(lib.hifloc_split(phasors_of(healthy), phasors_of(faulted), len(out), phase, out))
     return modes
 
 
@@ -150,16 +158,14 @@ class Cycle(NamedTuple):
     number: int
     start_s: float
     period_s: float
+    end_s: float
     phasors: Phasors  # [channel, order]
+    firsts: list[complex]  # its fundamentals: for so few, plain Python is far quicker than numpy
     start_rad: float  # the angle, from the crest, at which it starts
     flags: int
     not_finite: int
     clipped: int
     stuck: int
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + self.period_s
 
 
 class CycleStream:
@@ -189,7 +195,7 @@ class CycleStream:
 
     def push(self, frames: Floats) -> tuple[int, bool]:
         """Take frames [n, 6] until a cycle wants attention: (how many, whether one does)."""
-        buffer = _floats(frames)
+        buffer = floats_of(frames)
         status = lib.hifloc_stream_push(self._state, buffer, len(buffer) // 6, self._consumed)
         return self._consumed[0], status == lib.HIFLOC_WAKE
 
@@ -220,17 +226,31 @@ class CycleStream:
 
     def cycle(self, number: int) -> Cycle:
         slot = number % self._history
-        record = self._ring[slot]
+        record, phasors = self._ring[slot], self._phasors[slot].copy()
+        start_s, period_s = record.start_frame / self.rate_hz, record.period_frames / self.rate_hz
         return Cycle(
-            number, record.start_frame / self.rate_hz, record.period_frames / self.rate_hz,
-            self._phasors[slot].copy(), record.start_rad, record.flags, record.not_finite,
-            record.clipped, record.stuck,
+            number, start_s, period_s, start_s + period_s, phasors, phasors[:, 1].tolist(),
+            record.start_rad, record.flags, record.not_finite, record.clipped, record.stuck,
         )  # fmt: skip
+
+    def span_s(self, start: int, stop: int) -> tuple[float, float]:
+        """When a run of recent cycles began and ended."""
+        first, last = self._ring[start % self._history], self._ring[(stop - 1) % self._history]
+        rate_hz = self.rate_hz
+        return (
+            first.start_frame / rate_hz,
+            last.start_frame / rate_hz + last.period_frames / rate_hz,
+        )
 
     def phasors(self, start: int, stop: int) -> Phasors:
         """A copy [cycles, 6, 32] of a run of recent cycles."""
-        result: Phasors = self._phasors[np.arange(start, stop) % self._history]
-        return result
+        run = self._phasors[start % self._history :][: stop - start]
+        return np.concatenate([run, self._phasors[: stop - start - len(run)]])
+
+    def fundamentals(self, start: int, stop: int, channel: int) -> Phasors:
+        """Of one channel, in the same."""
+        own: Phasors = self._phasors[np.arange(start, stop) % self._history, channel, 1]
+        return own
 
     def middles_s(self) -> Floats:
         """Of every cycle that is still held, oldest first."""

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "hifloc.h"
+#include "hifloc_arcs.h"
 
 #define PI 3.14159265358979323846
 #define CHECK(condition) check((condition), #condition, __LINE__)
@@ -149,6 +149,37 @@ static void garbage_is_survived(void)
     CHECK(hifloc_stream_prime(&stream, 128.0) == HIFLOC_OK);
 }
 
+/* An arc whose third harmonic alternates, and then garbage of every length. */
+static void runs_are_described(void)
+{
+    enum { MOST = HIFLOC_MOST_CYCLES };
+    static float cycles[MOST][HIFLOC_CHANNELS][HIFLOC_HARMONICS][2], fit[2 * HIFLOC_HALF_NODES][26];
+    static const float odd[6] = {NAN, INFINITY, -3e38f, 0, 1e-42f, 1e9f};
+    static hifloc_modes modes[MOST];
+    float mean[HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2], features[HIFLOC_ARC_FEATURES];
+    const float noise_a = 0.1f, healthy = 30;
+    hifloc_spread spread;
+    for (int n = 0; n < 16; n++) {
+        modes[n].aerial[1][0] = cycles[n][3][1][0] = 10;
+        modes[n].aerial[3][0] = cycles[n][3][3][0] = n % 2 ? 2.0f : 3.0f;
+        modes[n].voltage[1][0] = 3400;
+    }
+    hifloc_average((float *)cycles, 3, mean, &spread);
+    CHECK(spread.cycles == 2 && mean[(3 * HIFLOC_HARMONICS + 3) * 2] == 3);
+    hifloc_arc_features(modes, 1, 16, &noise_a, &healthy, 0, (float *)fit, features);
+    CHECK(fabsf(features[81] - logf(0.101f)) < 1e-4f); /* the usual step */
+    int status = HIFLOC_OK;
+    for (size_t count = HIFLOC_FEWEST_CYCLES; count <= MOST; count++) {
+        for (size_t k = 0; k < sizeof modes / sizeof(float); k++)
+            ((float *)modes)[k] = ((float *)cycles)[k] = odd[(int)(6 * random_unit())];
+        status |= hifloc_average((float *)cycles, count, mean, &spread);
+        status |= hifloc_arc_features(modes, 1, count, &noise_a, &healthy, count % 2, (float *)fit,
+                                      features);
+    }
+    CHECK(status == HIFLOC_OK);
+    CHECK(hifloc_average((float *)cycles, MOST + 1, mean, &spread) == HIFLOC_BAD_ARGUMENT);
+}
+
 int main(void)
 {
     fits_recover_their_own_kind(1);
@@ -159,6 +190,7 @@ int main(void)
     the_stream_locks(49.3);
     the_stream_locks(60.7);
     garbage_is_survived();
+    runs_are_described();
     printf("vector code: %s\n", hifloc_vector_name());
     printf("kernel: %d passed, %d failed\n", passed, failed);
     return failed != 0;

@@ -7,7 +7,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.detect.arc_track import MOST_CYCLES
-from hifloc.edge.detect.phase_change import draws_power
+from hifloc.edge.detect.phase_change import which_draw_power
 from hifloc.edge.detect.settings import DEFAULT_PICKUP_A
 from hifloc.edge.locate.field_features import MOST_WINDOWS
 from hifloc.edge.signal.kernel import HARMONICS
@@ -143,7 +143,7 @@ class FaultSet:
         has_no_arc = is_broken & is_seen & draws.sometimes(_NO_ARC_SHARE)
         is_at_once = is_broken & ~has_no_arc & draws.sometimes(_AT_ONCE_SHARE)
         is_small = np.abs(own_a) < np.abs(arc_a) * draws.between(*_PASSES_FOR_WHOLE)
-        is_net = is_at_once & ~(is_small & draws_power(arc_a + own_a, _LEAST_STEP_A))
+        is_net = is_at_once & ~(is_small & which_draw_power(arc_a + own_a, _LEAST_STEP_A))
         is_net |= ~is_broken & draws.sometimes(_MISTAKEN_SHARE)
         step_a *= (is_seen & ~is_at_once)[:, None]
         # A loss is reported before it is known whether an arc has already made up some of it.

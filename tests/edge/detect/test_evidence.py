@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from counterparts.numpy_features import fit_half_cycles
 from hifloc import HiflocError, Monitor
-from hifloc.edge.detect.arc_features import fit_half_cycles
 from support import Signal, erratic, faulted, named, watch, write_plain_csv
 
 

@@ -9,7 +9,7 @@ from scipy import fft
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES, arc_features, scatter_a
 from hifloc.edge.detect.classifier import ARCS
-from hifloc.edge.detect.phase_change import AERIAL, ORDERS, draws_power
+from hifloc.edge.detect.phase_change import AERIAL, ORDERS, which_draw_power
 from hifloc.edge.detect.settings import RESTLESS_CYCLES, WINDOW_CYCLES
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import turning
@@ -202,7 +202,7 @@ def _windows(
     draws: Draws,
 ) -> list[tuple[Floats, Integers]]:
     """The first cycles that the device would follow, and the last."""
-    is_active = draws_power(
+    is_active = which_draw_power(
         modes[:, :, AERIAL, 1], np.minimum(draws.between(2, 6, 2), 0.7 * size_a)
     )
     if is_stepped:
