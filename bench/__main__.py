@@ -3,12 +3,22 @@
 import argparse
 import os
 import platform
-from pathlib import Path
 
 # Before numpy loads: every contender gets one thread.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from bench import live, pairs
+from bench import loop, parts, substation, training
+from bench.common import Row
+
+_MEASURES = {
+    each.__name__.replace("_", "-"): each
+    for each in (
+        loop.flat_out, loop.worst_block, loop.start_up,
+        substation.sixteen_feeders, substation.decoding,
+        parts.one_fit, parts.cycle_kernel, parts.locating, parts.reading,
+        training.training,
+    )
+}  # fmt: skip
 
 
 def _duration(seconds: float) -> str:
@@ -20,44 +30,23 @@ def _duration(seconds: float) -> str:
     return f"{seconds / scale:.3g} {unit}"
 
 
-def _figures(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} {value:.3g}" for name, value in values.items())
+def _line(row: Row) -> str:
+    ratio = row.theirs_s / row.ours_s
+    target = f"{row.target}{', missed' * bool(ratio < row.target)}" if row.target else ""
+    work = f"{row.work} ({row.note})" if row.note else row.work
+    times = _duration(row.ours_s), row.against, _duration(row.theirs_s)
+    rounded = float(f"{ratio:.3g}")
+    return f"| {' | '.join([work, *times, f'{rounded:g}', target])} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
-    parser.add_argument(
-        "--models",
-        nargs="+",
-        type=Path,
-        default=[],
-        metavar="M",
-        help="also give their sizes and locating times",
-    )
-    options = parser.parse_args()
+    parser.add_argument("--only", nargs="+", choices=_MEASURES, help="default: all")
+    chosen = parser.parse_args().only or _MEASURES
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| Work | Time | Against | Time | Ratio | Target |\n|---|---|---|---|---|---|")
-    for pair in (pair for measure in pairs.ALL for pair in measure()):
-        ratio = pair.theirs_s / pair.ours_s
-        target = (
-            ""
-            if pair.target is None
-            else f"{pair.target}{'' if ratio >= pair.target else ', missed'}"
-        )
-        cells = (
-            pair.work,
-            _duration(pair.ours_s),
-            pair.against,
-            _duration(pair.theirs_s),
-            f"{float(f'{ratio:.3g}'):g}",
-            target,
-        )
-        print(f"| {' | '.join(cells)} |", flush=True)
-    print(f"\nLive, one cycle to a block: {_figures(live.service_cost())}")
-    for state, times_ms in live.block_times().items():
-        print(f"Time for a block, {state}, of a budget of 16.7 ms: {_figures(times_ms)}")
-    for path in options.models:
-        print(f"{path.name}: {_figures(live.model_cost(path))}")
+    for row in (row for name in chosen for row in _MEASURES[name]()):
+        print(_line(row), flush=True)
 
 
 main()

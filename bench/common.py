@@ -1,32 +1,29 @@
-"""Signals and timing that the measurements share."""
+"""Timing, and processes, that the measurements share."""
 
 import os
+import socket
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats
+from bench.signals import RATE_HZ
 
-RATE_HZ = 20_000
 SERVICE = [sys.executable, "-m", "hifloc", "run", "--stdin", "--rate", str(RATE_HZ), "--json"]
 
 
-def feeder_frames(
-    duration_s: float, fault_from_s: float = np.inf, load_swing: float = 0.0
-) -> Floats:
-    """A noisy 60 Hz feeder. Whole seconds of it join up end to end."""
-    t = np.arange(round(duration_s * RATE_HZ))[:, None] / RATE_HZ
-    angle = 2 * np.pi * (60 * t - np.arange(3) / 3)
-    volts = 3397 * np.cos(angle)
-    level = 1 + load_swing * np.sin(2 * np.pi * t / duration_s)
-    amperes = level * (300 * np.cos(angle - 0.4) + 5 * np.cos(3 * angle) + 8 * np.cos(5 * angle))
-    amperes[:, :1] += (t >= fault_from_s) * (volts[:, :1] - volts[:, :1].clip(-900, 900)) / 50
-    noise = np.repeat([3.4, 0.5], 3) * np.random.default_rng(0).standard_normal((len(t), 6))
-    frames: Floats = (np.hstack([volts, amperes]) + noise).astype("<f4")
-    return frames
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours_s: float
+    against: str
+    theirs_s: float
+    target: float | None = None  # the least that theirs over ours should be
+    note: str = ""
 
 
 def race(*runners: Callable[[], object], rounds: int = 9, least_s: float = 0.03) -> list[float]:
@@ -46,3 +43,24 @@ def processor_s(pid: int) -> float:
     """The time that all of a process's threads have run."""
     tasks = os.scandir(f"/proc/{pid}/task")
     return sum(int(Path(task.path, "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+
+def memory_mb(pid: int, field: str = "VmHWM") -> float:
+    """By default, the most that has been resident."""
+    return int(Path(f"/proc/{pid}/status").read_text().split(f"{field}:")[1].split()[0]) * 1024e-6
+
+
+@contextmanager
+def systemd(folder: Path) -> Iterator[tuple[socket.socket, dict[str, str]]]:
+    """A socket for a service's notices, and its environment. It has bytecode, as when installed."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices:
+        notices.bind(address := str(folder / "notices"))
+        notices.settimeout(60)
+        own = {"NOTIFY_SOCKET": address, "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+        yield notices, os.environ | own | {"PYTHONDONTWRITEBYTECODE": ""}
+    Path(address).unlink()
+
+
+def wait_until_ready(notices: socket.socket) -> None:
+    while b"READY=1" not in notices.recv(4096):
+        pass

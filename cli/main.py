@@ -1,53 +1,47 @@
 """The `hifloc` command."""
 
 import argparse
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib import import_module
 
-from hifloc.cli.commands import (
-    buses,
-    check,
-    demo,
-    evaluate,
-    evaluate_detector,
-    events,
-    fit,
-    icd,
-    info,
-    paper,
-    replay,
-    reset,
-    rig,
-    run,
-    sensors,
-    simulate,
-    train,
-)
 from hifloc.cli.output import warn
 from hifloc.edge.base.errors import HiflocError
 
-# In the order of the help.
+# In the order of the help. Each is a file of cli/commands.
 _COMMANDS = (
-    demo, simulate, replay, fit, info, sensors, train, evaluate, evaluate_detector, paper,
-    run, check, events, reset, buses, icd, rig,
+    "demo", "simulate", "replay", "fit", "info", "sensors", "train", "evaluate",
+    "evaluate-detector", "paper", "run", "check", "events", "reset", "buses", "icd", "rig",
 )  # fmt: skip
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(asked: str | None = None) -> argparse.ArgumentParser:
+    """If the command is known, no other is imported, so that the service starts sooner."""
     parser = argparse.ArgumentParser(
         prog="hifloc",
         description="Finds and locates high-impedance faults from the head of a feeder.",
         epilog="example: hifloc demo",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"hifloc {version('hifloc')}")
+    if asked not in _COMMANDS:
+        from importlib.metadata import version
+
+        parser.add_argument("--version", action="version", version=f"hifloc {version('hifloc')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
-    for module in _COMMANDS:
-        module.register(commands)
+    for name in [asked] if asked in _COMMANDS else _COMMANDS:
+        import_module(f"hifloc.cli.commands.{name.replace('-', '_')}").register(commands)
     return parser
+
+
+def _options(words: Sequence[str]) -> argparse.Namespace:
+    gc.disable()  # imports make no garbage, and looking for it would take a tenth of their time
+    try:
+        return _parser(next(iter(words), None)).parse_args(words)
+    finally:
+        gc.enable()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = _parser().parse_args(argv)
+        options = _options(sys.argv[1:] if argv is None else argv)
         return options.run(options) or 0
     except HiflocError as error:
         warn(f"hifloc: {error}")

@@ -3,12 +3,14 @@
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.text import printable
-from hifloc.hil.reading.recording import Recording
 from hifloc.report.wording import describe_event
+
+if TYPE_CHECKING:
+    from hifloc.hil.reading.recording import Recording
 
 
 def say(text: str = "") -> None:
@@ -41,6 +43,6 @@ def say_event(event: Event, as_json: bool) -> None:
     print(event_line(event, as_json), flush=True)
 
 
-def warn_of_reading(recording: Recording) -> None:
+def warn_of_reading(recording: "Recording") -> None:
     for note in recording.table.notes + recording.channels.notes:
         warn(f"{recording.path}: note: {note}")

@@ -66,26 +66,41 @@ VECTOR_CODE void hifloc_vector_bin(hifloc_stream *stream, const float *frames, s
         range->not_finite |= (uint8_t)((marks[c] == 0.0f) << c);
 }
 
+/* A cosine and a sine each repeat four times in a cycle, but for their sign. So the bins are first
+ * folded onto a quarter: for even and for odd orders, and for the real and the imaginary part. */
 VECTOR_CODE void hifloc_vector_sums(const hifloc_stream *stream, hifloc_sums sums)
 {
-    enum { HALF = HIFLOC_BINS / 2, ABREAST = 4 }; /* orders at once, to keep the adders busy */
-    for (int first = 0; first < HIFLOC_HARMONICS; first += ABREAST) {
+    enum { HALF = HIFLOC_BINS / 2, QUARTER = HALF / 2, ABREAST = 4 };
+    lanes folded[2][QUARTER + 1][2];
+    for (int k = 0; k <= QUARTER; k++) {
+        const lanes early = load(stream->bins[k]), late = load(stream->bins[HALF + k]);
+        const int is_paired = k > 0 && k < QUARTER;
+        const lanes early_twin = is_paired ? load(stream->bins[HALF - k]) : splat(0.0f);
+        const lanes late_twin = is_paired ? load(stream->bins[HIFLOC_BINS - k]) : splat(0.0f);
+        const lanes even = add(early, late), even_twin = add(early_twin, late_twin);
+        const lanes odd = subtract(early, late), odd_twin = subtract(early_twin, late_twin);
+        folded[0][k][0] = add(even, even_twin);
+        folded[0][k][1] = subtract(even, even_twin);
+        folded[1][k][0] = subtract(odd, odd_twin);
+        folded[1][k][1] = add(odd, odd_twin);
+    }
+    /* Several orders at once, to keep the adders busy. */
+    for (int pass = 0; pass < HIFLOC_HARMONICS / ABREAST; pass++) {
+        const int parity = pass % 2, first = (pass - parity) * ABREAST + parity;
         lanes re[ABREAST], im[ABREAST];
         for (int j = 0; j < ABREAST; j++)
             re[j] = im[j] = splat(0.0f);
-        for (int k = 0; k < HALF; k++) {
-            const lanes early = load(stream->bins[k]), late = load(stream->bins[k + HALF]);
-            const lanes folded[2] = {add(early, late), subtract(early, late)};
+        for (int k = 0; k <= QUARTER; k++) {
 #pragma GCC unroll 4
             for (int j = 0; j < ABREAST; j++) {
-                const float *twiddle = stream->twiddle[first + j][k];
-                re[j] = multiply_add(folded[j % 2], splat(twiddle[0]), re[j]);
-                im[j] = multiply_add(folded[j % 2], splat(twiddle[1]), im[j]);
+                const float *twiddle = stream->twiddle[first + 2 * j][k];
+                re[j] = multiply_add(folded[parity][k][0], splat(twiddle[0]), re[j]);
+                im[j] = multiply_add(folded[parity][k][1], splat(twiddle[1]), im[j]);
             }
         }
         for (int j = 0; j < ABREAST; j++) {
-            store(sums[first + j][0], re[j]);
-            store(sums[first + j][1], im[j]);
+            store(sums[first + 2 * j][0], re[j]);
+            store(sums[first + 2 * j][1], im[j]);
         }
     }
 }

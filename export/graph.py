@@ -144,6 +144,14 @@ def _expert_graph(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
     return helper.make_graph(nodes, prefix, [], _outputs(prefix), constants)
 
 
+def _take_constants(graph: onnx.GraphProto) -> list[TensorProto]:
+    """Out of it and its branches. onnxruntime copies a branch once for each If around it."""
+    constants = list(graph.initializer)
+    del graph.initializer[:]
+    branches = (each.g for node in graph.node for each in node.attribute if each.HasField("g"))
+    return constants + [each for branch in branches for each in _take_constants(branch)]
+
+
 def build_graph(experts: Sequence[Fitted], width: int) -> onnx.ModelProto:
     """A chain of If nodes, so that only the expert asked for is run."""
     graph = _expert_graph(experts[-1], width, f"expert{len(experts) - 1}_")
@@ -170,10 +178,9 @@ def build_graph(experts: Sequence[Fitted], width: int) -> onnx.ModelProto:
         helper.make_tensor_value_info(FEATURES, TensorProto.FLOAT, [None, width]),
         helper.make_tensor_value_info(EXPERT, TensorProto.INT64, []),
     ]
+    constants = _take_constants(graph)
     return helper.make_model(
-        helper.make_graph(
-            [*graph.node, *renamed], "hifloc", inputs, _outputs(""), graph.initializer
-        ),
+        helper.make_graph([*graph.node, *renamed], "hifloc", inputs, _outputs(""), constants),
         producer_name="hifloc",
         ir_version=_IR_VERSION,
         opset_imports=[

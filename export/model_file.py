@@ -7,7 +7,8 @@ import onnx
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import ModelError
-from hifloc.edge.locate.model import METADATA_KEY, UNSEALED, Card, Model, seal
+from hifloc.edge.locate.envelope import UNSEALED, seal
+from hifloc.edge.locate.model import METADATA_KEY, Card, Model
 from hifloc.export.graph import Fitted, build_graph
 
 # ONNX computes in float32. This is of the scores' range, and never more than a tenth of the

@@ -1,5 +1,6 @@
 """`hifloc run`."""
 
+import gc
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -57,6 +58,7 @@ def _site_of(options: Options) -> Site:
 
 
 def _run(options: Options) -> None:
+    gc.freeze()  # or a full collection of all that was imported could hold up an alarm
     site = _site_of(options)
     line_of = partial(event_line, as_json=options.json)
     if any(feeder.uses_bundled_model for feeder in site.feeders):

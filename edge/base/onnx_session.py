@@ -11,4 +11,7 @@ def open_session(data: bytes) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.log_severity_level = 4
-    return onnxruntime.InferenceSession(data, options, ["CPUExecutionProvider"])
+    options.enable_cpu_mem_arena = False
+    session = onnxruntime.InferenceSession(data, options, ["CPUExecutionProvider"])
+    session._model_bytes = None  # kept only to fall back on another provider
+    return session

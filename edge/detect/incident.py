@@ -58,9 +58,10 @@ class Incident:
         self.evidence = verdict.evidence + ["broken_conductor"] * track.has_lost_load
         self.seen_out_s = 0.0  # time that could not be watched does not count
         self._is_erratic = "erratic" in verdict.evidence
-        self._harmonics: Phasors = np.median(
-            track.modes()[:, AERIAL, 2:].copy().view(np.float32), axis=0
-        ).view(np.complex64)
+        # Their median. numpy's own would import a large module, just as the alarm is due.
+        ranked = np.sort(track.modes()[:, AERIAL, 2:].view(np.float32), axis=0)
+        middle = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+        self._harmonics: Phasors = middle.view(np.complex64)
         self._power = float(np.vdot(self._harmonics, self._harmonics).real) + 1e-24
         self._background = np.zeros_like(self._harmonics)
         self._last = track.window[-1][3 + track.phase, 2:ORDERS]

@@ -1,6 +1,7 @@
 """A change of current in the modes of one phase, and whether an arc there could draw it."""
 
 import cmath
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def which_draw_power(fundamentals_a: Phasors, least_a: Floats | float) -> Mask:
 
 def size_of(harmonics: Phasors) -> float:
     """Their norm, at a fraction of the cost of numpy's own."""
-    return float(np.vdot(harmonics, harmonics).real) ** 0.5
+    return sqrt(np.vdot(harmonics, harmonics).real)
 
 
 def to_crest(voltage: complex) -> complex:

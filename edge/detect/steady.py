@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Steady:
     def aerial_step_a(self, phase: int) -> float:
         """The same for one phase less the mean of the other two."""
         powers = [step_a**2 for step_a in self.steps_a.tolist()]
-        return float(powers[phase] + (sum(powers) - powers[phase]) / 4) ** 0.5
+        return sqrt(powers[phase] + (sum(powers) - powers[phase]) / 4)
 
 
 def like_cycles(cycles: Phasors) -> Phasors:

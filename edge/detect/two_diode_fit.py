@@ -10,23 +10,24 @@ from hifloc.edge.signal.observation import synthesis
 _ANGLE = (np.arange(180) + 0.5) * np.pi / 180 - np.pi / 2  # one half cycle, about its crest
 _WAVE = np.cos(_ANGLE)
 _CYCLE = synthesis(np.concatenate([_ANGLE, _ANGLE + np.pi]), ORDERS)
+_THRESHOLDS = np.linspace(0, 0.9, 181)
+_OVER = np.maximum(_WAVE - _THRESHOLDS[:, None], 0)
+_POWERS = (_OVER**2).sum(axis=1)
 
 
 def explain(change: PhaseChange) -> dict[str, Any]:
     """The two-diode arc that best fits the change, as the head sees it."""
-    currents = (change.aerial @ _CYCLE).real.reshape(2, -1)
-    peak_v = abs(change.voltage[1])
-    thresholds = np.linspace(0, 0.9, 181)
-    over = np.maximum(_WAVE - thresholds[:, None], 0)
-    fields, left_over = {}, 0.0
-    for side, sign, current in (("positive", 1, currents[0]), ("negative", -1, -currents[1])):
-        slopes = np.maximum(over @ current / (over**2).sum(axis=1), 1e-6)
-        errors = ((slopes[:, None] * over - current) ** 2).sum(axis=1)
-        best = errors.argmin()
-        fields[f"strike_{side}_v"] = round(float(sign * thresholds[best] * peak_v), 1)
-        fields[f"slope_{side}_ohm"] = round(float(peak_v / slopes[best]), 2)
-        left_over += errors[best]
+    currents = (change.aerial @ _CYCLE).real.reshape(2, -1) * [[1.0], [-1.0]]
+    peak_v, products = abs(change.voltage.item(1)), currents @ _OVER.T
+    slopes = np.maximum(products / _POWERS, 1e-6)
+    explained = slopes * (2 * products - slopes * _POWERS)
+    fields = {}
+    for half, (side, sign) in enumerate((("positive", 1), ("negative", -1))):
+        best = explained[half].argmax()
+        fields[f"strike_{side}_v"] = round(sign * _THRESHOLDS.item(best) * peak_v, 1)
+        fields[f"slope_{side}_ohm"] = round(peak_v / slopes.item(half, best), 2)
+    left_over = 1 - float(explained.max(axis=1).sum() / np.vdot(currents, currents))
     return fields | {
         "third_harmonic_share": round(float(abs(change.aerial[3] / change.aerial[1])), 3),
-        "fit_error_share": round(float(np.sqrt(left_over / (currents**2).sum())), 3),
+        "fit_error_share": round(max(left_over, 0) ** 0.5, 3),
     }

@@ -26,6 +26,7 @@ class _Walks:
 
     def __init__(self) -> None:
         self.paces = [0.0] * 3  # their medians
+        self.jump = 0.0  # a rare, large move, on the middle one of the phases
         self._latest: deque[list[float]] = deque()
         self._ranked: list[list[float]] = [[], [], []]
 
@@ -37,14 +38,11 @@ class _Walks:
         for ranked, move in zip(self._ranked, moves, strict=True):
             insort(ranked, move)
         medians = [ranked[len(ranked) // 2] for ranked in self._ranked]
-        self.paces = medians if len(self._latest) > _TRUSTED_WALKS else [min(medians)] * 3
-
-    @property
-    def jump(self) -> float:
-        """A rare, large move, on the middle one of the phases."""
         if (count := len(self._latest)) <= _TRUSTED_WALKS:
-            return 0.0
-        return sorted(ranked[int(_JUMP_QUANTILE * count) - 1] for ranked in self._ranked)[1]
+            self.paces = [min(medians)] * 3
+        else:
+            place = int(_JUMP_QUANTILE * count) - 1
+            self.paces, self.jump = medians, sorted([each[place] for each in self._ranked])[1]
 
 
 class Wander:

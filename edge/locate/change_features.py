@@ -24,8 +24,7 @@ _ODD_PART = synthesis(_HALF_CYCLE_RAD, _ORDERS)[_ODD]
 
 
 def _parts(*blocks: Phasors) -> Floats:
-    joined = np.hstack(blocks)
-    return np.hstack([joined.real, joined.imag])
+    return np.concatenate([each.real for each in blocks] + [each.imag for each in blocks], 1)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,9 @@ class FeederMap:
     def find(self, bus: str) -> int | None:
         return self._index.get(bus.casefold())
 
+    def zone_of(self, bus: str) -> str | None:
+        return None if (place := self.find(bus)) is None else self.places[place].zone
+
     @cached_property
     def _from_head_m(self) -> list[float]:
         distances_m: list[float] = []

@@ -27,7 +27,7 @@ _UNKNOWN_DRIFT = 100.0  # times the arc
 
 
 def _parts(values: Phasors) -> Floats:
-    return np.hstack([values.real, values.imag])
+    return np.concatenate([values.real, values.imag], 1)
 
 
 def _modes(currents: Phasors) -> Phasors:

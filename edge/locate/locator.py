@@ -119,7 +119,7 @@ def search_list(
         # Rounded down, so that none reads as certain.
         candidate = {"bus": bus, "probability": min(int(probabilities[k] * 1e4), 9999) / 1e4}
         candidates.append(candidate | {"also": others} if others else candidate)
-    zones = [_zone(card, buses[0]) for buses in expert.classes]
+    zones = card.zones[expert.phases[0]]
     zone = zones[ranking[0]]
     in_zone = float(probabilities[[each == zone for each in zones]].sum())
     return {
@@ -131,8 +131,3 @@ def search_list(
         **patrol_of(card.feeder_map, candidates),
         **sensed,
     }
-
-
-def _zone(card: Card, bus: str) -> str | None:
-    place = card.feeder_map.find(bus) if card.feeder_map else None
-    return card.feeder_map.places[place].zone if card.feeder_map and place is not None else None

@@ -3,11 +3,10 @@
 docs/model-file.md describes the format.
 """
 
-import hashlib
 import json
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from hifloc.edge.base.errors import ModelError
 from hifloc.edge.base.files import atomic_write
 from hifloc.edge.base.onnx_session import open_session
 from hifloc.edge.locate.change_features import ChangeFeatures
+from hifloc.edge.locate.envelope import is_intact, take_apart
 from hifloc.edge.locate.feeder_map import FeederMap, Place
 from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.paper_features import PaperFeatures
@@ -30,9 +30,6 @@ BUNDLED_MODEL = Path(__file__).parents[1] / "ieee123.onnx"
 METADATA_KEY = "hifloc"
 FEATURES, EXPERT = "features", "expert"  # the graph's inputs
 OUTPUTS = ["scores", "novelty"]
-# The file's checksum follows this mark, and is taken with zeros in its own place.
-SEAL_MARK = b"hifloc-sha256:"
-UNSEALED = SEAL_MARK + b"0" * 64
 
 Features = ChangeFeatures | PaperFeatures
 
@@ -81,6 +78,12 @@ class Card:
         """Every bus that can be named, numbered from 1 for SCADA, which takes no text."""
         buses = (bus for expert in self.experts for group in expert.classes for bus in group)
         return {bus: index for index, bus in enumerate(dict.fromkeys(buses), 1)}
+
+    @cached_property
+    def zones(self) -> dict[int, list[str | None]]:
+        """Of each class, by phase."""
+        zone_of = self.feeder_map.zone_of if self.feeder_map else lambda _: None
+        return {phase: [zone_of(each[0]) for each in self.classes_on(phase)] for phase in range(3)}
 
     def classes_on(self, phase: int) -> tuple[tuple[str, ...], ...]:
         return next((each.classes for each in self.experts if phase in each.phases), ())
@@ -149,16 +152,6 @@ class Card:
         )
 
 
-def seal(unsealed: bytes) -> bytes:
-    head, _, tail = unsealed.rpartition(UNSEALED)
-    return head + SEAL_MARK + hashlib.sha256(unsealed).hexdigest().encode() + tail
-
-
-def _is_intact(data: bytes) -> bool:
-    head, mark, rest = data.rpartition(SEAL_MARK)
-    return bool(mark) and seal(head + UNSEALED + rest[64:]) == data
-
-
 class Model:
     """A trained locator. Get one from `load_model` or from training.
 
@@ -169,27 +162,27 @@ class Model:
         self._data = data
         damaged = "is truncated or damaged; copy it again, or make it anew with `hifloc train`"
         foreign = "is not a hifloc model; make one with `hifloc train`"
+        unreadable = ModelError(f"{origin}: {damaged if b'hifloc' in data[:64] else foreign}")
         try:
-            self._session = open_session(data)
-        except Exception:  # onnxruntime's errors share no base class
-            raise ModelError(
-                f"{origin}: {damaged if b'hifloc' in data[:64] else foreign}"
-            ) from None
-        about = self._session.get_modelmeta()
-        if METADATA_KEY not in about.custom_metadata_map:
-            raise ModelError(f"{origin}: {damaged if about.producer_name == 'hifloc' else foreign}")
+            graph, metadata = take_apart(data)
+            stored = json.loads(metadata[METADATA_KEY])
+        except (ValueError, KeyError):
+            raise unreadable from None
         try:
-            stored = json.loads(about.custom_metadata_map[METADATA_KEY])
             if stored["format_version"] > FORMAT_VERSION:
                 raise ModelError(
                     f"{origin}: has the newer model format {stored['format_version']}, and this "
                     f"hifloc reads up to {FORMAT_VERSION}; upgrade hifloc"
                 )
-            if not _is_intact(data):
+            if not is_intact(data):
                 raise ModelError(f"{origin}: fails its checksum: it {damaged}")
             self.card = Card.from_json(stored)
         except (ValueError, KeyError, TypeError):
             raise ModelError(f"{origin}: {damaged}") from None
+        try:
+            self._session = open_session(graph)
+        except Exception:  # onnxruntime's errors share no base class
+            raise unreadable from None
 
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes, str]]:
         return Model, (self._data, self.card.name)
@@ -237,3 +230,11 @@ def load_model(path: str | Path | None = None) -> Model:
     except OSError as error:
         raise ModelError(f"{file}: cannot be read ({error.strerror}); check the path") from None
     return Model(data, str(file))
+
+
+def load_to_run(path: Path | None, with_sensors: bool) -> Model:
+    """For a service, which may hold many: it can locate, and cannot be saved."""
+    model = load_model(path)
+    model._data = b""
+    model.card = model.card if with_sensors else replace(model.card, sensors=None)
+    return model

@@ -13,7 +13,7 @@ from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.locate.model import Model, load_model
+from hifloc.edge.locate.model import Model, load_to_run
 from hifloc.edge.service import control
 from hifloc.edge.service.announcer import TEST_ALARM_S, Announcer
 from hifloc.edge.service.site import Site
@@ -30,7 +30,8 @@ _OPENING_S = 0.5  # that readiness waits for each output's first try
 def models_of(site: Site) -> list[Model | None]:
     """By feeder. A file that several share is read once."""
     paths = dict.fromkeys(each.model for each in site.feeders if not each.detect_only)
-    loaded = {path: load_model(path) for path in paths}
+    sensed = {each.model for each in site.feeders if each.sensors}
+    loaded = {path: load_to_run(path, path in sensed) for path in paths}
     models = [None if each.detect_only else loaded[each.model] for each in site.feeders]
     for feeder, model in zip(site.feeders, models, strict=True):
         sensor_buses(feeder, model)

@@ -11,6 +11,7 @@ from hifloc.edge.signal import kernel
 SCATTER_ORDERS = 16  # above these there is little but noise, and no model is to be trusted
 # How an arc stands to a sudden step of load, such as a conductor makes when it breaks.
 AFTER_ANY_STEP, WITH_STEP, NO_ARC = range(3)
+_OWN_PHASE_FIRST = np.array([[0, 1, 2, 3, 4, 5], [1, 2, 0, 4, 5, 3], [2, 0, 1, 5, 3, 4]])
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,7 @@ class Observations:
 
     def own_phase_first(self, values: Phasors) -> Phasors:
         """Of [fault, phase or channel, ...]."""
-        phases = (self.phase[:, None] + np.arange(3)) % 3
-        rows = np.hstack([phases, phases + 3])[:, : values.shape[1]]
+        rows = _OWN_PHASE_FIRST[self.phase, : values.shape[1]]
         reordered: Phasors = values[np.arange(len(self))[:, None], rows]
         return reordered
 

@@ -37,7 +37,7 @@ def raw_socket(interface: str, protocol: int = 0) -> socket.socket:
 class PacketRing:
     def __init__(self, interface: str, samples_per_s: float) -> None:
         wanted = samples_per_s * _BLOCK_BYTES_PER_SAMPLE * _BLOCK_MS / 1e3
-        self._block_bytes = min(1 << max(int(wanted).bit_length() - 1, 16), 1 << 19)
+        self._block_bytes = min(1 << max(int(wanted).bit_length() - 1, 16), 1 << 18)
         self._socket, self._packets, self._next = raw_socket(interface), Packets(), 0
         size, set_option = self._block_bytes * _BLOCKS, self._socket.setsockopt
         try:

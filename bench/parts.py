@@ -1,42 +1,27 @@
-"""Each piece of work, timed beside its peer."""
+"""Single pieces of work, each timed beside its peer."""
 
-import fcntl
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
-from bench.common import RATE_HZ, SERVICE, feeder_frames, race
+from bench.common import Row, race
+from bench.signals import RATE_HZ, still_feeder, with_arc
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.signal import kernel
 from hifloc.hil.reading.recording import Recording
 
 _WINDOW, _BATCH = 166, 512
-_CHUNK_S, _CHUNKS = 10, 150
-_DRAIN = "import os\nb = bytearray(1 << 18)\nwhile os.readv(0, [b]): pass"
 
 
-@dataclass(frozen=True)
-class Pair:
-    work: str
-    ours_s: float
-    against: str
-    theirs_s: float
-    target: float | None
-
-
-def _window() -> tuple[Floats, Floats, Floats]:
-    voltage, current = feeder_frames(0.01, 0)[:_WINDOW, [0, 3]].astype(float).T
+def half_cycle() -> tuple[Floats, Floats, Floats]:
+    voltage, current = with_arc(still_feeder(0.01), 0)[:_WINDOW, [0, 3]].astype(float).T
     return current, voltage, np.sort(current[[165, 99, 69, 0]])
 
 
-def _design(current: Floats, breakpoints: Floats) -> Floats:
+def design_matrix(current: Floats, breakpoints: Floats) -> Floats:
     segment, rows = np.searchsorted(breakpoints[1:-1], current), np.arange(len(current))
     t = (current - breakpoints[segment]) / np.diff(breakpoints)[segment]
     matrix = np.zeros((len(current), 4))
@@ -44,47 +29,12 @@ def _design(current: Floats, breakpoints: Floats) -> Floats:
     return matrix
 
 
-def _piped_s(command: list[str], chunk: bytes) -> float:
-    """Per second of signal. The clock starts once the reader has taken a first chunk."""
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as reader:
-        assert reader.stdin
-        fcntl.fcntl(reader.stdin, fcntl.F_SETPIPE_SZ, 1 << 20)
-        reader.stdin.write(chunk)
-        began_s = time.perf_counter()
-        for _ in range(_CHUNKS):
-            reader.stdin.write(chunk)
-        took_s = time.perf_counter() - began_s
-        said = reader.communicate()[0]
-    if reader.returncode or said:
-        raise SystemExit(f"the healthy stream gave status {reader.returncode} and {said[:300]!r}")
-    return took_s / (_CHUNKS * _CHUNK_S)
-
-
-def whole_loop() -> Iterator[Pair]:
-    current, voltage, breakpoints = _window()
-    steady, moving = (feeder_frames(_CHUNK_S, load_swing=swing).tobytes() for swing in (0, 0.005))
-    trials = [
-        (
-            _piped_s(SERVICE, steady),
-            _piped_s([sys.executable, "-c", _DRAIN], steady),
-            360 * race(lambda: np.linalg.lstsq(_design(current, breakpoints), voltage))[0],
-        )
-        for _ in range(3)
-    ]
-    ours_s, drain_s, numpy_s = np.min(trials, axis=0)
-    work, numpy = "1 s of healthy signal, `run --stdin`", "numpy: 360 half-cycle fits"
-    yield Pair(work, ours_s, numpy, numpy_s, 20)
-    yield Pair(work, ours_s, "only reading the bytes", drain_s, None)
-    yield Pair(
-        "the same, with the load always drifting", _piped_s(SERVICE, moving), numpy, numpy_s, None
+def one_fit() -> Iterator[Row]:
+    current, voltage, breakpoints = half_cycle()
+    pinv, matrix = (
+        kernel.pseudoinverse(current, breakpoints, 1),
+        design_matrix(current, breakpoints),
     )
-
-
-def one_fit() -> Iterator[Pair]:
-    current, voltage, breakpoints = _window()
-    pinv, matrix = kernel.pseudoinverse(current, breakpoints, 1), _design(current, breakpoints)
     batch = np.tile(voltage.astype(np.float32), (_BATCH, 1))
     np.testing.assert_allclose(
         kernel.solve(pinv, batch)[-1], np.linalg.lstsq(matrix, voltage)[0], atol=0.01
@@ -102,13 +52,13 @@ def one_fit() -> Iterator[Pair]:
         lambda: kernel.solve(pinv, batch), *(run for run, _, _ in runners.values())
     )
     for (name, (_, fits, target)), took_s in zip(runners.items(), theirs_s, strict=True):
-        yield Pair(
+        yield Row(
             f"one fit of {_WINDOW} samples, batched", ours_s / _BATCH, name, took_s / fits, target
         )
 
 
-def cycle_kernel() -> Iterator[Pair]:
-    frames = feeder_frames(1)
+def cycle_kernel() -> Iterator[Row]:
+    frames = still_feeder(1)
     vector, plain = kernel.CycleStream(RATE_HZ, 128), kernel.CycleStream(RATE_HZ, 128)
     plain.use_plain_code()
 
@@ -119,12 +69,12 @@ def cycle_kernel() -> Iterator[Pair]:
             rest = rest[stream.push(rest)[0] :]
 
     ours_s, plain_s = race(lambda: push(vector), lambda: push(plain))
-    yield Pair(
+    yield Row(
         f"1 s of frames to cycles, {kernel.VECTOR_NAME}", ours_s, "its plain C version", plain_s, 2
     )
 
 
-def locating() -> Iterator[Pair]:
+def locating() -> Iterator[Row]:
     if not find_spec("sklearn"):
         return
     from hifloc.export.model_file import export_model
@@ -139,17 +89,15 @@ def locating() -> Iterator[Pair]:
     ours_s, theirs_s = race(
         lambda: model.run(0, one), lambda: trained.experts[0].pipeline.predict(one)
     )
-    yield Pair(
-        "locating one fault from its features", ours_s, "scikit-learn's predict", theirs_s, 2
-    )
+    yield Row("locating one fault from its features", ours_s, "scikit-learn's predict", theirs_s, 2)
 
 
-def reading() -> Iterator[Pair]:
+def reading() -> Iterator[Row]:
     if not find_spec("comtrade"):
         return
     import comtrade
 
-    frames = feeder_frames(_CHUNK_S)
+    frames = still_feeder(10)
     rows = np.zeros(len(frames), [("number", "<u4"), ("stamp", "<u4"), ("analog", "<i2", 6)])
     rows["number"], rows["analog"] = np.arange(len(rows)) + 1, frames * 8
     lines = ["bench,hifloc,1999", "6,6A,0D"]
@@ -172,13 +120,10 @@ def reading() -> Iterator[Pair]:
         ours_s, theirs_s = race(
             lambda: Recording(path).frames(), lambda: comtrade.load(str(path)), rounds=3
         )
-    yield Pair(
+    yield Row(
         f"reading {len(rows):,} rows of binary COMTRADE",
         ours_s,
         "the comtrade package",
         theirs_s,
         10,
     )
-
-
-ALL = (whole_loop, one_fit, cycle_kernel, locating, reading)

@@ -1,0 +1,66 @@
+"""Training with the defaults, beside the first release's, which is built from this repository."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from bench.common import Row, memory_mb
+
+_RELEASE = "90e2e0b"
+_ROOT = Path(__file__).parents[1]
+_DATA = Path(os.environ.get("HIFLOC_DATA", _ROOT.parent / "shared" / "data"))
+_FEEDERS = {
+    "IEEE 123": _ROOT / "train/ieee123_pv.dss",
+    "ckt5": _DATA / "opendss/ckt5/Master_ckt5.dss",
+}
+_LOOK_S = 0.5
+
+
+def _resident_mb(pid: int) -> float:
+    """With all its descendants."""
+    with suppress(OSError, IndexError):  # it has just ended
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        children = [int(child) for each in lists for child in each.read_text().split()]
+        return memory_mb(pid, "VmRSS") + sum(map(_resident_mb, children))
+    return 0.0
+
+
+def _train(master: Path, folder: Path, package: Path | None) -> tuple[float, float]:
+    """Seconds, and the most megabytes."""
+    command = [sys.executable, "-m", "hifloc", "train", "--feeder", str(master), "-o", "m.onnx"]
+    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
+    began_s, peak_mb = time.perf_counter(), 0.0
+    with (
+        (log := folder / "log").open("w") as said,
+        subprocess.Popen(command, cwd=folder, env=environment, stdout=said, stderr=said) as process,
+    ):
+        while process.poll() is None:
+            peak_mb = max(peak_mb, _resident_mb(process.pid))
+            time.sleep(_LOOK_S)
+    if process.returncode:
+        raise SystemExit(f"training on {master} failed: {log.read_text()[-500:]}")
+    return time.perf_counter() - began_s, peak_mb
+
+
+def training() -> Iterator[Row]:
+    if not (find_spec("sklearn") and (_ROOT / ".git").exists()):
+        return
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        archive, release = folder / "release.tar", folder / "release"
+        subprocess.run(["git", "-C", _ROOT, "archive", "-o", archive, _RELEASE], check=True)
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+        subprocess.run([*install, release, archive], check=True)
+        for feeder, master in _FEEDERS.items():
+            if master.exists():
+                (ours_s, ours_mb), (theirs_s, theirs_mb) = (
+                    _train(master, folder, package) for package in (None, release)
+                )
+                note = f"{ours_mb / 1e3:.1f} GB against {theirs_mb / 1e3:.1f}"
+                yield Row(f"training on {feeder}", ours_s, "the first release", theirs_s, 1, note)
