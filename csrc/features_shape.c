@@ -1,33 +1,16 @@
 /* The shape of the typical change. The healthy phases show what resonance did to it. */
-#include <complex.h>
-
+#include "phasor.h"
 #include "runs.h"
 
-typedef float complex phasor;
-enum { ODD = (ORDERS - 2) / 2 };            /* orders 3 to 13 */
+enum { ODD = (ORDERS - 2) / 2 }; /* orders 3 to 13 */
 static const float TYPICAL_SHARE = 0.02f; /* harmonics are on a linear scale below this */
 static const float LEAST_OF_DISTORTION = 0.03f; /* a smaller harmonic gives no ratio */
-
-static float power(phasor value)
-{
-    return crealf(value) * crealf(value) + cimagf(value) * cimagf(value);
-}
 
 static void turn(const float mode[ORDERS][2], phasor step, phasor turned[ORDERS])
 {
     phasor factor = 1.0f;
     for (size_t h = 0; h < ORDERS; h++, factor *= step)
         turned[h] = (mode[h][0] + mode[h][1] * I) * factor;
-}
-
-/* All their real parts, and then all their imaginary ones. */
-static float *put(const phasor *values, size_t count, float gain, float weight, float *out)
-{
-    for (size_t k = 0; k < count; k++) {
-        out[k] = weight * asinhf(gain * crealf(values[k]));
-        out[count + k] = weight * asinhf(gain * cimagf(values[k]));
-    }
-    return out + 2 * count;
 }
 
 float *hifloc_shape_columns(const hifloc_modes *mean, float noise, float *out)
@@ -62,9 +45,9 @@ float *hifloc_shape_columns(const hifloc_modes *mean, float noise, float *out)
     for (size_t k = 0, h = 3; k < ODD; k++, h += 2)
         leak[k] =
             ground[h] * conjf(aerial[h]) / (power(aerial[h]) + 4 * noise * noise + least * least);
-    out = put(small, sizeof small / sizeof *small, 1 / TYPICAL_SHARE, 0.5f, out);
-    out = put(beside, sizeof beside / sizeof *beside, 2 / distortion, 1, out);
-    out = put(leak, ODD, 2, 1, out);
+    out = put_compressed(small, LENGTH(small), 1 / TYPICAL_SHARE, 0.5f, out);
+    out = put_compressed(beside, LENGTH(beside), 2 / distortion, 1, out);
+    out = put_compressed(leak, ODD, 2, 1, out);
     for (size_t h = 2; h <= 6; h += 2)
         *out++ = asinhf(2 * sqrtf(power(aerial[h])) / distortion);
     *out++ = 4 * lag_rad;

@@ -1,37 +1,12 @@
 /* The change of current as an arc on one phase would explain it. */
-#include <complex.h>
-#include <string.h>
-
-#include "internal.h"
-
-typedef float complex phasor;
-enum { SET = HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2 };
-
-static phasor at(const float *set, int channel, int order)
-{
-    phasor value;
-    memcpy(&value, set + 2 * (channel * HIFLOC_HARMONICS + order), sizeof value);
-    return value;
-}
-
-static void put(float out[2], phasor value)
-{
-    memcpy(out, &value, sizeof value);
-}
-
-/* The factor that brings a phase's voltage to angle 0. */
-static phasor to_crest(const float *set, int phase)
-{
-    const phasor voltage = at(set, phase, 1);
-    return conjf(voltage) / (cabsf(voltage) + 1e-20f);
-}
+#include "phasor.h"
 
 static void split_one(const float *healthy, const float *faulted, int phase, hifloc_modes *modes)
 {
-    float change[SET];
+    float change[SET_FLOATS];
     hifloc_change(healthy, faulted, 1, 1, change);
     const int next = (phase + 1) % 3, last = (phase + 2) % 3;
-    const phasor step = to_crest(faulted, phase);
+    const phasor step = to_crest(at(faulted, phase, 1));
     phasor turn = 1.0f;
     for (int h = 0; h < HIFLOC_MODE_ORDERS; h++, turn *= step) {
         const phasor ground = 0.5f * (at(change, 3 + next, h) + at(change, 3 + last, h)) * turn;
@@ -43,8 +18,8 @@ static void split_one(const float *healthy, const float *faulted, int phase, hif
     }
 
     /* At the fundamental, what all phases did alike on their own voltages is load. */
-    const phasor one = at(change, 3 + next, 1) * to_crest(faulted, next);
-    const phasor other = at(change, 3 + last, 1) * to_crest(faulted, last);
+    const phasor one = at(change, 3 + next, 1) * to_crest(at(faulted, next, 1));
+    const phasor other = at(change, 3 + last, 1) * to_crest(at(faulted, last, 1));
     const phasor alike = 0.5f * (one + other);
     const int is_alike = cabsf(one - other) < 0.6f * cabsf(alike);
     put(modes->aerial[1], at(change, 3 + phase, 1) * step - (is_alike ? alike : 0.0f));
@@ -56,6 +31,6 @@ hifloc_status hifloc_split(const float *healthy, const float *faulted, size_t ro
     if (!healthy || !faulted || !modes || phase < 0 || phase > 2)
         return HIFLOC_BAD_ARGUMENT;
     for (size_t row = 0; row < rows; row++)
-        split_one(healthy, faulted + row * SET, phase, modes + row);
+        split_one(healthy, faulted + row * SET_FLOATS, phase, modes + row);
     return HIFLOC_OK;
 }

@@ -77,10 +77,11 @@ class Classifier:
     def __init__(self, data: bytes) -> None:
         self.data = data
         self._session = open_session(data)
+        self._outputs = [self._session.get_outputs()[0].name]
 
     def scores(self, features: Floats) -> Floats:
         """Absurd samples give no odds, and so no alarm."""
-        scores: Floats = self._session.run(None, {FEATURES: features})[0]
+        scores: Floats = self._session.run(self._outputs, {FEATURES: features})[0]
         return scores if np.isfinite(scores).all() else np.nan_to_num(scores)
 
     def judge(

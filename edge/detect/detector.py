@@ -12,7 +12,7 @@ from hifloc.edge.detect.break_watch import BreakWatch
 from hifloc.edge.detect.classifier import Verdict, general_classifier
 from hifloc.edge.detect.direction import is_only_an_echo
 from hifloc.edge.detect.incident import Incident
-from hifloc.edge.detect.phase_change import AERIAL, draws_power
+from hifloc.edge.detect.phase_change import AERIAL, draws_power, size_of
 from hifloc.edge.detect.references import References
 from hifloc.edge.detect.restless import RestlessWatch, holds_the_arc
 from hifloc.edge.detect.restored import RestoredIncident
@@ -186,14 +186,13 @@ class Detector:
 
     def _measure_from_its_start(self, track: ArcTrack, cycle: kernel.Cycle) -> None:
         """An arc that built up slowly is in its own reference. An older one shows more."""
-        mean = np.mean(track.window, axis=0)
+        olders = [each for each in self.references.held if each.end_s < track.healthy.end_s]
+        mean = np.array(track.window).sum(axis=0) / len(track.window)
         shape = kernel.split(track.healthy.phasors, mean, track.phase)[AERIAL, 1:8:2]
-        for older in (each for each in self.references.held if each.end_s < track.healthy.end_s):
+        for older in olders:
             fuller = kernel.split(older.phasors, mean, track.phase)[AERIAL, 1:8:2]
             growth = abs(fuller[0] / shape[0])
-            if np.linalg.norm(fuller[1:] / growth - shape[1:]) > _TWIN_SHARE * np.linalg.norm(
-                shape[1:]
-            ):
+            if size_of(fuller[1:] / growth - shape[1:]) > _TWIN_SHARE * size_of(shape[1:]):
                 return
             if growth > 1 + _TWIN_SHARE:
                 shape = fuller

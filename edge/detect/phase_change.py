@@ -28,7 +28,7 @@ class PhaseChange(NamedTuple):
 
     @property
     def rms_a(self) -> float:
-        return float(np.linalg.norm(self.aerial[1:]) / np.sqrt(2))
+        return size_of(self.aerial[1:]) / sqrt(2)
 
 
 def phase_change(before: Phasors, after: Phasors, phase: int) -> PhaseChange:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.detect.phase_change import ORDERS, PhaseChange
+from hifloc.edge.detect.phase_change import ORDERS, PhaseChange, size_of
 from hifloc.edge.signal.observation import synthesis
 
 _ANGLE = (np.arange(180) + 0.5) * np.pi / 180 - np.pi / 2  # one half cycle, about its crest
@@ -13,20 +13,23 @@ _CYCLE = synthesis(np.concatenate([_ANGLE, _ANGLE + np.pi]), ORDERS)
 _THRESHOLDS = np.linspace(0, 0.9, 181)
 _OVER = np.maximum(_WAVE - _THRESHOLDS[:, None], 0)
 _POWERS = (_OVER**2).sum(axis=1)
+# [order, half and threshold]: each harmonic's product with that law, the second half upright.
+_PRODUCTS = np.hstack([_CYCLE[:, :180] @ _OVER.T, -_CYCLE[:, 180:] @ _OVER.T]).astype(np.complex64)
 
 
 def explain(change: PhaseChange) -> dict[str, Any]:
     """The two-diode arc that best fits the change, as the head sees it."""
-    currents = (change.aerial @ _CYCLE).real.reshape(2, -1) * [[1.0], [-1.0]]
-    peak_v, products = abs(change.voltage.item(1)), currents @ _OVER.T
+    peak_v, products = abs(change.voltage.item(1)), (change.aerial @ _PRODUCTS).real.reshape(2, -1)
     slopes = np.maximum(products / _POWERS, 1e-6)
     explained = slopes * (2 * products - slopes * _POWERS)
-    fields = {}
+    fields, explained_sum = {}, 0.0
     for half, (side, sign) in enumerate((("positive", 1), ("negative", -1))):
         best = explained[half].argmax()
+        explained_sum += explained.item(half, best)
         fields[f"strike_{side}_v"] = round(sign * _THRESHOLDS.item(best) * peak_v, 1)
         fields[f"slope_{side}_ohm"] = round(peak_v / slopes.item(half, best), 2)
-    left_over = 1 - float(explained.max(axis=1).sum() / np.vdot(currents, currents))
+    whole = len(_ANGLE) * (size_of(change.aerial[1:]) ** 2 + 2 * change.aerial.item(0).real ** 2)
+    left_over = 1 - explained_sum / whole
     return fields | {
         "third_harmonic_share": round(float(abs(change.aerial[3] / change.aerial[1])), 3),
         "fit_error_share": round(max(left_over, 0) ** 0.5, 3),

@@ -1,44 +1,51 @@
-"""Features of the shape of the change from the healthy cycle, on all three phases.
+"""Features of the shape of the change from the healthy cycle: see csrc/locate_change.c."""
 
-The change of current splits into three modes. The ground mode is what the two healthy
-phases share; the cross mode is how they differ; the aerial mode is the faulted phase less
-the ground mode, and is close to the fault's own current. The ratios between modes belong
-to the network and hardly depend on the arc.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc._native import ffi, lib
+from hifloc.edge.base.arrays import Floats
 from hifloc.edge.signal import kernel
-from hifloc.edge.signal.observation import Observations, synthesis, turning
-from hifloc.edge.signal.two_diode import harmonics_with_third
+from hifloc.edge.signal.kernel import floats_of, phasors_of
+from hifloc.edge.signal.observation import SCATTER_ORDERS, Observations, synthesis
+from hifloc.edge.signal.two_diode import TWO_DIODES
 
-_ORDERS = 14
-_TELLING_RATIO = 0.003  # between the fundamentals of two modes
-_ODD = np.arange(1, _ORDERS, 2)
+_ORDERS = kernel.MODE_ORDERS
 _HALF_CYCLE_RAD = (np.arange(64) + 0.5) * np.pi / 64
-_ODD_PART = synthesis(_HALF_CYCLE_RAD, _ORDERS)[_ODD]
+_ODD_PART = synthesis(_HALF_CYCLE_RAD, _ORDERS)[1::2]
 
 
-def _parts(*blocks: Phasors) -> Floats:
-    return np.concatenate([each.real for each in blocks] + [each.imag for each in blocks], 1)
+def _arrays_of(seen: Observations) -> dict[str, Any]:
+    """The fields of a `hifloc_faults`."""
+    if any(len(column) != len(seen) for column in vars(seen).values()):
+        raise ValueError("the observations' arrays differ in length")
+    return {
+        "healthy": phasors_of(seen.healthy),
+        "faulted": phasors_of(seen.faulted),
+        "scatter": phasors_of(seen.scatter, (6, SCATTER_ORDERS)),
+        "step_a": phasors_of(seen.step_a, (3,)),
+        "noise_a": floats_of(seen.noise_a),
+        "drift_a": floats_of(seen.drift_a),
+        "windows": floats_of(seen.windows),
+        "cycle_noise_a": floats_of(seen.cycle_noise_a),
+        "phase": ffi.from_buffer("int32_t[]", seen.phase.astype(np.int32)),
+        "stage": ffi.from_buffer("int32_t[]", seen.stage.astype(np.int32)),
+    }
 
 
 @dataclass(frozen=True)
 class ChangeFeatures:
-    """Cycles are locked to the voltage, so each point's per-unit voltage is fixed, and so is
-    the pseudoinverse that fits current against it."""
-
     kind: ClassVar[str] = "change"
     orders: ClassVar[int] = _ORDERS
     network_columns: ClassVar[int | None] = 21  # the first, which do not depend on the arc
 
     breakpoints_pu: Floats
     degree: int
-    pinv: Floats
+    pinv: Floats  # that fits current against per-unit voltage
     noise_floor_a: float  # a cleaner signal is trusted no more than the cleanest trained on
 
     @classmethod
@@ -58,55 +65,22 @@ class ChangeFeatures:
 
     @property
     def width(self) -> int:
-        return 90 + 3 * len(self.pinv)
+        return int(lib.HIFLOC_CHANGE_COLUMNS) + 3 * len(self.pinv)
+
+    @cached_property
+    def _fit(self) -> Floats:
+        return np.ascontiguousarray((self.pinv @ _ODD_PART.T).conj(), np.complex64).view(np.float32)
 
     def __call__(self, seen: Observations) -> Floats:
-        change = seen.from_faulted_phase(self._change(seen))
-        healthy = seen.from_faulted_phase(seen.healthy[..., :2])[..., 1]
-        size_a = np.abs(change[:, 3, 1:2]) + 1e-9
-        noise = (np.maximum(seen.noise_a, self.noise_floor_a)[:, None] / size_a).astype(np.float32)
-        own, lagging, leading = (change[:, 3:] / size_a[..., None]).swapaxes(0, 1)
-        ground, cross = (lagging + leading) / 2, (lagging - leading) / 2
-        aerial = own - ground
+        return self._columns(lib.hifloc_change_features, seen)
 
-        # Dividing by a harmonic that is lost in noise gives zero, not a wild ratio.
-        over_aerial = aerial.conj() / (np.abs(aerial) ** 2 + (2 * noise) ** 2)
-        ground_ratio, cross_ratio = ground * over_aerial, cross * over_aerial
-        # The healthy phases' fundamentals say much, but only while the load holds still.
-        drift = (seen.drift_a[:, None] / size_a).astype(np.float32)
-        stillness = 1 / (1 + (drift / _TELLING_RATIO) ** 2)
-        ground_ratio[:, 1:2] *= stillness
-        cross_ratio[:, 1:2] *= stillness
-        network = _parts(
-            healthy[:, 3:] / healthy[:, :3],
-            ground_ratio[:, [1, 3, 5, 7]],
-            cross_ratio[:, [3, 5]],
-            _source_impedance(change),
-        )
-
-        modes = np.stack([aerial, ground, cross], axis=1)[..., _ODD]
-        nodes = kernel.solve(self.pinv, (modes.reshape(-1, len(_ODD)) @ _ODD_PART).real)
-
-        third = np.abs(aerial[:, 3:4]) + 1e-4
-        lag_rad = np.angle(aerial[:, 1])
-        shape = (aerial * turning(-lag_rad, _ORDERS) / np.abs(aerial[:, 1:2]))[:, _ODD[1:]]
-        plain = harmonics_with_third(np.abs(shape[:, 0]))[:, 1 : len(_ODD)]
-        rest = _parts(
-            ground_ratio[:, [2, 9]],
-            cross_ratio[:, [1, 7]],
-            np.hstack([aerial[:, [2, 4, 5, 7, 9]], ground[:, [5, 7, 9]], cross[:, [5, 7]]]) / third,
-            (shape - plain) / third,  # what the network, or another law, did to two diodes
-            shape * plain / (plain**2 + (2 * noise) ** 2 + (0.02 * third) ** 2),
-            (aerial * over_aerial.conj())[:, [3, 5, 7, 9]],  # angles, whatever the sign
-            _source_impedance_at_fundamental(change, healthy),
-        )
-        # A lag in proportion to the current is the line's reactance; a fixed one is a sensor's.
-        lags_rad = np.stack([lag_rad, np.angle(shape[:, 0])], axis=1)
-        levels = np.log(np.hstack([size_a, third]))
-        unbalance = np.angle(healthy[:, :1] ** 2 / (healthy[:, 1:2] * healthy[:, 2:3]))
-        columns = [network, np.log(noise), nodes.reshape(len(seen), -1), rest]
-        columns += [lags_rad[:, :1], lags_rad / size_a, levels, unbalance, stillness]
-        return np.hstack(columns).astype(np.float32)
+    def _columns(self, describe: Callable[..., int], seen: Observations) -> Floats:
+        arrays, fit, laws = _arrays_of(seen), floats_of(self._fit), floats_of(TWO_DIODES)
+        design = [fit, len(self.pinv), laws, len(TWO_DIODES), self.noise_floor_a]
+        faults = ffi.new("hifloc_faults *", {"count": len(seen), **arrays})
+        columns = np.empty((len(seen), self.width), np.float32)
+        kernel.check_fit(describe(faults, ffi.new("hifloc_design *", design), floats_of(columns)))
+        return columns
 
     @staticmethod
     def showable(samples: Floats) -> tuple[Floats, Floats]:
@@ -118,28 +92,3 @@ class ChangeFeatures:
         g, b = admittances[:, :3].mean(axis=1), admittances[:, 3:].mean(axis=1)
         terms = np.column_stack([np.ones(len(samples)), admittances, g * g, g * b, b * b])
         return samples[:, [4, 14, 5, 15, 6, 16]], terms
-
-    @staticmethod
-    def _change(seen: Observations) -> Phasors:
-        # A healthy harmonic that is only noise is better not subtracted.
-        healthy = seen.healthy.copy()
-        background = healthy[:, 3:, 2:_ORDERS]
-        power = (np.abs(background) ** 2).mean(axis=1, keepdims=True) + 1e-20
-        background *= np.clip(1 - 3 * seen.noise_a[:, None, None] ** 2 / power, 0, 1)
-        return kernel.change(healthy, seen.faulted, per_phase=False)[..., :_ORDERS]
-
-
-def _source_impedance(change: Phasors) -> Phasors:
-    """In ohms at the fundamental, from the harmonics of the faulted phase."""
-    orders = np.array([3, 5, 7], np.float32)
-    current = change[:, 3, 3:8:2] * orders
-    drop = -(change[:, 0, 3:8:2] * current.conj()).sum(axis=1, keepdims=True)
-    impedance: Phasors = drop / ((np.abs(current) ** 2).sum(axis=1, keepdims=True) + 1e-12)
-    return impedance
-
-
-def _source_impedance_at_fundamental(change: Phasors, healthy: Phasors) -> Phasors:
-    moved = change[:, :3, 1] / healthy[:, :3]
-    drop = (moved[:, 1:].mean(axis=1) - moved[:, 0]) * healthy[:, 0]
-    impedance: Phasors = (drop / (change[:, 3, 1] + 1e-9))[:, None]
-    return impedance

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,30 @@ class FeederMap:
 
     def distance_m(self, first: int, second: int) -> float:
         """Along the lines."""
-        fork, other = first, second
+        fork, other = (first, second) if first and second else (0, 0)
         while fork != other:
             fork, other = self.places[max(fork, other)].parent, min(fork, other)
         return self._from_head_m[first] + self._from_head_m[second] - 2 * self._from_head_m[fork]
 
     def distances_m(self, places: list[int]) -> Floats:
         """Between each two of these."""
-        on_way = np.zeros((len(places), len(self.places)), np.float32)
-        for row, place in zip(on_way, places, strict=True):
-            while place > 0:
-                row[place], place = 1, self.places[place].parent
+        firsts, stops = self._subtrees
+        own = firsts[places, None]
+        on_way = ((firsts <= own) & (own < stops)).astype(np.float32)
         shared_m = on_way * self._lengths_m @ on_way.T
         apart_m: Floats = shared_m.diagonal() + shared_m.diagonal()[:, None] - 2 * shared_m
         return apart_m
+
+    @cached_property
+    def _subtrees(self) -> tuple[Integers, Integers]:
+        """Numbers for the places, such that all beyond each lie between its first and its stop."""
+        sizes, firsts, free = [1] * len(self.places), [0] * len(self.places), {0: 1}
+        for k in range(len(sizes) - 1, 0, -1):
+            sizes[self.places[k].parent] += sizes[k]
+        for k, place in enumerate(self.places[1:], 1):
+            firsts[k] = free[place.parent]
+            free[place.parent], free[k] = firsts[k] + sizes[k], firsts[k] + 1
+        return np.array(firsts), np.add(firsts, sizes)
 
     @cached_property
     def _lengths_m(self) -> Floats:

@@ -37,27 +37,27 @@ def rank(probabilities: Floats, expert: Expert, feeder_map: FeederMap | None) ->
     """Most probable first. A near tie goes to the bus with most probability at it and near it, and
     the tied buses are then given equal probabilities, in place."""
     ranking = np.argsort(-probabilities, kind="stable")
-    tied = min(int((probabilities >= _NEAR_TIE * probabilities.max()).sum()), _WEIGHED)
+    chances = probabilities[likely := ranking[:_WEIGHED]]
+    tied = np.count_nonzero(chances >= _NEAR_TIE * chances[0])
     if feeder_map is None or tied == 1:
         return ranking
-    likely = ranking[:_WEIGHED]
-    places = [feeder_map.find(expert.classes[k][0]) or 0 for k in likely]
+    places = [feeder_map.find(expert.classes[k][0]) or 0 for k in likely.tolist()]
     is_near = feeder_map.distances_m(places)[:tied] <= NEAR_M
     worth = _NEAR_WORTH if expert.is_for_plain is False else _NEAR_WORTH_IF_STEADY
-    merit = probabilities[likely[:tied]] + worth * is_near @ probabilities[likely]
+    merit = chances[:tied] + worth * is_near @ chances
     leaders = ranking[: merit.argmax() + 1]
-    probabilities[leaders] = probabilities[leaders].mean()
-    leaders[:] = np.roll(leaders, 1)
+    probabilities[leaders] = sum(chances[: len(leaders)].tolist()) / len(leaders)
+    leaders[:] = [leaders[-1], *leaders[:-1].tolist()]
     return ranking
 
 
 def rotation_of(phasors: Phasors) -> str:
-    return "ABC" if (phasors[1, 1] * phasors[0, 1].conj()).imag < 0 else "ACB"
+    return "ABC" if (phasors.item(1, 1) * phasors.item(0, 1).conjugate()).imag < 0 else "ACB"
 
 
 def mismatch(card: Card, phasors: Phasors, frequency_hz: float) -> str | None:
     """Why this supply is not the one that the model is for."""
-    peak_v = float(np.abs(phasors[:3, 1]).mean())
+    peak_v = sum(map(abs, phasors[:3, 1].tolist())) / 3
     if abs(peak_v / card.peak_v - 1) > _VOLTAGE_TOLERANCE:
         measured_kv, trained_kv = (volts * np.sqrt(1.5) / 1e3 for volts in (peak_v, card.peak_v))
         return f"the voltage is {measured_kv:.3g} kV and the model is for {trained_kv:.3g} kV"
@@ -113,15 +113,15 @@ def search_list(
         probabilities, mass = fuse(probabilities, heard, trust.weights), trust.list_mass
         sensed = {"sensors": list(heard.used), "without_voltage": list(heard.without_voltage)}
     ranking = rank(probabilities, expert, card.feeder_map)
-    candidates = []
-    for k in ranking[: list_lengths(probabilities[ranking], mass)]:
+    candidates, chances = [], probabilities.tolist()
+    for k in ranking[: list_lengths(probabilities[ranking], mass)].tolist():
         bus, *others = expert.classes[k]
         # Rounded down, so that none reads as certain.
-        candidate = {"bus": bus, "probability": min(int(probabilities[k] * 1e4), 9999) / 1e4}
+        candidate = {"bus": bus, "probability": min(int(chances[k] * 1e4), 9999) / 1e4}
         candidates.append(candidate | {"also": others} if others else candidate)
     zones = card.zones[expert.phases[0]]
     zone = zones[ranking[0]]
-    in_zone = float(probabilities[[each == zone for each in zones]].sum())
+    in_zone = sum(chance for chance, own in zip(chances, zones, strict=True) if own == zone)
     return {
         "bus": candidates[0]["bus"],
         "confidence": candidates[0]["probability"],

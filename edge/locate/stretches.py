@@ -24,7 +24,7 @@ class Stretch:
 
 
 def _length_m(feeder_map: FeederMap, places: list[int]) -> float:
-    return sum(feeder_map.places[place].length_m for place in places)
+    return sum([feeder_map.places[place].length_m for place in places])
 
 
 def _chances(feeder_map: FeederMap, candidates: list[dict[str, Any]]) -> dict[int, float]:
@@ -32,14 +32,15 @@ def _chances(feeder_map: FeederMap, candidates: list[dict[str, Any]]) -> dict[in
     chances: dict[int, float] = {}
     for each in candidates:
         own = {feeder_map.find(bus) or 0 for bus in (each["bus"], *each.get("also", ()))}
-        chances |= dict.fromkeys(own, each["probability"] / len(own))
+        for place in own:
+            chances[place] = each["probability"] / len(own)
     for listed in list(chances):
         gap, gap_m, place = [], 0.0, feeder_map.places[listed].parent
         while place >= 0 and place not in chances and gap_m <= _BRIDGED_M:
             gap.append(place)
             gap_m += feeder_map.places[place].length_m
             place = feeder_map.places[place].parent
-        if place in chances and gap_m <= _BRIDGED_M:
+        if gap and place in chances and gap_m <= _BRIDGED_M:
             chances |= dict.fromkeys(gap, 0.0)
     return chances
 

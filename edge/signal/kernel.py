@@ -49,7 +49,7 @@ _RECORD = np.dtype(
 )
 
 
-def _check(status: int) -> None:
+def check_fit(status: int) -> None:
     if status < 0:
         error, message = _FAILURES[status]
         raise error(message)
@@ -78,7 +78,7 @@ def pseudoinverse(abscissa: Floats, breakpoints: Floats, degree: int) -> Floats:
     """The matrix [nodes, points] that takes ordinates to least-squares node values."""
     segments = max(len(breakpoints) - 1, 0)
     pinv = np.empty((degree * segments + 1, len(abscissa)), np.float32)
-    _check(
+    check_fit(
         lib.hifloc_fit_prepare(
             _doubles(abscissa), len(abscissa), _doubles(breakpoints), segments, degree,
             floats_of(pinv), pinv.size,
@@ -95,7 +95,7 @@ def solve(pinv: Floats, curves: Floats, *, plain: bool = False) -> Floats:
     values = np.empty((*curves.shape[:-1], nodes), np.float32)
     rows = values.size // nodes
     run = lib.hifloc_fit_solve_plain if plain else lib.hifloc_fit_solve
-    _check(run(floats_of(pinv), nodes, points, floats_of(curves), rows, floats_of(values)))
+    check_fit(run(floats_of(pinv), nodes, points, floats_of(curves), rows, floats_of(values)))
     return values
 
 
@@ -106,7 +106,7 @@ def coefficients(node_values: Floats, breakpoints: Floats, degree: int) -> Float
     if node_values.shape[-1] != nodes:
         raise ValueError(f"there are {node_values.shape[-1]} node values, not {nodes}")
     result = np.empty((*node_values.shape[:-1], nodes - 1))
-    _check(
+    check_fit(
         lib.hifloc_fit_coefficients(
             floats_of(node_values), node_values.size // nodes, _doubles(breakpoints), segments,
             degree, _doubles(result),
@@ -121,7 +121,7 @@ def resample_branch(current: Floats, voltage: Floats, grid: Floats) -> Floats:
         raise ValueError("current and voltage must be vectors of one length")
     scratch = np.array(current, np.float32)
     result = np.empty(len(grid), np.float32)
-    _check(
+    check_fit(
         lib.hifloc_branch_resample(
             floats_of(scratch), floats_of(voltage), len(scratch), _doubles(grid), len(grid),
             floats_of(result),
@@ -136,7 +136,7 @@ def change(healthy: Phasors, faulted: Phasors, *, per_phase: bool) -> Phasors:
         raise ValueError(f"phasors are {healthy.shape} and {faulted.shape}, and must be alike")
     result = np.empty(healthy.shape, np.complex64)
     rows = result.size // (6 * HARMONICS)
-    _check(
+    check_fit(
         lib.hifloc_change(
             phasors_of(healthy), phasors_of(faulted), rows, per_phase, phasors_of(result)
         )
@@ -148,7 +148,7 @@ def split(healthy: Phasors, faulted: Phasors, phase: int) -> Phasors:
     """The five rows of `hifloc_modes` [..., 5, order] for each cycle [..., 6, 32]."""
     modes = np.empty((*faulted.shape[:-2], 5, MODE_ORDERS), np.complex64)
     out = ffi.from_buffer("hifloc_modes[]", modes)
-    _check(lib.hifloc_split(phasors_of(healthy), phasors_of(faulted), len(out), phase, out))
+    check_fit(lib.hifloc_split(phasors_of(healthy), phasors_of(faulted), len(out), phase, out))
     return modes
 
 

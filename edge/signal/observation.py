@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hifloc._native import lib
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.edge.signal import kernel
 
-SCATTER_ORDERS = 16  # above these there is little but noise, and no model is to be trusted
+SCATTER_ORDERS: int = lib.HIFLOC_SCATTER_ORDERS
 # How an arc stands to a sudden step of load, such as a conductor makes when it breaks.
-AFTER_ANY_STEP, WITH_STEP, NO_ARC = range(3)
+AFTER_ANY_STEP: int = lib.HIFLOC_AFTER_ANY_STEP
+WITH_STEP: int = lib.HIFLOC_WITH_STEP
+NO_ARC: int = lib.HIFLOC_NO_ARC
 _OWN_PHASE_FIRST = np.array([[0, 1, 2, 3, 4, 5], [1, 2, 0, 4, 5, 3], [2, 0, 1, 5, 3, 4]])
 
 

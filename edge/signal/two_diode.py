@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats
-
 _ODD = np.arange(1, 16, 2)
 _THRESHOLD_PU = np.linspace(0.0, 0.9, 1000)[:, None]
 _OPEN_RAD = np.arccos(_THRESHOLD_PU)
@@ -12,10 +10,5 @@ _HARMONICS = (
     _OPEN_RAD * (np.sinc((_ODD - 1) * _OPEN_RAD / np.pi) + np.sinc((_ODD + 1) * _OPEN_RAD / np.pi))
     - 2 * _THRESHOLD_PU * np.sin(_ODD * _OPEN_RAD) / _ODD
 )
-_RELATIVE = (_HARMONICS / _HARMONICS[:, :1]).astype(np.float32)
-
-
-def harmonics_with_third(third: Floats) -> Floats:
-    """Orders 1, 3, ... 15 over the fundamental, of the arc whose third harmonic is as given."""
-    rows = np.searchsorted(_RELATIVE[:, 1], third)
-    return _RELATIVE[np.minimum(rows, len(_RELATIVE) - 1)]
+# [law, order]: 1, 3, ... 15 over the fundamental, by rising third harmonic.
+TWO_DIODES = (_HARMONICS / _HARMONICS[:, :1]).astype(np.float32)

@@ -170,7 +170,7 @@ static void runs_are_described(void)
     CHECK(fabsf(features[81] - logf(0.101f)) < 1e-4f); /* the usual step */
     int status = HIFLOC_OK;
     for (size_t count = HIFLOC_FEWEST_CYCLES; count <= MOST; count++) {
-        for (size_t k = 0; k < sizeof modes / sizeof(float); k++)
+        for (size_t k = 0; k < sizeof modes / (sizeof(float)); k++)
             ((float *)modes)[k] = ((float *)cycles)[k] = odd[(int)(6 * random_unit())];
         status |= hifloc_average((float *)cycles, count, mean, &spread);
         status |= hifloc_arc_features(modes, 1, count, &noise_a, &healthy, count % 2, (float *)fit,

@@ -1,0 +1,71 @@
+/* Complex numbers in arrays of (re, im); not for callers. */
+#ifndef HIFLOC_PHASOR_H
+#define HIFLOC_PHASOR_H
+
+#include <complex.h>
+#include <math.h>
+#include <string.h>
+
+#include "hifloc.h"
+
+typedef float complex phasor;
+enum { SET_FLOATS = HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2 };
+
+static inline phasor phasor_at(const float *parts, size_t index)
+{
+    phasor value;
+    memcpy(&value, parts + 2 * index, sizeof value);
+    return value;
+}
+
+/* Of a set [6][32][2]. */
+static inline phasor at(const float *set, int channel, int order)
+{
+    return phasor_at(set, (size_t)(channel * HIFLOC_HARMONICS + order));
+}
+
+static inline void put(float *parts, phasor value)
+{
+    memcpy(parts, &value, sizeof value);
+}
+
+static inline float power(phasor value)
+{
+    return crealf(value) * crealf(value) + cimagf(value) * cimagf(value);
+}
+
+/* The factor that brings it to angle 0. */
+static inline phasor to_crest(phasor value)
+{
+    const float size = cabsf(value);
+    return size > 0.0f ? conjf(value) / size : 1.0f;
+}
+
+/* The channel at this place, if the faulted phase is counted first. */
+static inline int own_first(int phase, int place)
+{
+    return place - place % 3 + (phase + place) % 3;
+}
+
+/* All their real parts, and then all their imaginary ones. Returns where they end. */
+static inline float *put_parts(const phasor *values, size_t count, float *out)
+{
+    for (size_t k = 0; k < count; k++) {
+        out[k] = crealf(values[k]);
+        out[count + k] = cimagf(values[k]);
+    }
+    return out + 2 * count;
+}
+
+/* The same, on a scale that is linear below 1 / gain and logarithmic above. */
+static inline float *put_compressed(const phasor *values, size_t count, float gain, float weight,
+                                    float *out)
+{
+    for (const float *end = put_parts(values, count, out); out < end; out++)
+        *out = weight * asinhf(gain * *out);
+    return out;
+}
+
+#define LENGTH(array) (sizeof(array) / sizeof *(array))
+
+#endif
