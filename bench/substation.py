@@ -69,29 +69,23 @@ def decoding() -> Iterator[Row]:
     yield Row("decoding 1 s of sampled values", ours_s, "open61850's decoder", theirs_s, 20)
 
 
-def _site(folder: Path) -> Path:
-    """Each feeder has a model file of its own, as it would in a substation."""
+def _site(folder: Path, models: int) -> Path:
     from hifloc.export.model_file import with_card
 
     model = credulous_model()
     lines = ["version = 1", 'name = "bench"', "[journal]", 'path = "journal.db"', "[source]"]
     lines += ['kind = "sampled-values"', f'interface = "{INTERFACE}"', f"rate_hz = {_RATE_HZ}"]
     for number in range(_FEEDERS):
-        with_card(model, model.card).save(folder / f"{number}.onnx")
+        with_card(model, model.card).save(folder / f"{number % models}.onnx")
         lines += ["[[feeder]]", f'name = "F{number}"', f'stream = "MU{number:02}"']
-        lines.append(f'model.path = "{number}.onnx"')
+        lines.append(f'model.path = "{number % models}.onnx"')
     (site := folder / "site.toml").write_text("\n".join(lines))
     return site
 
 
-def sixteen_feeders() -> Iterator[Row]:
-    if not (find_spec("open61850") and find_spec("onnx")):
-        return
-    signals = [living_feeder(_PLAYED_S, _RATE_HZ, seed) for seed in range(_FEEDERS)]
-    signals[0] = with_arc(signals[0], _ARC_FROM_S, _RATE_HZ)
-    streams = [_packets(f"MU{number:02}", each) for number, each in enumerate(signals)]
+def _live(streams: list[list[bytes]], models: int) -> Row:
     with tempfile.TemporaryDirectory() as folder, systemd(Path(folder)) as (notices, environment):
-        network, site = OwnNetwork(), _site(Path(folder))
+        network, site = OwnNetwork(), _site(Path(folder), models)
         command = [*network.launcher, sys.executable, "-m", "hifloc", "run", "--json", "--config"]
         with (
             subprocess.Popen(
@@ -122,11 +116,20 @@ def sixteen_feeders() -> Iterator[Row]:
     if (alarmed := [each["feeder"] for each in events if each["event"] == "alarm"]) != ["F0"]:
         raise SystemExit(f"F0 alone should have alarmed, and these did: {alarmed}")
     losses = sum(each.get("kind") in ("lost_frames", "overrun") for each in events)
-    yield Row(
+    return Row(
         f"1 s of {_FEEDERS} live feeders of sampled values, one in a fault",
         share,
         "one core",
         1.0,
         round(1 / _MOST_CORE, 1),
-        f"{peak_mb:.0f} MB, {losses} losses of frames",
+        f"model files: {models}; {peak_mb:.0f} MB; {losses} losses of frames",
     )
+
+
+def sixteen_feeders() -> Iterator[Row]:
+    if not (find_spec("open61850") and find_spec("onnx")):
+        return
+    signals = [living_feeder(_PLAYED_S, _RATE_HZ, seed) for seed in range(_FEEDERS)]
+    signals[0] = with_arc(signals[0], _ARC_FROM_S, _RATE_HZ)
+    streams = [_packets(f"MU{number:02}", each) for number, each in enumerate(signals)]
+    yield from (_live(streams, models) for models in (1, _FEEDERS))

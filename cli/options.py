@@ -11,9 +11,9 @@ from hifloc.edge.base.files import check_writable
 from hifloc.edge.base.text import check_encoding
 from hifloc.edge.detect.settings import DEFAULT_PICKUP_A, Settings
 from hifloc.edge.locate.model import Model, load_model
-from hifloc.hil.formats.channel_table import Reading
 
 if TYPE_CHECKING:
+    from hifloc.hil.formats.channel_table import Reading
     from hifloc.train.network.feeder import Feeder
     from hifloc.train.parallel import Workers
 
@@ -99,7 +99,9 @@ def add_streams(parser: Parser) -> None:
     )
 
 
-def reading_of(options: Options) -> Reading:
+def reading_of(options: Options) -> "Reading":
+    from hifloc.hil.formats.channel_table import Reading
+
     return Reading(options.channels, options.rate, options.encoding, getattr(options, "stream", ()))
 
 

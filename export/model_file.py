@@ -8,7 +8,7 @@ import onnx
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import ModelError
 from hifloc.edge.locate.envelope import UNSEALED, seal
-from hifloc.edge.locate.model import METADATA_KEY, Card, Model
+from hifloc.edge.locate.model import METADATA_KEY, SIGNATURES_KEY, Card, Model
 from hifloc.export.graph import Fitted, build_graph
 
 # ONNX computes in float32. This is of the scores' range, and never more than a tenth of the
@@ -17,8 +17,9 @@ _TOLERANCE = 2e-3
 
 
 def _sealed(graph: onnx.ModelProto, card: Card) -> Model:
+    signatures = {SIGNATURES_KEY: card.sensors.packed.decode()} if card.sensors else {}
     onnx.helper.set_model_props(
-        graph, {METADATA_KEY: card.to_json(), "checksum": UNSEALED.decode()}
+        graph, {METADATA_KEY: card.to_json(), **signatures, "checksum": UNSEALED.decode()}
     )
     onnx.checker.check_model(graph)
     return Model(seal(graph.SerializeToString()), "the exported model")

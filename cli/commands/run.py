@@ -18,7 +18,6 @@ from hifloc.edge.detect.settings import Settings
 from hifloc.edge.service.loop import Service
 from hifloc.edge.service.outputs.building import check_extras
 from hifloc.edge.service.site import FeederSite, RawSource, Site
-from hifloc.edge.service.site_file.reading import read_site
 
 
 def register(commands: Any) -> None:
@@ -47,6 +46,8 @@ def _site_of(options: Options) -> Site:
             f"{options.config}: sets the rate, the model and the detector; change them there, not "
             "by option"
         )
+    from hifloc.edge.service.site_file.reading import read_site
+
     site = read_site(options.config)
     if not options.stdin:
         return site

@@ -2,12 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass
-from statistics import median_low
 from typing import Any
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.arrays import Phasors, middle_two
 from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
 from hifloc.edge.detect.classifier import Classifier, Verdict
 from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS, size_of
@@ -103,7 +102,7 @@ class Incident:
         now = cycle.phasors[3 + self.track.phase, 2:ORDERS]
         self._steps_a.append(size_of(now - self._last))
         self._last = now
-        scatters = min(self._steps_a[-1], median_low(self._steps_a)) > self._least_step_a
+        scatters = min(self._steps_a[-1], middle_two(self._steps_a)[0]) > self._least_step_a
         self._unchecked_cycles = 0 if scatters else self._unchecked_cycles + 1
         self._is_known |= scatters and self.track.has_reference
         return scatters

@@ -1,11 +1,10 @@
 """Follows an arc that alarmed before a restart, by what was remembered of it."""
 
 from collections import deque
-from statistics import median_low
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.arrays import Phasors, middle_two
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier
@@ -62,7 +61,7 @@ class RestoredIncident:
         now = cycle.phasors[3 + self.track.phase, 2:ORDERS]
         self._steps_a.append(0.0 if self._last is None else float(np.linalg.norm(now - self._last)))
         self._last = now
-        return median_low(self._steps_a) > self._memory.least_step_a
+        return middle_two(self._steps_a)[0] > self._memory.least_step_a
 
     def _allow_for_the_absence(self, mean: Phasors, memory: Memory) -> None:
         """Unless the feeder is as it was when healthy, take the arc to be burning still."""

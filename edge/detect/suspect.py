@@ -1,10 +1,8 @@
 """Weighs the evidence on one change, over time, until it alarms or is dropped."""
 
-from statistics import median
-
 import numpy as np
 
-from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.arrays import Phasors, middle_two
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier
@@ -95,7 +93,8 @@ class Suspect:
         """The log odds of an arc in the newest cycles, and their RMS."""
         track = self.track
         verdict, aerial = track.judge(self._classifier), track.modes()[:, AERIAL]
-        size_a = median(np.sqrt(np.vecdot(aerial[:, 1:], aerial[:, 1:]).real / 2).tolist())
+        sizes_a = np.sqrt(np.vecdot(aerial[:, 1:], aerial[:, 1:]).real / 2)
+        size_a = sum(middle_two(sizes_a.tolist())) / 2
         is_erratic = "erratic" in verdict.evidence and (
             verdict.scatter_a > _OWN_SCATTER * track.healthy.aerial_step_a(track.phase)
         )

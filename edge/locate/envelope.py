@@ -54,13 +54,13 @@ def _fields(data: memoryview) -> Iterator[tuple[int, memoryview, memoryview]]:
     raise ValueError("it is no whole ONNX model")
 
 
-def take_apart(data: bytes) -> tuple[bytes, dict[str, str]]:
+def take_apart(data: bytes) -> tuple[bytes, dict[str, bytes]]:
     """The model without its metadata, of which onnxruntime would keep copies; and that."""
     rest, metadata = [], {}
     for number, whole, content in _fields(memoryview(data)):
         if number == _METADATA_FIELD:
-            entry = {part: str(text, "utf-8") for part, _, text in _fields(content)}
-            metadata[entry.get(1, "")] = entry.get(2, "")
+            entry = {part: bytes(text) for part, _, text in _fields(content)}
+            metadata[entry.get(1, b"").decode()] = entry.get(2, b"")
         else:
             rest.append(whole)
     return b"".join(rest), metadata

@@ -27,7 +27,7 @@ from hifloc.edge.locate.sensor_model import SensorModel
 FORMAT_VERSION = 2
 MAX_BYTES = 256_000_000
 BUNDLED_MODEL = Path(__file__).parents[1] / "ieee123.onnx"
-METADATA_KEY = "hifloc"
+METADATA_KEY, SIGNATURES_KEY = "hifloc", "signatures"
 FEATURES, EXPERT = "features", "expert"  # the graph's inputs
 OUTPUTS = ["scores", "novelty"]
 
@@ -109,10 +109,12 @@ class Card:
     def to_json(self) -> str:
         stored = {"format_version": FORMAT_VERSION, **asdict(self)}
         stored["features"]["kind"] = self.features.kind
+        if self.sensors:
+            del stored["sensors"]["packed"]  # it has its own entry, which needs no parsing
         return json.dumps(stored, default=lambda array: array.tolist(), allow_nan=False)
 
     @staticmethod
-    def from_json(stored: dict[str, Any]) -> "Card":
+    def from_json(stored: dict[str, Any], signatures: bytes) -> "Card":
         kinds: dict[str, type[Features]] = {
             kind.kind: kind for kind in (ChangeFeatures, FieldFeatures, PaperFeatures)
         }
@@ -148,7 +150,7 @@ class Card:
             feeder_map=feeder_map,
             training=stored["training"],
             largest_load_a=stored.get("largest_load_a"),
-            sensors=SensorModel.from_json(stored["sensors"]) if stored.get("sensors") else None,
+            sensors=stored.get("sensors") and SensorModel.from_json(stored["sensors"], signatures),
         )
 
 
@@ -176,7 +178,7 @@ class Model:
                 )
             if not is_intact(data):
                 raise ModelError(f"{origin}: fails its checksum: it {damaged}")
-            self.card = Card.from_json(stored)
+            self.card = Card.from_json(stored, metadata.get(SIGNATURES_KEY, b""))
         except (ValueError, KeyError, TypeError):
             raise ModelError(f"{origin}: {damaged}") from None
         try:

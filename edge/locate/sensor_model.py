@@ -57,7 +57,7 @@ class SensorModel:
     lag_weights: Floats  # [term of `lag_terms`, sensors' channel]: its angle, less the head's
     whole: Trust
     broken: Trust
-    packed: str  # the signatures, unpacked only when a sensor answers
+    packed: bytes  # the signatures in base64, unpacked only when a sensor answers
 
     @cached_property
     def first_channels(self) -> dict[str, int]:
@@ -83,7 +83,7 @@ class SensorModel:
         return unpacked
 
     @staticmethod
-    def from_json(stored: dict[str, Any]) -> "SensorModel":
+    def from_json(stored: dict[str, Any], packed: bytes) -> "SensorModel":
         fields: list[dict[str, Any]] = [
             {name: tuple(each) if isinstance(each, list) else each for name, each in own.items()}
             for own in stored["sensors"]
@@ -93,11 +93,11 @@ class SensorModel:
             np.array(stored["lag_weights"], float),
             Trust(*stored["whole"]),
             Trust(*stored["broken"]),
-            stored["packed"],
+            packed,
         )
 
 
-def pack(signatures: dict[int, Signatures]) -> str:
+def pack(signatures: dict[int, Signatures]) -> bytes:
     arrays: dict[str, Any] = {}
     for phase, own in signatures.items():
         parts = np.array([own.factors.real, own.factors.imag], np.float32)
@@ -106,7 +106,7 @@ def pack(signatures: dict[int, Signatures]) -> str:
         small["rest"] = np.sqrt(own.rest).astype(np.float16)
         arrays |= {f"{phase}{name}": each for name, each in (vars(own) | small).items()}
     np.savez_compressed(stream := io.BytesIO(), **arrays)
-    return base64.b64encode(stream.getvalue()).decode()
+    return base64.b64encode(stream.getvalue())
 
 
 def lag_terms(fundamentals: Phasors) -> Floats:

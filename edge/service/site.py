@@ -32,8 +32,7 @@ class RawSource:
     framed: bool = False
 
 
-@dataclass(frozen=True)
-class IioSource:
+class IioSource(NamedTuple):
     device: str
     trigger: str | None
     sysfs: Path
@@ -47,14 +46,12 @@ class SampledValuesSource:
     revisions: dict[str, int] = field(default_factory=dict)  # confRev, by stream
 
 
-@dataclass(frozen=True)
-class JournalSettings:
+class JournalSettings(NamedTuple):
     path: Path
     max_mb: float
 
 
-@dataclass(frozen=True)
-class CaptureSettings:
+class CaptureSettings(NamedTuple):
     folder: Path
     before_s: float
     after_s: float
@@ -76,8 +73,7 @@ class MqttSettings:
     heartbeat_s: float
 
 
-@dataclass(frozen=True)
-class Dnp3Settings:
+class Dnp3Settings(NamedTuple):
     bind: str
     port: int
     address: int
@@ -85,16 +81,14 @@ class Dnp3Settings:
     unsolicited: bool
 
 
-@dataclass(frozen=True)
-class ContactSettings:
+class ContactSettings(NamedTuple):
     chip: Path
     line: int
     active_low: bool
     latched: bool = False
 
 
-@dataclass(frozen=True)
-class GooseSettings:
+class GooseSettings(NamedTuple):
     interface: str
     ied: str
     app_id: int
@@ -105,14 +99,12 @@ class GooseSettings:
     longest_ms: int  # between repetitions
 
 
-@dataclass(frozen=True)
-class PageSettings:
+class PageSettings(NamedTuple):
     bind: str
     port: int
 
 
-@dataclass(frozen=True)
-class SensorsSettings:
+class SensorsSettings(NamedTuple):
     """A head's, of its line sensors."""
 
     buses: tuple[str, ...] | None  # None is all of the model's

@@ -194,7 +194,7 @@ def lower_half(current_a: ArrayLike, voltage_v: ArrayLike) -> tuple[Floats, Floa
     return current[index], voltage[index]
 
 
-def add_noise(values: ArrayLike, share: ArrayLike, rng: np.random.Generator) -> Floats:
+def add_noise(values: ArrayLike, share: ArrayLike, rng: "np.random.Generator") -> Floats:
     """Gaussian noise in proportion to each measurement: `share` 0.02 is a sigma of 2 %."""
     clean = np.asarray(values, float)
     noisy: Floats = clean * (1 + np.asarray(share, float) * rng.standard_normal(clean.shape))

@@ -5,7 +5,7 @@ import re
 import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import quote
@@ -54,7 +54,7 @@ class Capture:
 
     def __init__(self, site: Site, feeder: FeederSite, trouble: Trouble) -> None:
         assert site.capture
-        self._settings = replace(site.capture, folder=folder_of(site.capture, feeder.name))
+        self._settings = site.capture._replace(folder=folder_of(site.capture, feeder.name))
         self._site, self._feeder, self._trouble = site, feeder, trouble
         self._blocks: deque[tuple[int, Floats]] = (
             deque()

@@ -1,7 +1,7 @@
 """The durable record of events: one SQLite file, bounded in size."""
 
 import json
-import secrets
+import os
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
@@ -134,7 +134,7 @@ class Journal:
     def _set_aside(self, error: Exception) -> str:
         path = self._settings.path
         aside = path.with_name(
-            f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(2)}"
+            f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{os.urandom(2).hex()}"
         )
         with suppress(FileNotFoundError):  # what SQLite keeps beside it, to undo a change
             Path(f"{path}-journal").rename(f"{aside}-journal")
