@@ -30,8 +30,9 @@ hifloc_status hifloc_average(const float *cycles, size_t count, float *mean, hif
 /* ---- One change of current, through its cycles ---- */
 
 /* For each of `rows` runs currents[rows][count][HIFLOC_MODE_ORDERS][2]: the median change of
- * harmonics 2 to 13 from one cycle to the next. */
-hifloc_status hifloc_scatter(const float *currents, size_t rows, size_t count, float *scatters_a);
+ * harmonics 2 to 13 from one cycle to the next. They may be of any length, with scratch[count]. */
+hifloc_status hifloc_scatter(const float *currents, size_t rows, size_t count, float *scratch,
+                             float *scatters_a);
 
 /* Where a step of load came with an arc, the arc's fundamental is not known. This gives
  * modes[count] a usual one for their harmonics and scatter: right to a factor of two. */

@@ -21,9 +21,8 @@ void hifloc_typical(const hifloc_modes *modes, size_t count, hifloc_modes *mean)
     memcpy(mean, sums, sizeof sums);
 }
 
-static float median_step(const float *currents, size_t count, size_t stride)
+static float median_step(const float *currents, size_t count, size_t stride, float *steps)
 {
-    float steps[MOST];
     for (size_t n = 1; n < count; n++)
         steps[n - 1] = harmonic_distance(currents + n * stride, currents + (n - 1) * stride);
     return count > 1 ? quantile(steps, count - 1, 0.5) : 0.0f;
@@ -31,15 +30,18 @@ static float median_step(const float *currents, size_t count, size_t stride)
 
 float hifloc_aerial_scatter(const hifloc_modes *modes, size_t count)
 {
-    return median_step((const float *)modes, count, PARTS);
+    float steps[MOST];
+    return median_step((const float *)modes, count, PARTS, steps);
 }
 
-hifloc_status hifloc_scatter(const float *currents, size_t rows, size_t count, float *scatters_a)
+hifloc_status hifloc_scatter(const float *currents, size_t rows, size_t count, float *scratch,
+                             float *scatters_a)
 {
-    if (!currents || !scatters_a || count > MOST)
+    if (!currents || !scratch || !scatters_a)
         return HIFLOC_BAD_ARGUMENT;
     for (size_t row = 0; row < rows; row++)
-        scatters_a[row] = median_step(currents + row * count * 2 * ORDERS, count, 2 * ORDERS);
+        scatters_a[row] =
+            median_step(currents + row * count * 2 * ORDERS, count, 2 * ORDERS, scratch);
     return HIFLOC_OK;
 }
 

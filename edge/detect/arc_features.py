@@ -32,7 +32,8 @@ def scatter_a(currents: Phasors) -> Floats:
     """[case]: the median change of harmonics 2 to 13 between cycles [case, cycle, order]."""
     cases, cycles, _ = currents.shape
     scatters_a, parts = np.empty(cases, np.float32), phasors_of(currents[..., :ORDERS], (ORDERS,))
-    check_run(lib.hifloc_scatter(parts, cases, cycles, floats_of(scatters_a)))
+    scratch = ffi.new("float[]", cycles)
+    check_run(lib.hifloc_scatter(parts, cases, cycles, scratch, floats_of(scatters_a)))
     return scatters_a
 
 

@@ -24,9 +24,12 @@ def test_the_columns_are_numpys(seed, cycles, size_a, is_stepped):
     figures = size_a * np.array([0.01, 0.0, 0.0]), np.array([30, 2, 0]), is_stepped
     expected = numpy_features.arc_features(modes, *figures)
     np.testing.assert_allclose(arc_features(modes, *figures), expected, atol=2e-3)
-    np.testing.assert_allclose(
-        scatter_a(modes[:, :, 0]), numpy_features.scatter_a(modes[:, :, 0]), rtol=1e-4
-    )
+
+
+@given(seeds, st.integers(2, 2000))
+def test_the_scatter_of_a_run_of_any_length_is_numpys(seed, cycles):
+    currents = noise(np.random.default_rng(seed), 2, cycles, 32)
+    np.testing.assert_allclose(scatter_a(currents), numpy_features.scatter_a(currents), rtol=1e-4)
 
 
 @given(seeds, st.integers(20, 64), st.floats(0.01, 1))
