@@ -24,6 +24,8 @@ _DOUBT_LOG_ODDS, _FLAT_TOPPED = 4.0, 0.15  # the second is of its third harmonic
 _TRIED_FUNDAMENTALS = np.outer(
     [0.7, 1.0, 1.4, 1.9], np.exp([-0.02j, -0.12j])
 ).ravel()  # by the guess
+_CORRECTED_RAD = 0.1  # a power factor of 0.995; PV and load that go together seldom leave that
+_BEYOND_THE_GUESS = 2.5  # which is right to a factor of two
 _LEAST_DISTORTION, _OVER_CALM = 0.12, 1.3
 
 
@@ -93,7 +95,12 @@ class SteppedTrack(ArcTrack):
         if is_distorted and draws_power(-mean[AERIAL, 1], 0) and new_a < _NEW_HARMONICS * old_a:
             return -_DOUBT_LOG_ODDS
         modes, healthy = self.modes(), self.healthy
-        added_a = modes[:, AERIAL, 1].mean() * (_TRIED_FUNDAMENTALS - 1)
+        guess_a = modes[:, AERIAL, 1].mean()
+        # And a charger that corrects its power factor is a resistor beside a small arc.
+        is_resistive = abs(np.angle(mean[AERIAL, 1])) < _CORRECTED_RAD
+        if is_resistive and abs(mean[AERIAL, 1]) > _BEYOND_THE_GUESS * abs(guess_a):
+            return -_DOUBT_LOG_ODDS
+        added_a = guess_a * (_TRIED_FUNDAMENTALS - 1)
         best = classifier.best_log_odds(modes, added_a, healthy.noise_a, healthy.cycles)
         return max(best - verdict.log_odds, 0) / 2
 

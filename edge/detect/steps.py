@@ -15,6 +15,7 @@ SETTLING_CYCLES = 5  # after the one that it began in
 _EDGE_CYCLES = 3  # before it: so few that the feeder's wander hardly adds to it
 _LONGEST_FALL_S = 2.5  # a conductor takes up to 1.5 s, and may bounce
 _UNDONE_WITHIN_S = 10.0
+_TAKEN_BACK_SHARE = 0.1  # of a step, by which its undoing may differ: a fault's offset decays
 _KEPT = 32
 _STEADY_VOLTAGE = 0.08
 _UNSETTLED_SHARE = 0.3  # of the step, by which a cycle may be off its way
@@ -128,15 +129,25 @@ class Steps:
         self._recent.append(Step(onset_s, before, after, current_a, bool(is_clean)))
         return self._recent[-1]
 
+    def _shares_before(self, step: Step) -> list[complex]:
+        """The steps of the last few seconds on its phase, per unit of it."""
+        return [
+            each.current_a[step.phase] / step.current_a[step.phase]
+            for each in self._recent
+            if each.onset_s > step.onset_s - _UNDONE_WITHIN_S
+        ]
+
+    def is_switching_off(self, step: Step) -> bool:
+        """Whether it takes back just what came on shortly before, and so hides nothing new."""
+        return step.current_a[step.phase].real < 0 and any(
+            abs(share + 1) < _TAKEN_BACK_SHARE for share in self._shares_before(step)
+        )
+
     def is_unexplained_loss(self, step: Step) -> bool:
         """On one phase, and not the end of something that came on shortly before: a fault that a
         fuse has cleared, or an arc that has gone out."""
         own_a, others_a = step.current_a[step.phase], np.sort(np.abs(step.current_a))[1]
-        is_undoing = any(
-            each.onset_s > step.onset_s - _UNDONE_WITHIN_S
-            and (each.current_a[step.phase] / own_a).real < -_UNSETTLED_SHARE
-            for each in self._recent
-        )
+        is_undoing = any(share.real < -_UNSETTLED_SHARE for share in self._shares_before(step))
         is_alone = others_a < _ALONE_SHARE * abs(own_a)
         # A bank that switches, or a core that saturates, moves no real power.
         is_power = own_a.real < -_LEAST_POWER_FACTOR * abs(own_a)

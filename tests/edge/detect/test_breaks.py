@@ -84,6 +84,24 @@ def test_a_fuse_that_clears_a_fault_is_no_open_conductor(fault_a, fault_s):
     assert not {"open_conductor", "alarm"} & set(kinds(signal.events()))
 
 
+@pytest.mark.parametrize("lag_rad", [0.3, 0.9])
+@pytest.mark.parametrize("flat_from", [0.35, 0.5])
+def test_the_end_of_a_flat_topped_fault_that_barely_sags_is_no_break(lag_rad, flat_from):
+    signal = Signal(1.5)
+    during, wave = signal.between(0.4, 0.6), np.cos(signal.angle[:, 0])
+    offset_a = 600 * np.exp(-np.abs(signal.t - 0.4) / 0.025)
+    signal.i[:, 0] += during * (offset_a + 25 * wave.clip(-flat_from, flat_from))
+    assert not named(signal.load(during, 600, lag_rad=lag_rad).events(), "alarm")
+
+
+@pytest.mark.parametrize("size_a", [20, 40, 80])
+def test_a_charger_with_a_short_dead_band_is_no_break(size_a):
+    signal = Signal(2)
+    wave = np.cos(signal.angle[:, 0])
+    signal.i[:, 0] += signal.between(0.4) * size_a * (wave - 0.35 * wave.clip(-0.3, 0.3))
+    assert not named(signal.events(), "alarm")
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_lateral_that_takes_its_harmonics_with_it_does_not_alarm(seed):
     signal, rng = broken(60), np.random.default_rng(seed)
