@@ -24,6 +24,8 @@ class Novelty(Protocol):
     def matrix(self) -> Floats: ...
     @property
     def offsets(self) -> Floats: ...
+    @property
+    def handicaps(self) -> Floats: ...
     def __call__(self, features: Floats) -> Floats: ...
 
 
@@ -136,7 +138,7 @@ def _expert_graph(fitted: Fitted, width: int, prefix: str) -> onnx.GraphProto:
     )
     add(
         "ReduceMin",
-        add("ReduceMean", clusters, axes=[2], keepdims=0),
+        add("Add", add("ReduceMean", clusters, axes=[2], keepdims=0), novelty.handicaps),
         output=OUTPUTS[1],
         axes=[1],
         keepdims=0,

@@ -42,7 +42,7 @@ _VIEWS = 2  # of each fault, through other sensors: far cheaper than another fau
 _SPLIT_FROM = 200  # faults a site, from which plain ones have an expert of their own
 _WIDTHS, _PASSES = (160, 128, 128, 128), 5
 # Training ranges so far beyond the field benchmark that its last few per cent hold other feeders.
-_NOVELTY_QUANTILE = 0.96
+_NOVELTY_QUANTILE = 0.975
 # Of each kind of fault, over the whole range of training. The rest of nine in ten is for faults
 # that do not alarm, and for arcs and feeders unlike any trained on.
 _LIST_COVERAGE = 0.93

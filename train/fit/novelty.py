@@ -10,17 +10,24 @@ from hifloc.edge.base.arrays import Floats, Integers
 
 @dataclass(frozen=True)
 class Novelty:
-    """The least mean square of (leading features - centre) @ matrix - offsets, over clusters."""
+    """The least, over clusters, of a handicap plus the mean square of
+    (leading features - centre) @ matrix - offsets."""
 
     centre: Floats  # [column]
     matrix: Floats  # [column, cluster * column]
     offsets: Floats  # [cluster, column]
+    handicaps: Floats  # [cluster]
 
     @staticmethod
-    def _of(centre: Floats, spread: Floats, means: Floats, whiteners: Floats) -> "Novelty":
+    def _of(
+        centre: Floats, spread: Floats, means: Floats, whiteners: Floats, shares: Floats
+    ) -> "Novelty":
         matrix = np.hstack(list(whiteners)) / spread[:, None]
         offsets = np.einsum("ki,kij->kj", means, whiteners)
-        return Novelty(*(array.astype(np.float32) for array in (centre, matrix, offsets)))
+        # Its log density: or a wide cluster of a few odd faults would take in other feeders.
+        logs = np.log(shares) + np.linalg.slogdet(whiteners).logabsdet
+        arrays = centre, matrix, offsets, 2 * (logs.max() - logs) / len(centre)
+        return Novelty(*(array.astype(np.float32) for array in arrays))
 
     @staticmethod
     def of_mixture(features: Floats, seed: int) -> "Novelty":
@@ -30,7 +37,9 @@ class Novelty:
         clusters = int(np.clip(len(samples) // 600, 1, 48))
         mixture = GaussianMixture(clusters, reg_covar=3e-4, max_iter=15, random_state=seed)
         mixture.fit((samples - centre) / spread)
-        return Novelty._of(centre, spread, mixture.means_, mixture.precisions_cholesky_)
+        return Novelty._of(
+            centre, spread, mixture.means_, mixture.precisions_cholesky_, mixture.weights_
+        )
 
     @staticmethod
     def of_groups(features: Floats, groups: Integers) -> "Novelty":
@@ -44,10 +53,11 @@ class Novelty:
         means = np.array([scaled[index == k].mean(axis=0) for k in range(index.max() + 1)])
         within = np.atleast_2d(np.cov(scaled - means[index], rowvar=False))
         whitener = np.linalg.cholesky(np.linalg.inv(within + 1e-3 * np.eye(len(within))))
-        return Novelty._of(centre, spread, means, np.array([whitener] * len(means)))
+        whiteners = np.array([whitener] * len(means))
+        return Novelty._of(centre, spread, means, whiteners, np.ones(len(means)))
 
     def __call__(self, features: Floats) -> Floats:
         whitened = (features[:, : len(self.centre)] - self.centre) @ self.matrix
         squares = (whitened.reshape(-1, *self.offsets.shape) - self.offsets) ** 2
-        distances: Floats = squares.mean(axis=2).min(axis=1)
+        distances: Floats = (squares.mean(axis=2) + self.handicaps).min(axis=1)
         return distances
