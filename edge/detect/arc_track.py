@@ -162,9 +162,8 @@ class ArcTrack:
             return
         self.load_moved[3:, 1] += moved_a
         # The cycle between holds only part of the step, so it is evidence of nothing.
-        if self.evidence[-1] is self.window[-1] is not earlier:
+        if self.window[-1] is not earlier and self.window.pop() is self.evidence[-1]:
             self.evidence.pop()
-        self.window[-1] = earlier
 
     def modes(self) -> Phasors:
         """Of the newest burning cycles."""

@@ -97,3 +97,11 @@ def test_a_feeder_that_wanders_cannot_lift_an_arcs_shape_over_the_pickup(seed):
     signal = wandering(Signal(90, rate_hz=3840), seed)
     signal.arc(signal.between(20) * (signal.t % 5 < 1), ohm=600)  # 2.7 A, fourteen times
     assert not named(signal.events(), "alarm")
+
+
+def test_an_arc_on_a_load_that_ramps_is_judged_on_cycles_that_differ():
+    signal = Signal(1.2)
+    signal.load(np.maximum(signal.t - 0.45, 0), 90, (1,))
+    alarm = named(signal.arc(signal.between(0.4)).events(), "alarm")[0]
+    assert alarm["phase"] == "A"
+    assert alarm["arc"]["scatter_share"] > 0.005  # the noise's, which copies of one cycle lack
