@@ -9,7 +9,8 @@ from hifloc.report.markup import table, tag, write_page
 from hifloc.report.wording import distance
 
 ESTIMATE = (
-    "These are estimates from the feeder's layout, good to about a third. Training measures them."
+    "These estimates from the feeder's layout rank the places, but their metres can be off by a "
+    "factor of two or more. Training measures them."
 )
 
 

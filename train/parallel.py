@@ -1,6 +1,7 @@
 """Running jobs through joblib, here or on a Dask cluster, behind a progress bar."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -50,7 +51,9 @@ class Workers:
     @contextmanager
     def _backend(self) -> Iterator[None]:
         if self.dask is None:
-            with parallel_config("loky", inner_max_num_threads=1):
+            with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
+                # joblib replaces a worker that a large feeder has made grow, and loses no job.
+                warnings.filterwarnings("ignore", "A worker stopped while some jobs")
                 yield
             return
         try:

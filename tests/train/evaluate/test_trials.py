@@ -31,7 +31,7 @@ def test_another_feeder_at_the_same_voltage_is_mostly_not_located(data, bundled)
     other = Feeder.load(data / "opendss/13Bus/IEEE13Nodeckt.dss")
     scores = summarise(run_scenarios(Watcher(bundled), other, Scenario(), 58, 0, HERE), None)
     assert scores["alarmed"] > 0.95
-    assert scores["located"] < 0.45
+    assert scores["located"] < 0.3
 
 
 def test_a_sample_of_disturbances_gives_no_alarm(feeder):
