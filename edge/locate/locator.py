@@ -109,8 +109,8 @@ def search_list(
 ) -> dict[str, Any]:
     mass, sensed = card.list_mass, {}
     if card.sensors and heard and heard.used:
-        trust = card.sensors.trust(heard)
-        probabilities, mass = fuse(probabilities, heard, trust.weights), trust.list_mass
+        probabilities = fuse(probabilities, heard, card.sensors.trust(heard).weights)
+        mass = card.sensors.list_mass(heard, mass)
         sensed = {"sensors": list(heard.used), "without_voltage": list(heard.without_voltage)}
     ranking = rank(probabilities, expert, card.feeder_map)
     candidates, chances = [], probabilities.tolist()

@@ -70,6 +70,11 @@ class SensorModel:
     def trust(self, heard: Heard) -> Trust:
         return self.broken if heard.is_broken else self.whole
 
+    def list_mass(self, heard: Heard, heads_mass: float) -> float:
+        """Beside a misfit the rest may be misled, so the list must hold by the head's word too."""
+        for_the_head = 1 - _MISLED_BESIDE_A_MISFIT * (1 - heads_mass)
+        return max(self.trust(heard).list_mass, for_the_head * heard.has_misfit)
+
     @cached_property
     def signatures(self) -> dict[int, Signatures]:
         """By phase."""

@@ -22,7 +22,9 @@ def play(running, path, began_s):
     def put(block):
         running.send(frames[block].tobytes())
 
-    threading.Thread(target=pace, args=(numbers, 7680, 1, put, began_s + rows[0, 0])).start()
+    player = threading.Thread(target=pace, args=(numbers, 7680, 1, put, began_s + rows[0, 0]))
+    player.start()
+    return player
 
 
 def test_answers_come_as_an_update_and_a_dead_sensor_is_left_out(
@@ -50,15 +52,14 @@ def test_answers_come_as_an_update_and_a_dead_sensor_is_left_out(
     assert {topic.rpartition("/")[2] for topic, *_ in heard if "sensors" in topic} == {"heartbeat"}
 
     began_s = time.monotonic() + 1
-    for running, path in [
-        (head, head_file),
-        *((each, files[bus]) for bus, each in sensors.items()),
-    ]:
-        play(running, path, began_s)
+    players = [play(each, files[bus], began_s) for bus, each in sensors.items()]
+    players.append(play(head, head_file, began_s))
     update = head.wait_for(event="update", sensors=["250", "66", "450"])
     with urllib.request.urlopen(f"http://127.0.0.1:{port}/") as page:
         assert b"it is silent" in page.read()
     head.wait_for(event="clear")
+    for player in players:
+        player.join()
     (alarm,) = head.seen(event="alarm")
     assert "100" in [each["bus"] for each in update["candidates"]]
     assert (alarm.get("sensors"), update["search_m"] < alarm["search_m"]) == (None, True)
