@@ -76,7 +76,9 @@ class BreakWatch:
             each.track.phase == track.phase and each.track.burning and each.is_plausible
             for each in others
         )
-        if is_small or yields or holds_the_arc(track.healthy, track):
+        # Where power rose a load may have come on, and among many looks it has a few good ones.
+        is_doubtful = suspect.mean_log_odds < _ALARM_LOG_ODDS and track.net_a.real > 0
+        if is_small or is_doubtful or yields or holds_the_arc(track.healthy, track):
             return None
         return (
             None if comes_from_upstream(np.array(track.window) - track.healthy.phasors) else track

@@ -28,18 +28,24 @@ class Suspect:
         self, track: ArcTrack, confirm_s: float, classifier: Classifier, wander: Wander
     ) -> None:
         self.track = track
-        self.log_odds: float | None = None  # over its looks so far
+        self.log_odds: float | None = None  # over its latest looks
         self.is_arc_like = False
         self.ready_looks = 0  # in which it would have alarmed
         self._confirm_s, self._classifier, self._wander = confirm_s, classifier, wander
         self._next_look = 0
         self._sizes_a: list[float] = []  # RMS, at each look
+        self._total_log_odds = 0.0
         self._acquitted: Phasors | None = None  # its harmonics when it was found to be a load
         self._rested_s = 0.0
 
     @property
     def is_plausible(self) -> bool:
         return self.log_odds is None or self.log_odds > _HOPELESS_LOG_ODDS
+
+    @property
+    def mean_log_odds(self) -> float:
+        """Of all its looks."""
+        return self._total_log_odds / max(len(self._sizes_a), 1)
 
     @property
     def is_resting(self) -> bool:
@@ -76,6 +82,7 @@ class Suspect:
             return False
         newest, size_a = self._look()
         self._sizes_a.append(size_a)
+        self._total_log_odds += newest
         earlier = newest if self.log_odds is None else max(self.log_odds, _HOPELESS_LOG_ODDS)
         self.log_odds = _NEWEST_WEIGHT * newest + (1 - _NEWEST_WEIGHT) * earlier
         self.is_arc_like |= self.log_odds > _DOUBTFUL_LOG_ODDS

@@ -45,6 +45,13 @@ def test_a_sample_of_disturbances_gives_no_alarm(feeder):
         assert next(iter(result["by_kind"][name]["reported_as"])) == kind
 
 
+def test_a_computer_that_leads_and_draws_in_bursts_is_no_broken_conductor(data, feeder):
+    loads = [each for each in read_folder(data / "measured")[1] if each.name == "desktop computer"]
+    trial = played.Trial(7, (2.5, 30), 2.5, False)
+    results = played.play_cases(Watcher(), feeder, trial, loads[1:], 24, 1, HERE)
+    assert [each["alarm"] for each in results] == [None] * 24
+
+
 def test_households_of_measured_loads_give_no_alarm_and_few_events(data, feeder):
     result = run_wander(Watcher(), feeder, read_folder(data / "measured")[1], 0.1, 7, HERE)
     assert result["alarms"] == 0
