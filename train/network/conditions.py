@@ -204,21 +204,21 @@ def training_conditions(circuit: Circuit, is_field: Mask, rng: np.random.Generat
     _in_the_field(drawn, circuit, lambda: is_field & (rng.random(count) < 0.8), rng, 1.15)
     is_misdrawn = ~is_field & (rng.random(count) < 0.25)
     drawn.line_lengths *= 1 + is_misdrawn * rng.uniform(-0.12, 0.12, count)
-    regulates = rng.random(count) < np.where(is_field, 0.4, 0.12)
-    # As a study's loads, or as measured ones: real power goes with about the voltage, and reactive
-    # power with its square to its fourth power.
-    studied, measured = (
-        np.minimum(rng.uniform(0, 1.6, count), 1),
-        rng.uniform((0.3, -0.9), (0.8, 0.1), (count, 2)),
-    )
-    drawn.holds_power = regulates.astype(float) * np.where(
-        rng.random(count) < 0.45, studied, measured.T
-    )
+    drawn.holds_power = holding_power(rng.random(count) < np.where(is_field, 0.4, 0.12), rng)
     kinds = np.where(
         is_field, rng.integers(3, size=count), rng.choice(3, count, p=[0.15, 0.65, 0.2])
     )
     _set_inverters(drawn, kinds, rng.random(count) < 0.5, rng)
     return drawn
+
+
+def holding_power(regulates: Mask, rng: np.random.Generator) -> Floats:
+    """As a study's loads, or as measured ones: real power goes with about the voltage, and reactive
+    power with its square to its fourth power."""
+    count = len(regulates)
+    studied = np.minimum(rng.uniform(0, 1.6, count), 1)
+    measured = rng.uniform((0.3, -0.9), (0.8, 0.1), (count, 2))
+    return regulates.astype(float) * np.where(rng.random(count) < 0.45, studied, measured.T)
 
 
 def supply_distortion(strength: Floats, rng: np.random.Generator) -> Phasors:

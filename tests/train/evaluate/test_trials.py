@@ -1,5 +1,6 @@
 import pytest
 
+from counterparts.harmonic_study import study
 from hifloc.train.evaluate.detector import played
 from hifloc.train.evaluate.detector.after_training import warnings_of
 from hifloc.train.evaluate.detector.false_alarms import run_nuisances, run_wander
@@ -32,6 +33,11 @@ def test_another_feeder_at_the_same_voltage_is_mostly_not_located(data, bundled)
     scores = summarise(run_scenarios(Watcher(bundled), other, Scenario(), 58, 0, HERE), None)
     assert scores["alarmed"] > 0.95
     assert scores["located"] < 0.3
+
+
+def test_arcs_of_a_harmonic_study_in_opendss_alarm(data):
+    # Their halves are exactly alike, and this feeder's loads hold their power and damp it.
+    assert study(data / "opendss/J1/Master_withPV.dss", None, 20)["alarmed"] >= 0.95
 
 
 def test_a_sample_of_disturbances_gives_no_alarm(feeder):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.detect.phase_change import ORDERS
-from hifloc.train.network.conditions import Conditions, varied_conditions
+from hifloc.train.network.conditions import Conditions, holding_power, varied_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.response import Response
 from hifloc.train.simulate.currents.playing import Paths
@@ -16,10 +16,14 @@ from hifloc.train.simulate.training_set import conditions_per_batch
 
 _GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
 _HIGHEST_ORDER = ORDERS + 2
+_REGULATING_SHARE = 0.6  # of feeders, whose loads are more than impedances at the fundamental
+_RURAL_SHARE, _DAMPED_SHARE = 0.3, 0.35
 
 
 def _as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
-    return varied_conditions(feeder.circuit, count, rng)
+    drawn = varied_conditions(feeder.circuit, count, rng)
+    drawn.holds_power = holding_power(rng.random(count) < _REGULATING_SHARE, rng)
+    return drawn
 
 
 def _any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
@@ -28,7 +32,7 @@ def _any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditi
     def between(low: float, high: float, *rows: int) -> Floats:
         return np.exp(rng.uniform(np.log(low), np.log(high), (*rows, count)))
 
-    drawn = varied_conditions(feeder.circuit, count, rng)
+    drawn = _as_it_varies(feeder, count, rng)
     banks = len(feeder.circuit.banks)
     drawn.source_z = np.where(rng.random(count) < 0.1, between(0.001, 0.3), between(0.4, 3.5))
     drawn.line_lengths *= between(0.35, 3) * between(0.6, 1.6, len(feeder.circuit.lines))
@@ -37,16 +41,22 @@ def _any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditi
         0.4, 2.2, banks
     )
     drawn.motor_share = rng.uniform(0, 0.6, count) * (rng.random(count) < 0.5)
+    # Long and well damped, a feeder delays an arc's harmonics and does not swell them.
+    is_rural = rng.random(count) < _RURAL_SHARE
+    drawn.line_lengths *= np.where(is_rural, between(1.5, 3) / drawn.line_lengths.mean(axis=0), 1)
+    drawn.load_legs *= np.where(is_rural, between(0.7, 2) / drawn.load_legs.mean(axis=0), 1)
     return drawn
 
 
-def _inverters(response: Response) -> Phasors:
-    """[case, channel, 1]: their answer to a fundamental that is in phase. It can turn the change
-    by 8 degrees, which is as much as tells an arc from a charger."""
-    in_phase = response.open_v[..., :1] / np.abs(response.open_v[..., :1])
-    current = in_phase * (np.arange(ORDERS) == 1)
-    answer: Phasors = inverters_change(response, current)[..., 0] / in_phase
-    return answer.reshape(-1, 6, 1)
+def _fundamental(response: Response, has_pv: bool) -> Phasors:
+    """[case, channel, 1]: its transfer when in phase, as inverters and loads answer it. They can
+    turn the change by 8 degrees, which is as much as tells an arc from a charger."""
+    transfer = response.transfer[..., 0]
+    if has_pv:
+        in_phase = response.open_v[..., :1] / np.abs(response.open_v[..., :1])
+        current = in_phase * (np.arange(ORDERS) == 1)
+        transfer = transfer + inverters_change(response, current)[..., 0] / in_phase
+    return transfer.reshape(-1, 6, 1)
 
 
 def paths_on(
@@ -66,11 +76,9 @@ def paths_on(
         drawn = draw(feeder, count, rng)
         at_load_end = np.zeros(chosen.shape, bool) if is_broken else None
         paths = Paths.of(feeder, drawn, chosen, _HIGHEST_ORDER, at_load_end)
-        if feeder.circuit.pv:
-            is_fundamental = np.abs(paths.orders - 1) < 0.5
-            paths.transfer[..., is_fundamental] += _inverters(
-                feeder.respond(drawn, chosen, at_load_end)
-            )
+        first = _fundamental(feeder.respond(drawn, chosen, at_load_end), bool(feeder.circuit.pv))
+        added = first - paths.between(paths.transfer, np.ones(1))
+        paths.transfer[..., np.abs(paths.orders - 1) < 0.5] += added
         phases = (feeder.site_phases[chosen].reshape(-1, 1) + np.arange(3)) % 3
         transfer = paths.transfer[np.arange(len(phases))[:, None], np.hstack([phases, phases + 3])]
         transfer[:, :3] /= feeder.circuit.peak_v(feeder.topology.head)
@@ -93,6 +101,11 @@ def general_paths(rng: np.random.Generator) -> Paths:
     ]
     impedance = np.concatenate([each.impedance_pu for each in parts])
     transfer = np.concatenate([each.transfer for each in parts])
+    # Inverters and filters may damp the harmonics, and leave the fundamental without that delay.
+    undone = rng.uniform(0, 0.7, len(transfer)) * (rng.random(len(transfer)) < _DAMPED_SHARE)
+    lag_rad = -np.angle(transfer[:, 3, parts[0].orders.searchsorted(1)])
+    turns = np.exp(1j * undone * lag_rad)[:, None, None]
+    transfer[:, 3:, np.abs(parts[0].orders - 1) < 0.5] *= turns
     is_stiff = rng.random(len(impedance)) < 0.06
     impedance[is_stiff], transfer[is_stiff] = 0, np.eye(6)[3, :, None]
     return Paths(parts[0].orders, impedance, transfer)

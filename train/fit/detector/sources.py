@@ -33,6 +33,7 @@ _GOING_OFF: dict[appliances.Family, tuple[float, str]] = {
     appliances.flat_topped: (0.2, "load"),
 }
 _TURNED_UP_SHARE = 0.05
+_STIFF_SHARE = 0.3  # of arcs, that ignore their own voltage, as in a harmonic study
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def draw_arcs(grid: Grid, erratic: bool) -> Sources:
         stray += grid.sometimes(0.3) * appliances.some_harmonics(grid, grid.between(0.005, 0.05))
         stray += grid.uniform(-0.15, 0.15) * grid.sometimes(0.25) * np.cos(grid.angle)
         current += grid.flat(stray) * envelope * size
-    return Sources(current, drawn.answer.scaled(envelope), before, labels)
+    answers = ~grid.sometimes(_STIFF_SHARE)[:, 0]
+    return Sources(current, drawn.answer.scaled(envelope * answers), before, labels)
 
 
 def draw_loads(grid: Grid, may_go_off: bool = False) -> Sources:

@@ -51,16 +51,18 @@ def _burn(
     return ArcCurrents(grid.flat(current), answer, has_dead_band)
 
 
-def _lopsided(grid: Grid, most: float) -> Floats:
-    return 1 + grid.uniform(-most, most) * grid.side
+def _lopsided(grid: Grid, most: Floats | float) -> Floats:
+    return 1 + (most * grid.uniform(-1, 1)).astype(np.float32) * grid.side
 
 
 def steady_arcs(grid: Grid) -> ArcCurrents:
     """Half are the paper's exactly. A third of them waver by a few percent."""
     is_odd, jitter = grid.sometimes(0.45), grid.between(0.005, 0.1) * grid.sometimes(0.3)
     drop_pu = np.where(grid.sometimes(0.8), grid.uniform(0.13, 0.52), grid.uniform(0.11, 0.6))
-    drop_pu = drop_pu * _lopsided(grid, 0.09) * np.exp(jitter * grid.wavering() / 2)
-    gain = _lopsided(grid, 0.09) * np.exp(jitter * grid.wavering())
+    # Were they all lopsided, the classifier would take even harmonics for part of an arc.
+    unequal = 0.09 * ~grid.sometimes(0.35)
+    drop_pu = drop_pu * _lopsided(grid, unequal) * np.exp(jitter * grid.wavering() / 2)
+    gain = _lopsided(grid, unequal) * np.exp(jitter * grid.wavering())
     delay_rad = grid.uniform(0, 0.35) * (is_odd & grid.sometimes(0.55))
     strike_rad = (np.arcsin(drop_pu) + delay_rad) * (delay_rad > 0)
     exponent = np.exp(grid.uniform(-0.35, 0.4) * (is_odd & grid.sometimes(0.4)))
