@@ -76,8 +76,8 @@ class BreakWatch:
             each.track.phase == track.phase and each.track.burning and each.is_plausible
             for each in others
         )
-        # Where power rose a load may have come on, and among many looks it has a few good ones.
-        is_doubtful = suspect.mean_log_odds < _ALARM_LOG_ODDS and track.net_a.real > 0
+        # Among many looks, a load that draws in bursts has a few good ones.
+        is_doubtful = suspect.mean_log_odds < _ALARM_LOG_ODDS and track.may_be_bursting_load
         if is_small or is_doubtful or yields or holds_the_arc(track.healthy, track):
             return None
         return (

@@ -31,6 +31,7 @@ _STEP_SHARE = 0.3  # of the pickup: the part of it that an arc's first cycle may
 _MOST_SUSPECTS = 3  # on a phase: a load, an arc on top of it, and one that is building up
 _TWIN_SHARE = 0.1  # references that differ by less than this of the change are one state
 _START_CYCLES = 8  # by which a change that began in the first few has a suspect, or never will
+_OUTAGE_CYCLES = 10  # unusable in a row: sooner than any breaker recloses, longer than a slip
 _ALONE_SHARE = 0.3  # of one phase's change, that the others may have
 _BEGUN_SHARE = 0.05  # of the change, from which a cycle counts as holding its start
 # An arc that keeps coming back is held for longer each time, so that it stays one incident.
@@ -60,7 +61,7 @@ class Detector:
         self._looked = 0  # and that the restless watch has not seen
         self._changed = self._searched = 0  # the last cycles that were
         self._was_moving, self._was_parted = True, False
-        self._count = 0
+        self._count = self._interrupted_cycles = 0
         self._hold_s = [settings.clear_s] * 3
         self._cleared_s = [-np.inf] * 3
 
@@ -82,6 +83,7 @@ class Detector:
     def interrupt(self, cycle: kernel.Cycle) -> None:
         """This cycle is of no use. What came before it stays as a reference."""
         number = cycle.number
+        self._interrupted_cycles += 1
         if not (self.pickup_a or cycle.flags & kernel.UNLOCKED):
             self._set_pickup(cycle)
         self._remember(number - 1)  # the one before may hold the start of the trouble
@@ -103,6 +105,10 @@ class Detector:
     def step(self, cycle: kernel.Cycle) -> list[Finding]:
         if not self.references.held:
             self._set_pickup(cycle)
+        if self._interrupted_cycles >= _OUTAGE_CYCLES:
+            for suspect in self.suspects:  # what tripped a breaker is not judged with what follows
+                suspect.track.start_afresh()
+        self._interrupted_cycles = 0
         self._keep_references(cycle)
         if self._was_parted and not cycle.flags & kernel.CHANGED:
             self._was_parted = False

@@ -25,7 +25,9 @@ _RAISE_AFTER = {
 }
 _CLEAR_AFTER = 12
 _WIRING_MOVED_AFTER = 60  # wiring that was right is doubted slowly: a fault also skews angles
+_REWIRED_SHARE = 0.2  # of the largest current: a slip moves one by more, even over two cycles
 _LOST_PU, _DEAD_SHARE = 0.2, 0.01
+_OVER_NOISE = 4  # times the higher harmonics, below which a current is only noise
 _LEAST_CLIPPED = 0.5  # of its usual level
 _SLIPPING, _SLIPS_WITHIN_CYCLES = 6, 60  # one slip, and the lock's answer to it, upset up to four
 _OFF_NOMINAL_HZ = 1.5  # a grid would have shed its load by then
@@ -66,6 +68,7 @@ class Health:
         self._usual_levels: list[float] = []
         self._last_gap_s = -np.inf
         self._wiring_was_right = False
+        self._undoubted_a: list[complex] = []  # the last such currents
         self._number = -1
         self._slipped: deque[int] = deque(maxlen=_SLIPPING)  # the numbers of such cycles
         self._unusable: deque[int] = deque(maxlen=_MOST_UNUSABLE)
@@ -122,7 +125,7 @@ class Health:
         if self.is_usable:
             doubt = wiring.voltage_doubt(voltages)
             self.is_usable = doubt is None
-            doubt = doubt or wiring.current_doubt(voltages, currents)
+            doubt = doubt or self._current_doubt(voltages, currents)
             problems += [("wiring", *doubt)] if doubt else []
             self._wiring_was_right |= doubt is None and cycle.number > _CLEAR_AFTER
         elif not problems and cycle.flags & kernel.UNLOCKED:
@@ -138,6 +141,17 @@ class Health:
             )
             self._last_usable, self._usual_levels = cycle, levels
         return events
+
+    def _current_doubt(
+        self, voltages: list[complex], currents: list[complex]
+    ) -> wiring.Doubt | None:
+        """Wiring that was right goes wrong at a stroke. Load and PV only drift that way."""
+        doubt = wiring.current_doubt(voltages, currents)
+        if doubt and self._wiring_was_right:
+            moved_a = np.abs(np.subtract(currents, self._undoubted_a)).max()
+            doubt = doubt if moved_a > _REWIRED_SHARE * max(map(abs, currents)) else None
+        self._undoubted_a = self._undoubted_a if doubt else currents
+        return doubt
 
     def _timing(self, cycle: kernel.Cycle) -> list[_Problem]:
         self._number, problems = cycle.number, list[_Problem]()
@@ -190,12 +204,11 @@ class Health:
             return []
         # PV can cancel a phase's fundamental, but it leaves the harmonics.
         content = np.abs(cycle.phasors[3:, 1:8:2]).max(axis=1)
-        is_noise = content < 4 * np.abs(cycle.phasors[3:, 8:16]).mean(axis=1)
-        dead = tuple(
-            CHANNELS[3 + k]
-            for k in range(3)
-            if is_noise[k] and (is_noise.all() or content[k] < _DEAD_SHARE * content.max())
-        )
+        noise = np.abs(cycle.phasors[3:, 8:16]).mean(axis=1)
+        # Pooled and with a margin: one chance peak would make noise the usual level for good.
+        is_all_noise = content.max() < (_OVER_NOISE + 2) * noise.mean()
+        is_noise = (content < _OVER_NOISE * noise) & (content < _DEAD_SHARE * content.max())
+        dead = tuple(CHANNELS[3 + k] for k in range(3) if is_all_noise or is_noise[k])
         return [("dead", dead, f"no current on {', '.join(dead)}")] if dead else []
 
     def _check_for_jump(self, cycle: kernel.Cycle) -> list[Event]:

@@ -20,6 +20,7 @@ _ARC_RAD, _LEAST_OF_GUESS = (-0.6, 0.12), 0.3
 _NEW_SCATTER, _NEW_HARMONICS = 2.0, 3.0  # times those from before
 _NEW_SCATTER_LOG_ODDS = 2.5  # the classifier weighs it against loads coming on, which are ruled out
 _OF_A_LEADING_GAIN = 0.3
+_BURSTING_SHARE = 0.15  # its scatter, of its fundamental: a computer in standby has 0.25 or more
 _DOUBT_LOG_ODDS, _FLAT_TOPPED = 4.0, 0.15  # the second is of its third harmonic
 _TRIED_FUNDAMENTALS = np.outer(
     [0.7, 1.0, 1.4, 1.9], np.exp([-0.02j, -0.12j])
@@ -78,6 +79,12 @@ class SteppedTrack(ArcTrack):
             verdict = verdict.favouring_arcs(_NEW_SCATTER_LOG_ODDS)
         self.verdict = verdict
         return verdict
+
+    @property
+    def may_be_bursting_load(self) -> bool:
+        assert self.verdict
+        net_a = self.net_a
+        return net_a.real > 0 and self.verdict.scatter_a > _BURSTING_SHARE * abs(net_a)
 
     def _is_no_load(self, verdict: Verdict) -> bool:
         """Power fell; or it rose and leads, as when PV and a bank go, by far more than electronics

@@ -74,6 +74,13 @@ def test_wiring_that_looks_wrong_is_named(order, signs, channels):
     assert (event["event"], event["kind"], event["channels"]) == ("health", "wiring", channels)
 
 
+@pytest.mark.parametrize(("turns_in_s", "kinds"), [(0.001, ["wiring"]), (20, [])])
+def test_a_current_that_turns_round_is_miswired_only_if_it_does_so_at_once(turns_in_s, kinds):
+    signal = Signal(23)
+    signal.i[:, 1] *= np.interp(signal.t, [1, 1 + turns_in_s], [1, -1])
+    assert [e["kind"] for e in signal.events() if e.get("kind") == "wiring"] == kinds
+
+
 @pytest.mark.parametrize("phases", [(1,), (0, 1), (0, 1, 2)])
 def test_exporting_pv_is_not_taken_for_bad_wiring(phases):
     events = faulted().load(1.0, -520, phases, lag_rad=0).events()
@@ -91,6 +98,16 @@ def test_doubtful_wiring_withholds_the_location(bundled):
     (alarm,) = named(watch(faulted().frames()[:, [0, 1, 2, 3, 5, 4]], RATE_HZ, bundled), "alarm")
     assert alarm["bus"] is None
     assert "swapped" in alarm["reason"]
+
+
+@pytest.mark.parametrize("onset_s", [0.4, 5.0])
+def test_an_open_breaker_stays_dead_and_an_arc_alarms_when_it_closes(onset_s):
+    signal = Signal(11)
+    signal.arc(signal.between(onset_s))
+    signal.i *= ~signal.between(0.5, 10)[:, None]
+    events = signal.events()
+    assert [e["time_s"] > 10 for e in events if e.get("kind") == "dead"] == [False, True]
+    assert named(events, "alarm")
 
 
 def test_a_wrong_sample_rate_is_reported():
