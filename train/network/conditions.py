@@ -218,7 +218,8 @@ def holding_power(regulates: Mask, rng: np.random.Generator) -> Floats:
     count = len(regulates)
     studied = np.minimum(rng.uniform(0, 1.6, count), 1)
     measured = rng.uniform((0.3, -0.9), (0.8, 0.1), (count, 2))
-    return regulates.astype(float) * np.where(rng.random(count) < 0.45, studied, measured.T)
+    held: Floats = np.where(rng.random(count) < 0.45, studied, measured.T) * regulates
+    return held
 
 
 def supply_distortion(strength: Floats, rng: np.random.Generator) -> Phasors:
