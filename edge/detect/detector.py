@@ -1,8 +1,7 @@
 """Decides, cycle by cycle, whether a change is an arc. docs/detection.md tells how."""
 
-from dataclasses import dataclass
 from math import sqrt
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -38,8 +37,7 @@ _BEGUN_SHARE = 0.05  # of the change, from which a cycle counts as holding its s
 _RETURNS_WITHIN_S, _HOLD_GROWTH, _LONGEST_HOLD_S = 60.0, 4, 60.0
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     what: Literal["alarm", "clear", "rejected", "unjudged"]
     track: ArcTrack
     kind: str | None = None  # of the disturbance, if it is rejected

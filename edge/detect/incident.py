@@ -1,8 +1,7 @@
 """Follows a confirmed arc until it is seen to be out."""
 
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,7 @@ RECENT_STEPS = 5  # a step of load upsets two cycles, which a median of five pas
 BACKGROUND_CYCLES = 2000  # a drift slower than this is the background's, not the arc's
 
 
-@dataclass(frozen=True)
-class Memory:
+class Memory(NamedTuple):
     """Enough of an incident to follow it after a restart."""
 
     healthy: Phasors  # [channel, order]

@@ -1,7 +1,8 @@
 """Sudden steps of current on one phase, such as a conductor makes when it breaks."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,8 +41,7 @@ def is_loss(step_a: complex) -> bool:
     return not _COMES_ON_RAD[0] < np.angle(step_a) < _COMES_ON_RAD[1]
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     onset_s: float
     before: Steady
     after: Steady

@@ -5,7 +5,6 @@ the place. That vector is stored as a few Gaussians, one for each kind of state 
 channel that is missing is then simply left out, and nothing is assumed of the arc.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +34,7 @@ class Fit(NamedTuple):
     misfit: float  # the least chi-square
 
 
-@dataclass(frozen=True)
-class Signatures:
+class Signatures(NamedTuple):
     """Of one phase. Vectors are in units of `scales`, and of length one at each order."""
 
     scales: Floats  # [channel, order]

@@ -1,6 +1,6 @@
 """What the head asks its sensors of one fault, with its own side of the comparison."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ _BEFORE_ANY_FALL_S = 3.0
 CLOCK_MARGIN_S = 0.02  # the clocks' error, and half a cycle
 
 
-@dataclass(frozen=True)
-class Question:
+class Question(NamedTuple):
     phase: int
     has_arc: bool
     has_lost_load: bool

@@ -5,9 +5,9 @@ import re
 import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -26,8 +26,7 @@ CAPTURE_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z-[0-9a-f]{8}\.(cfg|dat)")
 _ROW = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", "<f4", (6,))])
 
 
-@dataclass(frozen=True)
-class _Wanted:
+class _Wanted(NamedTuple):
     name: str
     start: int  # frames
     stop: int

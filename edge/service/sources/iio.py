@@ -4,8 +4,8 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ _PACE_S, _PACE_SHARE = 0.5, 0.02
 _LONGEST_GAP_S = 10.0  # anything longer is a step of the clock
 
 
-@dataclass(frozen=True)
-class ScanElement:
+class ScanElement(NamedTuple):
     storage: np.dtype[np.generic]
     is_signed: bool
     bits: int
