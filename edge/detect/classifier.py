@@ -27,7 +27,7 @@ def _log_of_sum(logs: list[float]) -> float:
     return most + log(sum(exp(each - most) for each in logs))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Verdict:
     scores: Floats  # the log of each class's probability, less a constant
     scatter_a: float

@@ -32,7 +32,7 @@ class Memory(NamedTuple):
             name: np.array([each.real, each.imag], float).round(5).tolist()
             for name, each in arrays.items()
         }
-        return vars(self) | parts
+        return self._asdict() | parts
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> "Memory":

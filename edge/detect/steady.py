@@ -13,7 +13,7 @@ from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
 from hifloc.edge.signal.scatter import Scatter
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Steady:
     """The mean of like cycles."""
 

@@ -54,13 +54,13 @@ def _fields(data: memoryview) -> Iterator[tuple[int, memoryview, memoryview]]:
     raise ValueError("it is no whole ONNX model")
 
 
-def take_apart(data: bytes) -> tuple[bytes, dict[str, bytes]]:
+def take_apart(data: bytes) -> tuple[bytes, dict[str, memoryview]]:
     """The model without its metadata, of which onnxruntime would keep copies; and that."""
     rest, metadata = [], {}
     for number, whole, content in _fields(memoryview(data)):
         if number == _METADATA_FIELD:
-            entry = {part: bytes(text) for part, _, text in _fields(content)}
-            metadata[entry.get(1, b"").decode()] = entry.get(2, b"")
+            entry = {part: text for part, _, text in _fields(content)}
+            metadata[str(entry.get(1, b""), "utf-8")] = entry.get(2, memoryview(b""))
         else:
             rest.append(whole)
     return b"".join(rest), metadata

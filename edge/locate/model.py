@@ -3,10 +3,11 @@
 docs/model-file.md describes the format.
 """
 
+import base64
 import json
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ OUTPUTS = ["scores", "novelty"]
 Features = ChangeFeatures | PaperFeatures
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Expert:
     """One SVM of the graph, with what makes probabilities of its scores."""
 
@@ -57,7 +58,19 @@ class Expert:
         return result + self.doubt / len(self.classes)
 
 
-@dataclass(frozen=True)
+def _packed(array: Floats) -> dict[str, Any]:
+    """As JSON numbers, these would take a quarter of the time to load a model."""
+    text = base64.b64encode(array.astype("<f4").tobytes()).decode()
+    return {"shape": array.shape, "float32": text}
+
+
+def _unpacked(stored: Any) -> Floats:
+    if isinstance(stored, list):  # format 1
+        return np.array(stored, float)
+    return np.frombuffer(base64.b64decode(stored["float32"]), "<f4").reshape(stored["shape"])
+
+
+@dataclass(frozen=True, eq=False)
 class Card:
     """The metadata."""
 
@@ -109,6 +122,8 @@ class Card:
     def to_json(self) -> str:
         stored = {"format_version": FORMAT_VERSION, **asdict(self)}
         stored["features"]["kind"] = self.features.kind
+        for expert in stored["experts"]:
+            expert["typical"] = _packed(expert["typical"])
         if self.sensors:
             del stored["sensors"]["packed"]  # it has its own entry, which needs no parsing
         return json.dumps(stored, default=lambda array: array.tolist(), allow_nan=False)
@@ -121,7 +136,7 @@ class Card:
         experts = tuple(
             Expert(
                 tuple(e["phases"]), tuple(map(tuple, e["classes"])), float(e["temperature"]),
-                float(e["doubt"]), float(e["novelty_limit"]), np.array(e["typical"], float),
+                float(e["doubt"]), float(e["novelty_limit"]), _unpacked(e["typical"]),
                 np.array(e["scatter"], float), e.get("is_for_plain"),
             )
             for e in stored["experts"]
@@ -160,14 +175,14 @@ class Model:
     `buses`, `sensors`, `training` and `save` are public.
     """
 
-    def __init__(self, data: bytes, origin: str) -> None:
+    def __init__(self, data: bytes, origin: str, with_sensors: bool = True) -> None:
         self._data = data
         damaged = "is truncated or damaged; copy it again, or make it anew with `hifloc train`"
         foreign = "is not a hifloc model; make one with `hifloc train`"
         unreadable = ModelError(f"{origin}: {damaged if b'hifloc' in data[:64] else foreign}")
         try:
             graph, metadata = take_apart(data)
-            stored = json.loads(metadata[METADATA_KEY])
+            stored = json.loads(bytes(metadata[METADATA_KEY]))
         except (ValueError, KeyError):
             raise unreadable from None
         try:
@@ -178,7 +193,9 @@ class Model:
                 )
             if not is_intact(data):
                 raise ModelError(f"{origin}: fails its checksum: it {damaged}")
-            self.card = Card.from_json(stored, metadata.get(SIGNATURES_KEY, b""))
+            if not with_sensors:
+                stored["sensors"], metadata = None, {}
+            self.card = Card.from_json(stored, bytes(metadata.get(SIGNATURES_KEY, b"")))
         except (ValueError, KeyError, TypeError):
             raise ModelError(f"{origin}: {damaged}") from None
         try:
@@ -219,8 +236,7 @@ class Model:
         return scores, novelty
 
 
-def load_model(path: str | Path | None = None) -> Model:
-    """Without a path, the bundled model of the IEEE 123-node feeder."""
+def _read(path: str | Path | None) -> tuple[bytes, str]:
     file = BUNDLED_MODEL if path is None else Path(path)
     try:
         with file.open("rb") as stream:
@@ -231,12 +247,16 @@ def load_model(path: str | Path | None = None) -> Model:
                 )
     except OSError as error:
         raise ModelError(f"{file}: cannot be read ({error.strerror}); check the path") from None
-    return Model(data, str(file))
+    return data, str(file)
+
+
+def load_model(path: str | Path | None = None) -> Model:
+    """Without a path, the bundled model of the IEEE 123-node feeder."""
+    return Model(*_read(path))
 
 
 def load_to_run(path: Path | None, with_sensors: bool) -> Model:
     """For a service, which may hold many: it can locate, and cannot be saved."""
-    model = load_model(path)
+    model = Model(*_read(path), with_sensors)
     model._data = b""
-    model.card = model.card if with_sensors else replace(model.card, sensors=None)
     return model

@@ -51,7 +51,7 @@ class Heard:
     has_misfit: bool = False  # a sensor that seemed sound contradicted the rest
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SensorModel:
     sensors: tuple[Sensor, ...]
     lag_weights: Floats  # [term of `lag_terms`, sensors' channel]: its angle, less the head's
@@ -109,7 +109,7 @@ def pack(signatures: dict[int, Signatures]) -> bytes:
         steps = np.abs(parts).max(axis=(0, 4, 5), keepdims=True) / _MOST_STEPS + 1e-12
         small = {"factors": np.round(parts / steps).astype(np.int8), "steps": steps}
         small["rest"] = np.sqrt(own.rest).astype(np.float16)
-        arrays |= {f"{phase}{name}": each for name, each in (vars(own) | small).items()}
+        arrays |= {f"{phase}{name}": each for name, each in (own._asdict() | small).items()}
     np.savez_compressed(stream := io.BytesIO(), **arrays)
     return base64.b64encode(stream.getvalue())
 

@@ -20,7 +20,7 @@ class Run(NamedTuple):
     cycles: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trace:
     times_s: Floats  # of each cycle's middle, rising
     phasors: Phasors  # [cycle, channel, one of ORDERS]

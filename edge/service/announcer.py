@@ -12,10 +12,9 @@ from typing import Any
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.locate.locator import unlocated
-from hifloc.edge.service.outputs.building import outputs_of
+from hifloc.edge.service.outputs.building import journal_of, outputs_of
 from hifloc.edge.service.outputs.console import Console
 from hifloc.edge.service.outputs.dispatch import Dispatcher
-from hifloc.edge.service.outputs.journal import Journal
 from hifloc.edge.service.outputs.output import BusIndex
 from hifloc.edge.service.site import Site
 from hifloc.edge.service.trouble import Trouble
@@ -43,7 +42,7 @@ class Announcer:
         self._site, self._run_id = site, uuid.uuid4().hex
         self._lock = threading.RLock()
         self._gap_told_s: dict[str | None, float] = {}
-        journal = Journal(site.journal, partial(self.note, "journal")) if site.journal else None
+        journal = journal_of(site, partial(self.note, "journal"))
         self.console = Console(line_of, self.trouble) if line_of else None
         self.outputs = outputs_of(site, self._run_id, journal, bus_index, self.trouble_of)
         consoles: Sequence[Console] = [self.console] if self.console else []

@@ -10,8 +10,7 @@ from hifloc.edge.detect.settings import Settings
 RAW_FORMATS = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 
 
-@dataclass(frozen=True)
-class Channel:
+class Channel(NamedTuple):
     """primary = (reading - offset) * gain * ratio"""
 
     input: int

@@ -8,7 +8,6 @@ from hifloc.edge.base.events import Event
 from hifloc.edge.lasting_monitor import LastingMonitor
 from hifloc.edge.locate.model import Model
 from hifloc.edge.service.announcer import Announcer
-from hifloc.edge.service.outputs.capture import Capture
 from hifloc.edge.service.sensors.wall_clock import WallClock
 from hifloc.edge.service.site import FeederSite, Site, topic_of
 from hifloc.edge.service.sources.acquisition import Acquisition
@@ -68,7 +67,11 @@ class Watch:
         self._index, self._rate_hz = index, site.rate_hz
         self._announcer, self._acquisition = announcer, acquisition
         self._trouble = announcer.trouble_of(feeder.name)
-        self._capture = Capture(site, feeder, self._trouble) if site.capture else None
+        self._capture = None
+        if site.capture:
+            from hifloc.edge.service.outputs.capture import Capture
+
+            self._capture = Capture(site, feeder, self._trouble)
         self._clock, self._unheard = WallClock(), dict[str, str]()
         self.monitor.line = self._line = _live_line(site, feeder, model, self._clock)
 

@@ -17,7 +17,7 @@ NO_ARC: int = lib.HIFLOC_NO_ARC
 _OWN_PHASE_FIRST = np.array([[0, 1, 2, 3, 4, 5], [1, 2, 0, 4, 5, 3], [2, 0, 1, 5, 3, 4]])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observations:
     """A batch of faults. Phasors are [fault, channel, order], as the kernel aligns them."""
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.service.outputs.journal import Journal
 from hifloc.edge.service.outputs.output import BusIndex, Output
 from hifloc.edge.service.site import Site
 from hifloc.edge.service.trouble import Trouble
+
+if TYPE_CHECKING:
+    from hifloc.edge.service.outputs.journal import Journal
 
 
 def check_extras(site: Site) -> None:
@@ -29,10 +32,18 @@ def check_extras(site: Site) -> None:
             )
 
 
+def journal_of(site: Site, note: Callable[[str], None]) -> "Journal | None":
+    if not site.journal:
+        return None
+    from hifloc.edge.service.outputs.journal import Journal
+
+    return Journal(site.journal, note)
+
+
 def outputs_of(
     site: Site,
     run_id: str,
-    journal: Journal | None,
+    journal: "Journal | None",
     bus_index: BusIndex,
     trouble_of: Callable[[str | None], Trouble],
 ) -> list[Output]:

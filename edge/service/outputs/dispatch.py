@@ -4,14 +4,16 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.service.outputs.journal import Journal
 from hifloc.edge.service.outputs.output import Backlog, News, Output, Readings
 from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
+
+if TYPE_CHECKING:
+    from hifloc.edge.service.outputs.journal import Journal
 
 _DISK_WAIT_S = 3.0  # an alarm waits no longer for a disk that hangs
 _BATCH = 100
@@ -21,7 +23,7 @@ class Dispatcher:
     """`emit` and `beat` may be called from any thread, and never wait."""
 
     def __init__(
-        self, journal: Journal | None, outputs: list[Output], trouble: Trouble, feeders: list[str]
+        self, journal: "Journal | None", outputs: list[Output], trouble: Trouble, feeders: list[str]
     ) -> None:
         self.status = Status(feeders={name: Status() for name in feeders})
         self.has_recalled = journal is None  # until then, what the journal holds is left alone
@@ -86,7 +88,7 @@ class Dispatcher:
                 for output in self._outputs:
                     output.tell(news)
 
-    def _record(self, batch: list[News], journal: Journal) -> None:
+    def _record(self, batch: list[News], journal: "Journal") -> None:
         for news in batch:
             if news.event:
                 self._unwritten.put(news)

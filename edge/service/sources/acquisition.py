@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.site import SampledValuesSource, Site
-from hifloc.edge.service.sources.converter import Converter
 from hifloc.edge.service.sources.feed import Feed
-from hifloc.edge.service.sources.merging_units import MergingUnits
 from hifloc.edge.service.sources.source import Run, SourceEnded
 from hifloc.edge.service.trouble import Trouble
 
@@ -21,8 +19,13 @@ _REST_S, _TRICKLES = 0.045, 20
 
 
 def feed_of(site: Site) -> Feed:
+    """Only the kind in use is imported, so that the service starts sooner."""
     if isinstance(site.source, SampledValuesSource):
+        from hifloc.edge.service.sources.merging_units import MergingUnits
+
         return MergingUnits(site, site.source)
+    from hifloc.edge.service.sources.converter import Converter
+
     return Converter(site, site.source)
 
 
