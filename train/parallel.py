@@ -40,13 +40,19 @@ class Workers:
         self, label: str, job: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
     ) -> Iterator[Result]:
         """Results in order. Jobs carry their own seeds, so where they run does not matter."""
-        with self._backend(), self.bar(label, len(arguments)) as bar, Parallel(self.jobs) as pool:
-            # In waves, because joblib's Dask backend cannot hand results back one by one.
-            wave = 4 * effective_n_jobs(self.jobs)
+        # joblib's Dask backend cannot hand results back one by one, so it works in waves. Here
+        # a wave would leave cores idle at its end.
+        handing = "list" if self.dask else "generator"
+        with (
+            self._backend(),
+            self.bar(label, len(arguments)) as bar,
+            Parallel(self.jobs, return_as=handing) as pool,
+        ):
+            wave = 4 * effective_n_jobs(self.jobs) if self.dask else max(len(arguments), 1)
             for start in range(0, len(arguments), wave):
-                results = pool(delayed(job)(*each) for each in arguments[start : start + wave])
-                bar.update(len(results))
-                yield from results
+                for result in pool(delayed(job)(*each) for each in arguments[start : start + wave]):
+                    bar.update()
+                    yield result
 
     @contextmanager
     def _backend(self) -> Iterator[None]:

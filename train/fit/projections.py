@@ -17,8 +17,12 @@ class Projection(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     matrix_: Floats
 
     def transform(self, X: Floats) -> Floats:
-        projected: Floats = (np.asarray(X, np.float32) - self.centre_) @ self.matrix_
+        projected = self._project(np.asarray(X, np.float32) - self.centre_)
         return np.arcsinh(projected, out=projected) if self.squashes else projected
+
+    def _project(self, centred: Floats) -> Floats:
+        projected: Floats = centred @ self.matrix_
+        return projected
 
 
 class Whitener(Projection):
@@ -50,6 +54,13 @@ class Whitener(Projection):
         self.centre_, self.matrix_ = rest.centre_, rest.matrix_
         self.centre_[: len(centre)], self.matrix_[: len(centre), : len(centre)] = centre, matrix
         return self
+
+    def _project(self, centred: Floats) -> Floats:
+        """Most of the matrix is zeros."""
+        mixed = slice(self.whitened)
+        projected: Floats = centred * self.matrix_.diagonal().copy()
+        projected[:, mixed] = centred[:, mixed] @ self.matrix_[mixed, mixed]
+        return projected
 
 
 class Standardiser(Projection):
