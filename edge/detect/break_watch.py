@@ -51,7 +51,8 @@ class BreakWatch:
             return
         if np.abs(step.before.phasors[3:, 1]).max() < least_a:
             return  # a breaker has closed: there was no load to lose
-        if step.rms_a > least_a and self.steps.is_switching_off(step):
+        # A balanced step cancels between the phases, so the usual suspects see through it.
+        if step.rms_a > least_a and (step.is_balanced or self.steps.is_switching_off(step)):
             return
         changed_a = np.linalg.norm((step.after.phasors - step.before.phasors)[3:, 2:ORDERS], axis=1)
         signs_a = np.hypot(changed_a, step.after.steps_a)

@@ -24,6 +24,7 @@ _LEAST_PART = 0.15  # only the cycle that it began in may hold more of it, and n
 _ALONE_SHARE = 0.7  # of its own phase's, that another may have: loads between phases go with it
 _LEAST_POWER_FACTOR = 0.25
 _RESTLESS_SHARE, _RESTLESS_OF_LEAST = 0.04, 0.2  # of the step, and of the least arc
+_BALANCED_SHARE = 0.1  # a three-phase load differs by less between its phases
 _TIED_SHARE = 0.6  # of the largest phase's
 # A load that comes on is in phase or lags. When a conductor parts, load is lost; or PV and load
 # together are, and then the change leads.
@@ -55,6 +56,12 @@ class Step(NamedTuple):
     @property
     def rms_a(self) -> float:
         return float(np.abs(self.current_a).max() / np.sqrt(2))
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether all three phases took it alike, which no broken conductor makes them do."""
+        common_a = self.current_a.mean()
+        return bool(np.abs(self.current_a - common_a).max() < _BALANCED_SHARE * abs(common_a))
 
     def observed(self) -> Observations:
         """To locate it by itself."""

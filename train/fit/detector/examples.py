@@ -13,7 +13,14 @@ from hifloc.edge.detect.phase_change import AERIAL, ORDERS, which_draw_power
 from hifloc.edge.detect.settings import RESTLESS_CYCLES, WINDOW_CYCLES
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import turning
-from hifloc.train.fit.detector.sources import UNLABELLED, Sources, draw_arcs, draw_loads
+from hifloc.train.fit.detector.networks import turning_the_third
+from hifloc.train.fit.detector.sources import (
+    UNLABELLED,
+    Sources,
+    draw_arcs,
+    draw_loads,
+    draw_lookalikes,
+)
 from hifloc.train.fit.detector.steps import add_steps
 from hifloc.train.simulate.currents.half_cycles import Grid, cycle_phasors
 from hifloc.train.simulate.currents.playing import Paths, drawn_spectrum
@@ -231,8 +238,8 @@ def _windows(
 
 
 def simulate_examples(paths: Paths, rounds: int, seed: tuple[int, ...]) -> tuple[Floats, Integers]:
-    """Features [example, column], and indexes into CLASSES. A round is about 2,500 examples."""
-    rng, found = np.random.default_rng(seed), []
+    """Features [example, column], and indexes into CLASSES. A round is about 5,000 examples."""
+    rng, found, resonant = np.random.default_rng(seed), [], turning_the_third(paths)
     for number in range(rounds):
         grid = Grid(rng, _BATCH, WINDOW_CYCLES + 1, _POINTS)
         for sources in (
@@ -246,6 +253,13 @@ def simulate_examples(paths: Paths, rounds: int, seed: tuple[int, ...]) -> tuple
             draw_loads(grid, may_go_off=True),
         ):
             found += _examples(sources, paths, "stepped", rng)
+        # Behind a low resonance, shape is hardest to read.
+        hardest = resonant if number % 3 else paths
+        for sources in (draw_arcs(grid, False), draw_lookalikes(grid), draw_lookalikes(grid)):
+            found += _examples(sources, hardest, "whole", rng)
+        found += _examples(
+            draw_lookalikes(grid) if number % 2 else draw_arcs(grid, False), hardest, "stepped", rng
+        )
         grid = Grid(rng, _BATCH, RESTLESS_CYCLES + 4, _POINTS)
         found += _examples(
             draw_loads(grid) if number % 3 else draw_arcs(grid, True), paths, "restless", rng

@@ -12,7 +12,7 @@ from hifloc.train.fit.mapped_svm import MappedSVC
 from hifloc.train.fit.projections import Standardiser
 from hifloc.train.parallel import Workers
 
-ROUNDS = 650
+ROUNDS = 800
 _ROUNDS_PER_JOB = 25
 _WIDTHS, _PASSES = (192, 128, 96), 6
 

@@ -18,6 +18,7 @@ _GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
 _HIGHEST_ORDER = ORDERS + 2
 _REGULATING_SHARE = 0.6  # of feeders, whose loads are more than impedances at the fundamental
 _RURAL_SHARE, _DAMPED_SHARE = 0.3, 0.35
+_TURNED_RAD = 0.4  # a quarter of the networks turn the third harmonic by more
 
 
 def _as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
@@ -109,3 +110,9 @@ def general_paths(rng: np.random.Generator) -> Paths:
     is_stiff = rng.random(len(impedance)) < 0.06
     impedance[is_stiff], transfer[is_stiff] = 0, np.eye(6)[3, :, None]
     return Paths(parts[0].orders, impedance, transfer)
+
+
+def turning_the_third(paths: Paths) -> Paths:
+    """Those on which the third harmonic reaches the head far from its own angle."""
+    own, *others = paths.between(paths.transfer, np.array([3.0]))[:, 3:, 0].T
+    return paths.take(np.flatnonzero(np.abs(np.angle(own - sum(others) / 2)) > _TURNED_RAD))

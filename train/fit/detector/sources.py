@@ -32,7 +32,16 @@ _GOING_OFF: dict[appliances.Family, tuple[float, str]] = {
     appliances.blocks: (0.1, "load"),
     appliances.flat_topped: (0.2, "load"),
 }
-_TURNED_UP_SHARE = 0.05
+# The few loads that decide the false alarms would be too rare among the rest to be learned.
+_LOOKALIKES: dict[appliances.Family, tuple[float, str]] = {
+    appliances.bright_dimmer: (0.75, "dimmer"),
+    appliances.universal_motor: (0.12, "load"),
+    appliances.mixed: (0.08, "rectifier"),
+    appliances.microwave: (0.04, "load"),
+    appliances.nearly_linear: (0.06, "load"),
+}
+_TURNED_UP_SHARE, _LOOKALIKES_TURNED_UP_SHARE = 0.05, 0.45
+_LOOKALIKES_IN_USE_SHARE = 0.3  # the rest repeat exactly, as a steady arc does
 _STIFF_SHARE = 0.3  # of arcs, that ignore their own voltage, as in a harmonic study
 
 
@@ -68,13 +77,7 @@ def draw_arcs(grid: Grid, erratic: bool) -> Sources:
 
 
 def draw_loads(grid: Grid, may_go_off: bool = False) -> Sources:
-    currents, labels = [], []
-    for family, (share, name) in (_LOADS | _GOING_OFF if may_go_off else _LOADS).items():
-        own = replace(grid, count=round(share * grid.count))
-        currents.append(own.flat(appliances.in_use(own, family(own))))
-        labels += [CLASSES.index(name)] * own.count
-    current = np.vstack(currents)
-    current /= fundamental_of(current, grid.points)
+    current, labels = _of_families(grid, _LOADS | _GOING_OFF if may_go_off else _LOADS, 1.0)
 
     # Some come on together, and some in place of another.
     other = current[grid.rng.permutation(len(current))] * grid.rng.uniform(
@@ -82,16 +85,39 @@ def draw_loads(grid: Grid, may_go_off: bool = False) -> Sources:
     )
     way = grid.rng.choice([0, 1, -1], (len(current), 1), p=[0.8, 0.1, 0.1])
     current += (way * other).astype(np.float32)
-    befores = [(way < 0) * other[:, -grid.points :]]
-
-    own = replace(grid, count=round(_TURNED_UP_SHARE * grid.count))
-    now, then = map(own.flat, appliances.turned_up_dimmer(own))
-    current = np.vstack([current, now - then])
-    before = np.vstack([*befores, then[:, : grid.points]]).astype(np.float32)
-    size = fundamental_of(current, grid.points)
-    return Sources(
-        current / size,
-        None,
-        before / size,
-        np.array(labels + [CLASSES.index("dimmer")] * own.count),
+    before = (way < 0) * other[:, -grid.points :]
+    return _with_turned_up_dimmers(
+        current, before, labels, replace(grid, count=round(_TURNED_UP_SHARE * grid.count)), False
     )
+
+
+def draw_lookalikes(grid: Grid) -> Sources:
+    """The loads that come nearest to a steady arc."""
+    current, labels = _of_families(grid, _LOOKALIKES, _LOOKALIKES_IN_USE_SHARE)
+    dimmers = replace(grid, count=round(_LOOKALIKES_TURNED_UP_SHARE * grid.count))
+    return _with_turned_up_dimmers(current, 0 * current[:, : grid.points], labels, dimmers, True)
+
+
+def _of_families(
+    grid: Grid, families: dict[appliances.Family, tuple[float, str]], in_use_share: float
+) -> tuple[Floats, list[int]]:
+    currents, labels = [], []
+    for family, (share, name) in families.items():
+        own = replace(grid, count=round(share * grid.count))
+        drawn = family(own)
+        used = np.where(own.sometimes(in_use_share), appliances.in_use(own, drawn), drawn)
+        currents.append(own.flat(used))
+        labels += [CLASSES.index(name)] * own.count
+    current = np.vstack(currents)
+    return current / fundamental_of(current, grid.points), labels
+
+
+def _with_turned_up_dimmers(
+    current: Floats, before: Floats, labels: list[int], dimmers: Grid, from_dim_to_bright: bool
+) -> Sources:
+    now, then = map(dimmers.flat, appliances.turned_up_dimmer(dimmers, from_dim_to_bright))
+    current = np.vstack([current, now - then])
+    before = np.vstack([before, then[:, : dimmers.points]]).astype(np.float32)
+    size = fundamental_of(current, dimmers.points)
+    labels = labels + [CLASSES.index("dimmer")] * dimmers.count
+    return Sources(current / size, None, before / size, np.array(labels))

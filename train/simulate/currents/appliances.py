@@ -8,6 +8,7 @@ from hifloc.edge.base.arrays import Floats
 from hifloc.train.simulate.currents.half_cycles import Grid
 
 Family = Callable[[Grid], Floats]  # upright half cycles, with a crest of about 1
+_BRIGHT_RAD = 1.15  # a dimmer that fires later has more distortion than any steady arc
 
 
 def _sine(grid: Grid, lag_rad: Floats, order: int = 1) -> Floats:
@@ -166,19 +167,27 @@ def _fired(grid: Grid, firing_rad: Floats) -> Floats:
     return np.where(is_trailing, 1 - on, on) * grid.sine
 
 
-def dimmer(grid: Grid) -> Floats:
+def dimmer(grid: Grid, latest_rad: float = 2.2) -> Floats:
     """Alone or with other load. Its firing may shake by under a degree, or ramp in a soft start."""
-    firing_rad = grid.uniform(0.15, 2.2) * _nearly_one(grid, 0.03)
+    firing_rad = grid.uniform(0.15, latest_rad) * _nearly_one(grid, 0.03)
     firing_rad = firing_rad + grid.between(0.0005, 0.008) * grid.wavering(0) * grid.sometimes(0.5)
     firing_rad -= grid.between(0.002, 0.05) * grid.sometimes(0.2) * grid.time
     other = grid.between(0.1, 4) * grid.sometimes(0.3) * _sine(grid, grid.uniform(0, 0.5))
     return _fired(grid, firing_rad) + other
 
 
-def turned_up_dimmer(grid: Grid) -> tuple[Floats, Floats]:
-    """What it draws now, and what it drew."""
-    firing_rad = grid.uniform(0.3, 1.6)
-    both = _fired(grid, firing_rad + grid.uniform(0.2, 1.9) * (grid.time == 0))
+def bright_dimmer(grid: Grid) -> Floats:
+    """Its short gap, once a resonance has turned the harmonics, is an arc's dead band."""
+    return dimmer(grid, _BRIGHT_RAD)
+
+
+def turned_up_dimmer(grid: Grid, from_dim_to_bright: bool = False) -> tuple[Floats, Floats]:
+    """What it draws now, and what it drew. From dim to bright, it gains a gap at either end."""
+    firing_rad = grid.uniform(0.25, _BRIGHT_RAD if from_dim_to_bright else 1.6)
+    turned_rad = (
+        grid.uniform(1.6, 2.75) - firing_rad if from_dim_to_bright else grid.uniform(0.2, 1.9)
+    )
+    both = _fired(grid, firing_rad + turned_rad * (grid.time == 0))
     return np.where(grid.time == 0, both[:, 1:2], both), both[:, :1]
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import fft
 from scipy.signal import lfilter
 
 from hifloc.edge.base.arrays import Floats, Mask, Phasors
@@ -71,7 +72,7 @@ class Grid:
 
 def cycle_phasors(waves: Floats, points: int) -> Phasors:
     """[..., cycle, order], of waves [..., sample], with angles from each cycle's start."""
-    spectra = np.fft.rfft(waves.reshape(*waves.shape[:-1], -1, points))
+    spectra = fft.rfft(waves.reshape(*waves.shape[:-1], -1, points))
     phasors: Phasors = spectra[..., :ORDERS] * np.float32(2 / points)
     return phasors
 
