@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 # First, because it says clearly when the extra that the others need is missing.
 from hifloc.train.fit.recipe import Recipe  # isort: skip
 
@@ -136,5 +134,5 @@ def example_of(entry: Labelled, reading: Reading = AS_FOUND) -> Example:
         track.phase,
         frequency_hz,
         track.healthy,
-        np.array(track.evidence),
+        track.evidence,
     )

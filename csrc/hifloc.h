@@ -18,6 +18,7 @@ extern "C" {
 #define HIFLOC_LANES 8      /* the same, padded to a vector */
 #define HIFLOC_BINS 128     /* equal slices of one cycle */
 #define HIFLOC_HARMONICS 32 /* orders 0 to 31 */
+#define HIFLOC_SET_FLOATS 384 /* in one cycle's phasors */
 #define HIFLOC_MODE_ORDERS 14
 #define HIFLOC_MAX_NODES 65
 #define HIFLOC_LOWEST_HZ 45
@@ -77,6 +78,8 @@ hifloc_status hifloc_branch_resample(float *current, const float *voltage, size_
 #define HIFLOC_LOOK_BACK 6
 
 typedef struct {
+    int64_t number;
+    double start_s, period_s, end_s;
     double start_frame; /* from the first frame pushed; fractional */
     double period_frames;
     /* (re, im) of cos(h * angle); angle 0 is the crest of the balanced part of va. */

@@ -15,12 +15,23 @@ extern "C" {
 #define HIFLOC_BLOCK_CYCLES 17   /* each has its own mean, so that the feeder's drift stays out */
 #define HIFLOC_MOST_WINDOWS 2000 /* more are trusted no further than those trained on */
 
-/* How an arc's variation shows on each channel, in a block of cycles[count][6][32][2] that began
- * at start_rad[count]. `window` [2][32][64] takes each of two cycles to the orders of both under
- * one window. Adds each window's products with the aerial mode to sums[6][16][2], and how many
- * count to `*windows`. */
-hifloc_status hifloc_scatter_block(const float *cycles, const float *start_rad, size_t count,
-                                   int phase, const float *window, double *sums, size_t *windows);
+/* How an arc's variation shows on each channel, for as long as it burns. */
+typedef struct {
+    int phase;
+    const float *window;
+    double sums[HIFLOC_CHANNELS][HIFLOC_SCATTER_ORDERS][2]; /* of products with the aerial mode */
+    size_t windows;                                         /* that count in those */
+    size_t count; /* of the cycles in the block, which are not in them yet */
+    int64_t next_number;
+    float start_rad[HIFLOC_BLOCK_CYCLES], block[HIFLOC_BLOCK_CYCLES][HIFLOC_SET_FLOATS];
+} hifloc_scatter_sums;
+
+/* `window` [2][32][64] takes each of two cycles to the orders of both under one window, and must
+ * outlive `scatter`. */
+hifloc_status hifloc_scatter_begin(hifloc_scatter_sums *scatter, int phase, const float *window);
+void hifloc_scatter_add(hifloc_scatter_sums *scatter, const hifloc_cycle *cycle);
+/* Of all its cycles so far: sums[6][16][2], and the number of windows in them. */
+size_t hifloc_scatter_totals(const hifloc_scatter_sums *scatter, double *sums);
 
 /* How an arc stands to a sudden step of load, such as a conductor makes when it breaks. */
 #define HIFLOC_AFTER_ANY_STEP 0

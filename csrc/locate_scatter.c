@@ -55,19 +55,18 @@ static size_t keep_usual(spectra windows, size_t count)
     return kept;
 }
 
-hifloc_status hifloc_scatter_block(const float *cycles, const float *start_rad, size_t count,
-                                   int phase, const float *window, double *sums, size_t *windows)
+/* Returns how many windows it adds. */
+static size_t add_block(const hifloc_scatter_sums *scatter, double *sums)
 {
-    if (!cycles || !start_rad || !window || !sums || !windows || count > BLOCK || phase < 0 ||
-        phase > 2)
-        return HIFLOC_BAD_ARGUMENT;
-    if (count < FEWEST)
-        return HIFLOC_OK;
+    const int phase = scatter->phase;
+    if (scatter->count < FEWEST)
+        return 0;
     spectra own;
-    make_windows(cycles, start_rad, count, window, own);
-    const size_t kept = keep_usual(own, count - 1);
+    make_windows((const float *)scatter->block, scatter->start_rad, scatter->count, scatter->window,
+                 own);
+    const size_t kept = keep_usual(own, scatter->count - 1);
     if (kept < 2)
-        return HIFLOC_OK;
+        return 0;
     for (size_t h = 0; h < WIDTH; h++) {
         phasor means[HIFLOC_CHANNELS] = {0}, moved[HIFLOC_CHANNELS];
         for (size_t n = 0; n < kept; n++)
@@ -84,6 +83,45 @@ hifloc_status hifloc_scatter_block(const float *cycles, const float *start_rad, 
             }
         }
     }
-    *windows += kept - 1;
+    return kept - 1;
+}
+
+hifloc_status hifloc_scatter_begin(hifloc_scatter_sums *scatter, int phase, const float *window)
+{
+    if (!scatter || !window || phase < 0 || phase > 2)
+        return HIFLOC_BAD_ARGUMENT;
+    memset(scatter, 0, offsetof(hifloc_scatter_sums, block));
+    scatter->phase = phase;
+    scatter->window = window;
     return HIFLOC_OK;
+}
+
+static void append(hifloc_scatter_sums *scatter, const hifloc_cycle *cycle)
+{
+    scatter->start_rad[scatter->count] = cycle->start_rad;
+    memcpy(scatter->block[scatter->count++], cycle->phasor, sizeof cycle->phasor);
+    scatter->next_number = cycle->number + 1;
+}
+
+static void end_block(hifloc_scatter_sums *scatter)
+{
+    scatter->windows += add_block(scatter, (double *)scatter->sums);
+    scatter->count = 0;
+}
+
+void hifloc_scatter_add(hifloc_scatter_sums *scatter, const hifloc_cycle *cycle)
+{
+    if (cycle->number != scatter->next_number)
+        end_block(scatter);
+    append(scatter, cycle);
+    if (scatter->count == BLOCK) {
+        end_block(scatter);
+        append(scatter, cycle); /* it begins the next block's first window */
+    }
+}
+
+size_t hifloc_scatter_totals(const hifloc_scatter_sums *scatter, double *sums)
+{
+    memcpy(sums, scatter->sums, sizeof scatter->sums);
+    return scatter->windows + add_block(scatter, sums);
 }

@@ -9,7 +9,7 @@
 #include "hifloc.h"
 
 typedef float complex phasor;
-enum { SET_FLOATS = HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2 };
+enum { SET_FLOATS = HIFLOC_SET_FLOATS };
 
 static inline phasor phasor_at(const float *parts, size_t index)
 {

@@ -13,21 +13,18 @@ static size_t current_at(size_t phase, size_t order)
     return (3 + phase) * CHANNEL + 2 * order;
 }
 
-hifloc_status hifloc_alike(const float *cycles, size_t count, uint8_t *is_alike)
+static void mark_alike(const float *const *sets, size_t count, uint8_t *is_alike)
 {
-    if (!cycles || !is_alike || count < 1 || count > MOST)
-        return HIFLOC_BAD_ARGUMENT;
     float watched[MOST][3][3][2]; /* orders 1, 3 and 5 of each current */
     for (size_t n = 0; n < count; n++)
         for (size_t phase = 0; phase < 3; phase++)
             for (size_t k = 0; k < 3; k++)
-                memcpy(watched[n][phase][k], cycles + n * SET + current_at(phase, 2 * k + 1),
+                memcpy(watched[n][phase][k], sets[n] + current_at(phase, 2 * k + 1),
                        2 * sizeof(float));
     if (count < 3)
         memset(is_alike, 1, count);
     else
         hifloc_mark_usual((const float *)watched, count, 18, 18, count / 2, is_alike);
-    return HIFLOC_OK;
 }
 
 /* The scatter beyond what the steps from one cycle to the next put down to white noise. */
@@ -46,17 +43,16 @@ static float wander_a(const float *const *kept, size_t count, const float *squar
     return sqrtf(fmaxf(whole - OVER_WHITE * steps / 2, 0.0f) / (float)(6 * (count - 1)));
 }
 
-hifloc_status hifloc_average(const float *cycles, size_t count, float *mean, hifloc_spread *spread)
+void hifloc_average_sets(const float *const *sets, size_t count, float *mean, hifloc_spread *spread)
 {
     uint8_t is_alike[MOST];
-    if (!mean || !spread || hifloc_alike(cycles, count, is_alike) != HIFLOC_OK)
-        return HIFLOC_BAD_ARGUMENT;
+    mark_alike(sets, count, is_alike);
     const float *kept[MOST];
     float sums[SET] = {0}, squares[SET] = {0};
     size_t alike = 0;
     for (size_t n = 0; n < count; n++)
         if (is_alike[n])
-            kept[alike++] = cycles + n * SET;
+            kept[alike++] = sets[n];
     for (size_t n = 0; n < alike; n++)
         for (size_t k = 0; k < SET; k++)
             sums[k] += kept[n][k];
@@ -81,5 +77,32 @@ hifloc_status hifloc_average(const float *cycles, size_t count, float *mean, hif
     spread->wander_a = wander_a(kept, alike, squares, 1);
     spread->third_wander_a = wander_a(kept, alike, squares, 3);
     spread->cycles = alike;
+}
+
+/* Returns whether they are a run. */
+static int point_to(const float *cycles, size_t count, const float *sets[MOST])
+{
+    if (!cycles || count < 1 || count > MOST)
+        return 0;
+    for (size_t n = 0; n < count; n++)
+        sets[n] = cycles + n * SET;
+    return 1;
+}
+
+hifloc_status hifloc_alike(const float *cycles, size_t count, uint8_t *is_alike)
+{
+    const float *sets[MOST];
+    if (!is_alike || !point_to(cycles, count, sets))
+        return HIFLOC_BAD_ARGUMENT;
+    mark_alike(sets, count, is_alike);
+    return HIFLOC_OK;
+}
+
+hifloc_status hifloc_average(const float *cycles, size_t count, float *mean, hifloc_spread *spread)
+{
+    const float *sets[MOST];
+    if (!mean || !spread || !point_to(cycles, count, sets))
+        return HIFLOC_BAD_ARGUMENT;
+    hifloc_average_sets(sets, count, mean, spread);
     return HIFLOC_OK;
 }

@@ -75,6 +75,10 @@ static int finish_cycle(hifloc_stream *stream)
     hifloc_cycle *cycle = &stream->ring[stream->cycles % stream->ring_length];
     cycle->start_frame = stream->start_frame;
     cycle->period_frames = stream->period_frames;
+    cycle->number = (int64_t)stream->cycles;
+    cycle->start_s = cycle->start_frame / stream->rate_hz;
+    cycle->period_s = cycle->period_frames / stream->rate_hz;
+    cycle->end_s = cycle->start_s + cycle->period_s;
     cycle->flags = 0;
     hifloc_spectrum(stream, cycle);
     hifloc_track(stream, cycle);

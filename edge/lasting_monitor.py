@@ -23,16 +23,16 @@ class LastingMonitor(SensingMonitor):
     @property
     def can_see(self) -> bool:
         """Whether an arc that began now would be noticed."""
-        return self._health.can_see and self._detector.references.has_had_one
+        return self._health.can_see and self._follower.has_had_reference
 
     @property
     def may_alarm_soon(self) -> bool:
         """Whether frames must be taken as they come. An arc that has alarmed is in no hurry."""
-        return any(not suspect.is_resting for suspect in self._detector.all_suspects)
+        return self._follower.has_active_suspect
 
     @property
     def frequency_hz(self) -> float:
-        return self._frequency_hz
+        return self._follower.frequency_hz
 
     def rms(self) -> list[float] | None:
         """Of each channel, in the newest cycle."""
@@ -61,7 +61,7 @@ class LastingMonitor(SensingMonitor):
         with suppress(KeyError, TypeError, ValueError):
             memory = Memory.from_json(stored or {})
         self._detector.restore(RestoredIncident(phase, last_word, memory))
-        self._stream.sleep(0, 0)
+        self._follower.wake()
         fields = {name: value for name, value in last_word.items() if name not in _OF_ITS_RUN}
         return [{"event": "update", "time_s": self._time_s, **fields, "restored": True}]
 

@@ -10,14 +10,9 @@ from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect.arc_track import ArcTrack
-from hifloc.edge.detect.detector import (
-    HISTORY_CYCLES,
-    LOOK_CYCLES,
-    REFERENCE_CYCLES,
-    Detector,
-    Finding,
-)
+from hifloc.edge.detect.detector import Detector, Finding
 from hifloc.edge.detect.episodes import Episodes
+from hifloc.edge.detect.follower import Follower
 from hifloc.edge.detect.health import Health, health_event
 from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.settings import Settings
@@ -28,7 +23,6 @@ from hifloc.edge.locate.sensor_model import Heard
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import Observations
 
-_STILL_CYCLES = 1200  # soon enough that a reference is always at hand
 _UPDATE_AT_CYCLES = tuple(16 * 2**k for k in range(8))  # the last after about half a minute
 _TOO_FEW_HEALTHY = (
     "phase {} began to draw more before there were healthy cycles enough to judge it by; record "
@@ -55,18 +49,17 @@ class Monitor:
         delays_s: Sequence[float] = (0,) * 6,
         pickup_a: float | None = None,
     ) -> None:
-        self._stream = kernel.CycleStream(rate_hz, HISTORY_CYCLES, delays_s)
-        self._detector = Detector(self._stream, Settings(confirm_s, clear_s, pickup_a))
+        self._follower = Follower(rate_hz, delays_s, confirm_s)
+        self._stream = self._follower.stream
+        self._detector = Detector(self._follower, Settings(confirm_s, clear_s, pickup_a))
         self._health = Health()
         self.model = model
-        self._episodes = Episodes(self._stream, self._detector)
+        self._episodes = Episodes(self._follower, self._detector)
         self._lead_in: Floats | None = np.empty((0, 6), np.float32)  # held until it is measured
         self._lead_in_frames = int(kernel.LEAD_IN_S * rate_hz) + 2
         self._located_cycles: dict[int, int] = {}  # by phase: how many the last location rests on
         self._grounds: dict[int, Incident] = {}  # by phase, until its end is announced
-        self._is_calm = False
         self._frames = 0
-        self._frequency_hz = 0.0
         self._why_not_to_locate: str | None = None
 
     def process(self, frames: ArrayLike) -> list[Event]:
@@ -96,7 +89,7 @@ class Monitor:
     def _push(self, block: Floats) -> list[Event]:
         events: list[Event] = []
         while len(block):
-            taken, wants_attention = self._stream.push(block)
+            taken, wants_attention = self._follower.push(block)
             block = block[taken:]
             if wants_attention:
                 events += self._attend(self._stream.cycle(self._stream.count - 1))
@@ -109,7 +102,7 @@ class Monitor:
     @property
     def is_calm(self) -> bool:
         """Whether nothing is being followed, so that no alarm can come within `confirm_s`."""
-        return self._is_calm
+        return self._follower.is_calm
 
     def skip(self, frames: int) -> list[Event]:
         """Say that this many frames were lost, so that time stays true."""
@@ -131,18 +124,25 @@ class Monitor:
             events += self._update(incident.track, time_s)
         return events + self._episodes.finish(time_s)
 
+    def _check_health(self, cycle: kernel.Cycle) -> list[Event]:
+        follower, health = self._follower, self._health
+        if follower.last_number == cycle.number:
+            return []  # the kernel has found it plainly sound
+        if follower.last_number > health.last_number:
+            health.take_as_sound(follower.last_cycle)
+        events = health.check(cycle, self._episodes.follows_short_circuit(cycle.end_s))
+        if any(each["kind"] == "lost_frames" for each in events):
+            self._episodes.hold(None)
+        return events
+
     def _attend(self, cycle: kernel.Cycle) -> list[Event]:
-        detector, findings = self._detector, []
-        events = self._health.check(cycle, self._episodes.follows_short_circuit(cycle.end_s))
+        detector, findings, events = self._detector, [], self._check_health(cycle)
         if self._health.is_usable:
-            self._frequency_hz = 1 / cycle.period_s
             findings = detector.step(cycle)
         elif self._health.may_have_parted:
-            detector.await_the_fall(cycle)
+            self._follower.await_the_fall(cycle)
         else:
             detector.interrupt(cycle)
-        if any(each["kind"] == "lost_frames" for each in events):
-            self._episodes.open = None
         events += self._episodes.follow(cycle, findings, self._health.is_broken)
         if loss := self._episodes.open_conductor(
             cycle, self.model.card.largest_load_a if self.model else None
@@ -154,15 +154,18 @@ class Monitor:
             located = self._located_cycles.get(track.phase, 0)
             if any(located < due <= track.evidence_cycles for due in _UPDATE_AT_CYCLES):
                 events += self._update(track, cycle.end_s)
-        is_busy = detector.is_busy or self._episodes.open or not self._health.is_settled
-        may_sleep = not is_busy and cycle.number >= REFERENCE_CYCLES
-        self._is_calm = may_sleep and not (detector.all_suspects or detector.restless.is_watching)
-        if self._is_calm:
-            self._stream.sleep(REFERENCE_CYCLES - 1, _STILL_CYCLES)
-        else:
-            cycles = (LOOK_CYCLES if detector.all_suspects else REFERENCE_CYCLES) - 1
-            self._stream.sleep(cycles * may_sleep, cycles * may_sleep)
+        self._rest(cycle)
         return events
+
+    def _rest(self, cycle: kernel.Cycle) -> None:
+        has_incident, is_watching = (
+            bool(self._detector.incidents),
+            self._detector.restless.is_watching,
+        )
+        self._follower.rest(cycle, has_incident or not self._health.is_settled, is_watching)
+        self._follower.may_go_on_alone = self._health.has_no_doubt and not (
+            has_incident or is_watching or self._episodes.awaits_report
+        )
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         track = finding.track
@@ -207,7 +210,7 @@ class Monitor:
             return unlocated(self._why_not_to_locate)
         if doubt := self._health.why_not_to_locate:
             return unlocated(doubt)
-        return locate(self.model, seen, self._frequency_hz, heard)
+        return locate(self.model, seen, self._follower.frequency_hz, heard)
 
     def _describe(self, name: str, track: ArcTrack, time_s: float) -> Event:
         change, seen = track.summary()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hifloc._native import lib
 from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.base.onnx_session import open_session
 from hifloc.edge.detect.arc_features import arc_features, scatter_a
@@ -17,6 +18,7 @@ FEATURES = "features"
 # Arcs that show a dead band and repeat; show one and do not repeat; or only do not repeat.
 ARCS = ("steady arc", "erratic arc", "restless arc")
 CLASSES = (*ARCS, "load", "rectifier", "dimmer")
+HOPELESS_LOG_ODDS: float = lib.HIFLOC_HOPELESS_LOG_ODDS
 _LEAST_NOISE = 3e-4  # of the change: the benchmark's noise, on its largest arcs
 _MODE_NOISE = np.sqrt([[1.5], [0.5], [0.5]])  # of the modes of current, for 1 on each phase
 _EVIDENCE = {"shape": [0, 1], "erratic": [1, 2]}

@@ -69,7 +69,7 @@ class Health:
         self._last_gap_s = -np.inf
         self._wiring_was_right = False
         self._undoubted_a: list[complex] = []  # the last such currents
-        self._number = -1
+        self.last_number = -1  # of the cycle that it last saw
         self._slipped: deque[int] = deque(maxlen=_SLIPPING)  # the numbers of such cycles
         self._unusable: deque[int] = deque(maxlen=_MOST_UNUSABLE)
 
@@ -83,9 +83,14 @@ class Health:
         )
 
     @property
+    def has_no_doubt(self) -> bool:
+        """Then it need not see cycles that are plainly sound, but for the last of them."""
+        return self.is_usable and not (self._lasted or self._raised or self._was_lately_unusable)
+
+    @property
     def _was_lately_unusable(self) -> bool:
         is_full = len(self._unusable) == _MOST_UNUSABLE
-        return is_full and self._number - self._unusable[0] < _SIGHT_CYCLES
+        return is_full and self.last_number - self._unusable[0] < _SIGHT_CYCLES
 
     @property
     def can_see(self) -> bool:
@@ -106,6 +111,11 @@ class Health:
             return []
         self._last_gap_s = time_s
         return [health_event(time_s, "lost_frames", "noted", (), message)]
+
+    def take_as_sound(self, cycle: kernel.Cycle) -> None:
+        """The last of those that it did not see."""
+        self.last_number, self._last_usable, self._wiring_was_right = cycle.number, cycle, True
+        self._usual_levels, self._undoubted_a = list(map(abs, cycle.firsts)), cycle.firsts[3:]
 
     def check(self, cycle: kernel.Cycle, follows_short_circuit: bool) -> list[Event]:
         voltages, currents = cycle.firsts[:3], cycle.firsts[3:]
@@ -154,7 +164,7 @@ class Health:
         return doubt
 
     def _timing(self, cycle: kernel.Cycle) -> list[_Problem]:
-        self._number, problems = cycle.number, list[_Problem]()
+        self.last_number, problems = cycle.number, list[_Problem]()
         if not self.is_usable:
             self._unusable.append(cycle.number)
         if cycle.flags & kernel.SLIPPED:

@@ -51,7 +51,8 @@ class Incident:
 
     def __init__(self, track: ArcTrack, verdict: Verdict, number: int, hold_s: float) -> None:
         self.track, self.verdict, self.hold_s = track, verdict, hold_s
-        self.number = track.incident = number
+        self.number = number
+        track.confirm(number)
         self.evidence = verdict.evidence + ["broken_conductor"] * track.has_lost_load
         self.seen_out_s = 0.0  # time that could not be watched does not count
         self._is_erratic = "erratic" in verdict.evidence
@@ -61,7 +62,7 @@ class Incident:
         self._harmonics: Phasors = middle.view(np.complex64)
         self._power = float(np.vdot(self._harmonics, self._harmonics).real) + 1e-24
         self._background = np.zeros_like(self._harmonics)
-        self._last = track.window[-1][3 + track.phase, 2:ORDERS]
+        self._last = track.recent(1)[0, 3 + track.phase, 2:ORDERS]
         self._steps_a = deque([verdict.scatter_a] * RECENT_STEPS, RECENT_STEPS)
         self._least_step_a = max(
             STILL_THERE * verdict.scatter_a, NOISE_STEP * track.healthy.noise_a
@@ -80,18 +81,18 @@ class Incident:
 
     def follow(self, cycle: Cycle, classifier: Classifier) -> None:
         track = self.track
-        modes = track.change_in(cycle)
+        modes, draws = track.change_in(cycle)
         harmonics = modes[AERIAL, 2:] - self._background
         share = np.vdot(self._harmonics, harmonics).real / self._power
-        is_there = share > STILL_THERE
-        is_drawing = is_there and track.is_drawing(cycle, modes)
+        is_there = bool(share > STILL_THERE)
+        is_drawing = is_there and draws
         if self._is_erratic:
             is_burning = self._scatters(cycle) or (is_drawing and self._is_still_known(classifier))
-            is_drawing = is_burning and track.is_drawing(cycle, modes)
+            is_drawing = is_burning and draws
         else:
             is_burning = is_there
             self._background += (harmonics - is_there * self._harmonics) / BACKGROUND_CYCLES
-        if not is_burning and len(track.evidence) < MOST_CYCLES and self.seen_out_s:
+        if not is_burning and track.held_cycles < MOST_CYCLES and self.seen_out_s:
             track.move_load(cycle)
         track.note(cycle, is_burning, is_drawing)
         self.seen_out_s = 0.0 if is_burning else self.seen_out_s + cycle.period_s

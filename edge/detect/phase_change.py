@@ -1,20 +1,20 @@
 """A change of current in the modes of one phase, and whether an arc there could draw it."""
 
-import cmath
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from hifloc._native import lib
 from hifloc.edge.base.arrays import Floats, Mask, Phasors
 from hifloc.edge.signal import kernel
 
 ORDERS = kernel.MODE_ORDERS
 AERIAL, GROUND, CROSS, VOLTAGE, BEFORE = range(5)  # the rows of kernel.split
-# An arc's current is in phase with its voltage, or lags if it strikes late in the half cycle.
-_LAG_RAD = (-0.8, 0.35)
-# Noise moves harmonics 2 to 13 by 6.9 sigmas from one cycle to the next, and seldom by this many.
-USUAL_NOISE_STEP, NOISE_STEP = 6.9, 9.5
+_LAG_RAD = tuple(lib.HIFLOC_LAG_RAD)
+# Noise moves harmonics 2 to 13 by so many sigmas from one cycle to the next: usually, and at most.
+USUAL_NOISE_STEP = 6.9
+NOISE_STEP: float = lib.HIFLOC_NOISE_STEP
 
 
 class PhaseChange(NamedTuple):
@@ -37,7 +37,7 @@ def phase_change(before: Phasors, after: Phasors, phase: int) -> PhaseChange:
 
 def draws_power(fundamental_a: complex, least_a: float) -> bool:
     """Whether a change's fundamental is one that the classifier should be asked about."""
-    return abs(fundamental_a) >= least_a and _LAG_RAD[0] < cmath.phase(fundamental_a) < _LAG_RAD[1]
+    return bool(lib.hifloc_draws_power(fundamental_a.real, fundamental_a.imag, least_a))
 
 
 def which_draw_power(fundamentals_a: Phasors, least_a: Floats | float) -> Mask:
@@ -51,15 +51,3 @@ def which_draw_power(fundamentals_a: Phasors, least_a: Floats | float) -> Mask:
 def size_of(harmonics: Phasors) -> float:
     """Their norm, at a fraction of the cost of numpy's own."""
     return sqrt(np.vdot(harmonics, harmonics).real)
-
-
-def to_crest(voltage: complex) -> complex:
-    """The factor that brings it to angle 0."""
-    return cmath.rect(1, -cmath.phase(voltage))
-
-
-def current_changes(before: list[complex], after: list[complex]) -> list[complex]:
-    """Of the six fundamentals, each current's change as if its voltage had held still."""
-    return [
-        after[3 + k] - before[3 + k] * (after[k] / before[k] if before[k] else 1) for k in range(3)
-    ]

@@ -5,23 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from hifloc._native import lib
 from hifloc.edge.base.arrays import Floats, Phasors
-from hifloc.edge.detect.arc_features import scatter_a
 from hifloc.edge.detect.arc_track import ArcTrack
-from hifloc.edge.detect.classifier import Classifier
+from hifloc.edge.detect.classifier import HOPELESS_LOG_ODDS, Classifier
 from hifloc.edge.detect.direction import comes_from_upstream
+from hifloc.edge.detect.follower import Follower
 from hifloc.edge.detect.phase_change import USUAL_NOISE_STEP
+from hifloc.edge.detect.settings import RESTLESS_CYCLES
 from hifloc.edge.detect.steady import Steady, average
 from hifloc.edge.signal import kernel
 
 _LOOKS = 6  # of half a second each: with so little to go on, it must hold for seconds
 _ALARM_LOG_ODDS = 3.5  # their mean: four arcs in five pass it at once, and hardly any computer
 # What is plainly a load is not judged again for a while, unless its scatter changes.
-_HOPELESS_LOG_ODDS, _ACQUITTED_S, _SAME_SCATTER = -4.0, 4.0, 0.5
+_ACQUITTED_S, _SAME_SCATTER = 4.0, 0.5
 _TYPICAL_SCATTER = 0.12  # of an arc's fundamental: measured arcs have 10 and 14 %
-_LEAST_SCATTER = 0.08  # of the pickup; calmer arcs than the typical must not be passed over
 _HOLDS_THE_ARC = 0.4  # of its scatter: a reference is chosen for being calm
-_OVER_OTHERS = 1.25  # resonance can bring the healthy phases near the faulted one
+_OVER_OTHERS: float = lib.HIFLOC_OVER_OTHERS
 
 
 class RestlessWatch:
@@ -35,33 +36,28 @@ class RestlessWatch:
         return bool(self._looks)
 
     def look(
-        self,
-        cycles: Phasors,
-        start_s: float,
-        classifier: Classifier,
-        pickup_a: float,
-        taken: set[int],
+        self, follower: Follower, cycle: kernel.Cycle, classifier: Classifier, taken: list[int]
     ) -> ArcTrack | None:
-        """At the newest cycles [n, channel, order]. Phases that are `taken` have alarmed."""
-        scatters_a = scatter_a(cycles[:, 3:].swapaxes(0, 1))
-        phase, (quietest_a, _, loudest_a) = int(scatters_a.argmax()), sorted(scatters_a.tolist())
-        own_a = (loudest_a**2 - quietest_a**2) ** 0.5
-        if (
-            phase in taken
-            or loudest_a < _OVER_OTHERS * quietest_a
-            or own_a < _LEAST_SCATTER * pickup_a * 2**0.5
-        ):
+        """Whenever the kernel has measured the scatter. Phases that are `taken` have alarmed."""
+        measured = follower.record.restless
+        if not measured.is_new:
+            return None
+        phase, own_a = measured.phase, measured.own_a
+        if phase in taken or not measured.stands_out:
             if self._looks:
                 self._looks.popleft()  # a gap between bursts costs only its own time
             return None
+        start = cycle.number + 1 - RESTLESS_CYCLES
+        start_s = follower.stream.cycle(start).start_s
         if start_s < self._acquitted_until_s and abs(own_a / self._acquitted_a - 1) < _SAME_SCATTER:
             return None
         if phase != self._phase or not self._looks:
             self._phase, self._since_s = phase, start_s
             self._looks.clear()
+        cycles = follower.stream.phasors(start, cycle.number + 1)
         verdict = classifier.judge(kernel.split(cycles.mean(axis=0), cycles, phase), 0.0, 0)
         self._looks.append(verdict.log_odds)
-        if max(self._looks) < _HOPELESS_LOG_ODDS:
+        if max(self._looks) < HOPELESS_LOG_ODDS:
             self._looks.clear()
             self._acquitted_a, self._acquitted_until_s = own_a, start_s + _ACQUITTED_S
         if (
@@ -72,10 +68,10 @@ class RestlessWatch:
         self._looks.clear()
         if comes_from_upstream(cycles - cycles.mean(axis=0)):
             return None
-        track = ArcTrack(phase, _guess_health(cycles, phase, scatters_a), self._since_s, 0.0)
+        healthy = _guess_health(cycles, phase, np.array(list(measured.scatters_a)))
+        track = ArcTrack.begin(phase, healthy, self._since_s)
         track.has_reference, track.verdict = False, verdict
-        track.window.extend(cycles)
-        track.evidence.extend(cycles)
+        track.fill(cycles)
         return track
 
 

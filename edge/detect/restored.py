@@ -26,8 +26,9 @@ class RestoredIncident:
         self.hold_s, self.seen_out_s = 0.0, 0.0
         self.is_seen_burning = False
         nothing = average(np.zeros((1, 6, kernel.HARMONICS), np.complex64))
-        self.track = ArcTrack(phase, nothing, last_word["onset_s"], 0.0)
-        self.track.incident, self.track.has_reference = self.number, False
+        self.track = ArcTrack.begin(phase, nothing, last_word["onset_s"])
+        self.track.confirm(self.number)
+        self.track.has_reference = False
         self.track.burning_s, self.track.last_burning_s = last_word["arc"]["persisted_s"], 0.0
         self._memory = memory
         self._first: list[Phasors] = []

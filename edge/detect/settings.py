@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from hifloc._native import lib
 from hifloc.edge.base.errors import HiflocError
 
-WINDOW_CYCLES = 16  # of a change: enough to measure its scatter, and shorter than most bursts
-RESTLESS_CYCLES = 30  # where only scatter is to be had, it takes twice as many
+WINDOW_CYCLES: int = lib.HIFLOC_WINDOW_CYCLES
+RESTLESS_CYCLES: int = lib.HIFLOC_RESTLESS_CYCLES
 # Just over one household's largest load: a car charger of 7.2 kW on a phase of 2.4 kV.
 DEFAULT_PICKUP_A = 3.5
 PICKUP_RANGE_A = (0.001, 10_000)

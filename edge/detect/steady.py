@@ -1,16 +1,17 @@
 """The mean of a run of like cycles."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from math import sqrt
+from typing import Any
 
 import numpy as np
 
 from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.signal.kernel import check_run, phasors_of
-from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
-from hifloc.edge.signal.scatter import Scatter
+from hifloc.edge.signal.observation import AFTER_ANY_STEP, SCATTER_ORDERS, Observations
+from hifloc.edge.signal.record import viewed
+
+_NO_SCATTER = np.zeros((6, SCATTER_ORDERS), np.complex64), 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +27,25 @@ class Steady:
     start_s: float = 0.0
     end_s: float = 0.0
 
-    @cached_property
-    def firsts(self) -> list[complex]:
-        """As a cycle's."""
-        firsts: list[complex] = self.phasors[:, 1].tolist()
-        return firsts
+    @staticmethod
+    def of(record: Any) -> "Steady":
+        """A copy of a `hifloc_steady`."""
+        return _steady(viewed(record.phasors).copy(), record.spread, record.start_s, record.end_s)
+
+    def to_record(self) -> Any:
+        spread = self.cycles, self.noise_a, self.wander_a, self.third_wander_a, [*self.steps_a]
+        record = ffi.new("hifloc_steady *", ([], spread, self.start_s, self.end_s))
+        viewed(record.phasors)[:] = self.phasors
+        return record
 
     def aerial_step_a(self, phase: int) -> float:
-        """The same for one phase less the mean of the other two."""
-        powers = [step_a**2 for step_a in self.steps_a.tolist()]
-        return sqrt(powers[phase] + (sum(powers) - powers[phase]) / 4)
+        """As `steps_a`, for one phase less the mean of the other two."""
+        return float(lib.hifloc_aerial_step_a(self.to_record(), phase))
+
+
+def _steady(mean: Phasors, spread: Any, start_s: float, end_s: float) -> Steady:
+    figures = spread.cycles, spread.noise_a, spread.wander_a, spread.third_wander_a
+    return Steady(mean, *figures, np.array(ffi.unpack(spread.steps_a, 3)), start_s, end_s)
 
 
 def like_cycles(cycles: Phasors) -> Phasors:
@@ -47,20 +57,18 @@ def like_cycles(cycles: Phasors) -> Phasors:
     return alike
 
 
-def average(cycles: Phasors, start_s: float = 0.0, end_s: float = 0.0) -> Steady:
+def average(cycles: Phasors) -> Steady:
     """Of those that are alike."""
     mean, spread = np.empty(cycles.shape[1:], np.complex64), ffi.new("hifloc_spread *")
     check_run(lib.hifloc_average(phasors_of(cycles), len(cycles), phasors_of(mean), spread))
-    figures = spread.cycles, spread.noise_a, spread.wander_a, spread.third_wander_a
-    return Steady(mean, *figures, np.array(ffi.unpack(spread.steps_a, 3)), start_s, end_s)
+    return _steady(mean, spread, 0.0, 0.0)
 
 
 def observation_of(
-    healthy: Steady, faulted: Steady, phase: int, scatter: Scatter | None = None
+    healthy: Steady, faulted: Steady, phase: int, scatter: tuple[Phasors, int] = _NO_SCATTER
 ) -> Observations:
     noise_a = healthy.noise_a * (1 / healthy.cycles + 1 / faulted.cycles) ** 0.5
     # The means of two stretches of a random walk differ by twice the scatter within one.
     values = (healthy.phasors, faulted.phasors, phase, noise_a, 2 * healthy.wander_a)
-    products, windows = (scatter or Scatter(phase)).products()
-    rest = (products, windows, healthy.noise_a, np.zeros(3, np.complex64), AFTER_ANY_STEP)
+    rest = (*scatter, healthy.noise_a, np.zeros(3, np.complex64), AFTER_ANY_STEP)
     return Observations(*(np.array([value]) for value in (*values, *rest)))

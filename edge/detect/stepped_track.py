@@ -1,8 +1,6 @@
 """An arc that began with a step of load, as when a conductor breaks and lands at once."""
 
-from collections import deque
 from dataclasses import replace
-from math import hypot, sqrt
 
 import numpy as np
 
@@ -10,9 +8,8 @@ from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.detect.arc_features import with_typical_fundamental
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier, Verdict
-from hifloc.edge.detect.phase_change import AERIAL, BEFORE, PhaseChange, draws_power, size_of
+from hifloc.edge.detect.phase_change import AERIAL, BEFORE, PhaseChange, draws_power
 from hifloc.edge.detect.settings import RESTLESS_CYCLES
-from hifloc.edge.detect.steady import Steady
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import WITH_STEP, Observations
 
@@ -27,38 +24,13 @@ _TRIED_FUNDAMENTALS = np.outer(
 ).ravel()  # by the guess
 _CORRECTED_RAD = 0.1  # a power factor of 0.995; PV and load that go together seldom leave that
 _BEYOND_THE_GUESS = 2.5  # which is right to a factor of two
-_LEAST_DISTORTION, _OVER_CALM = 0.12, 1.3
 
 
 class SteppedTrack(ArcTrack):
     """Its fundamental is the arc's less the load's, so only harmonics and scatter tell of it."""
 
-    def __init__(self, phase: int, healthy: Steady, onset_s: float, least_a: float) -> None:
-        super().__init__(phase, healthy, onset_s, least_a)
-        self._recent: deque[Phasors] = deque(maxlen=RESTLESS_CYCLES)
-
-    @property
-    def least_sign_a(self) -> float:
-        """The harmonics of the least arc, and more than the feeder's own scatter."""
-        own_a = _OVER_CALM * self.healthy.aerial_step_a(self.phase) / sqrt(2)
-        return hypot(_LEAST_DISTORTION * self._least_a, own_a)
-
-    def _draws(self, modes: Phasors) -> bool:
-        return size_of(modes[AERIAL, 2:]) > self.least_sign_a
-
-    def _absorb_load_step(self, phasors: Phasors) -> None:
-        """Its own step of load is what locates it."""
-
-    def move_load(self, cycle: kernel.Cycle) -> None:
-        """The same."""
-
     def modes(self) -> Phasors:
         return with_typical_fundamental(super().modes())
-
-    def note(self, cycle: kernel.Cycle, is_burning: bool, is_evidence: bool) -> None:
-        super().note(cycle, is_burning, is_evidence)
-        if is_evidence:
-            self._recent.append(cycle.phasors)
 
     @property
     def net_a(self) -> complex:
@@ -72,8 +44,8 @@ class SteppedTrack(ArcTrack):
         # A long span takes more harmonics with it than the arc has. But if no load can have come
         # on, scatter that is new is an arc's.
         is_new = verdict.scatter_a > _NEW_SCATTER * healthy.aerial_step_a(self.phase)
-        if is_new and len(self._recent) == RESTLESS_CYCLES and self._is_no_load(verdict):
-            cycles = np.array(self._recent)
+        if is_new and self.record.recent_cycles >= RESTLESS_CYCLES and self._is_no_load(verdict):
+            cycles = self.recent(RESTLESS_CYCLES)
             alone = classifier.judge(kernel.split(cycles.mean(axis=0), cycles, self.phase), 0.0, 0)
             verdict = max(verdict, alone, key=lambda each: each.log_odds)
             verdict = verdict.favouring_arcs(_NEW_SCATTER_LOG_ODDS)
@@ -118,11 +90,11 @@ class SteppedTrack(ArcTrack):
         is_an_arcs = (
             _ARC_RAD[0] < np.angle(net_a) < _ARC_RAD[1] and abs(net_a) > _LEAST_OF_GUESS * guess_a
         )
-        return bool(abs(net_a - guess_a) > self._least_a and not is_an_arcs)
+        return bool(abs(net_a - guess_a) > self.record.least_a and not is_an_arcs)
 
     def _summarise(self) -> tuple[PhaseChange, Observations]:
         change, seen = super()._summarise()
-        cycles = kernel.split(self.healthy.phasors, np.array(self.evidence), self.phase)
+        cycles = kernel.split(self.healthy.phasors, self.evidence, self.phase)
         aerial = change.aerial.copy()
         guess_a = with_typical_fundamental(cycles)[:, AERIAL, 1].mean()
         if self.has_lost_load or abs(guess_a) < abs(aerial[1]):

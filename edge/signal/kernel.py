@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import EmptySegmentError, FitError, HiflocError, SingularFitError
+from hifloc.edge.signal.record import viewed
+
+Delays = Sequence[float]  # how late each channel shows the truth, in seconds
 
 HARMONICS: int = lib.HIFLOC_HARMONICS
 MODE_ORDERS: int = lib.HIFLOC_MODE_ORDERS
@@ -153,7 +156,7 @@ def split(healthy: Phasors, faulted: Phasors, phase: int) -> Phasors:
 
 
 class Cycle(NamedTuple):
-    """One period of the six channels. The last three fields hold one bit per channel."""
+    """One period of the six channels. The three after `flags` hold one bit per channel."""
 
     number: int
     start_s: float
@@ -161,96 +164,85 @@ class Cycle(NamedTuple):
     end_s: float
     phasors: Phasors  # [channel, order]
     firsts: list[complex]  # its fundamentals: for so few, plain Python is far quicker than numpy
-    start_rad: float  # the angle, from the crest, at which it starts
     flags: int
     not_finite: int
     clipped: int
     stuck: int
+    record: Any  # the kernel's own, until it is overwritten
+
+    @staticmethod
+    def of(record: Any) -> "Cycle":
+        phasors = viewed(record.phasor).copy()
+        return Cycle(
+            record.number, record.start_s, record.period_s, record.end_s, phasors,
+            phasors[:, 1].tolist(), record.flags, record.not_finite, record.clipped, record.stuck,
+            record,
+        )  # fmt: skip
 
 
 class CycleStream:
     """Frames in, cycles out. The last `history` cycles stay readable."""
 
-    def __init__(self, rate_hz: float, history: int, delays_s: Sequence[float] = (0,) * 6) -> None:
+    def __init__(self, rate_hz: float, history: int, delays_s: Delays = (0,) * 6) -> None:
         self.rate_hz = rate_hz
         self._history = history
         self._ring = ffi.new("hifloc_cycle[]", history)
-        self._state = ffi.new("hifloc_stream *")
+        self.record = ffi.new("hifloc_stream *")
         self._consumed = ffi.new("size_t *")
-        if lib.hifloc_stream_init(self._state, rate_hz, self._ring, history) != lib.HIFLOC_OK:
+        if lib.hifloc_stream_init(self.record, rate_hz, self._ring, history) != lib.HIFLOC_OK:
             raise HiflocError(
                 f"a rate of {rate_hz:g} Hz cannot be used: an arc shows in its harmonics, so "
                 f"sample at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz"
             )
         if len(delays_s) != 6 or not all(abs(delay_s) <= MAX_DELAY_S for delay_s in delays_s):
             raise HiflocError(f"give six channel delays, each within {MAX_DELAY_S} s of zero")
-        self._state.late_frames = [delay_s * rate_hz for delay_s in delays_s]
+        self.record.late_frames = [delay_s * rate_hz for delay_s in delays_s]
         self._records = np.frombuffer(ffi.buffer(self._ring), _RECORD)
         self._phasors = self._records["phasor"]
 
     @property
     def count(self) -> int:
         """How many cycles are complete."""
-        return int(self._state.cycles)
+        return int(self.record.cycles)
 
     def push(self, frames: Floats) -> tuple[int, bool]:
         """Take frames [n, 6] until a cycle wants attention: (how many, whether one does)."""
         buffer = floats_of(frames)
-        status = lib.hifloc_stream_push(self._state, buffer, len(buffer) // 6, self._consumed)
+        status = lib.hifloc_stream_push(self.record, buffer, len(buffer) // 6, self._consumed)
         return self._consumed[0], status == lib.HIFLOC_WAKE
 
     def skip(self, frames: int) -> None:
-        lib.hifloc_stream_skip(self._state, frames)
+        lib.hifloc_stream_skip(self.record, frames)
 
     def sleep(self, cycles: int, if_still_cycles: int) -> None:
         """Let some quiet cycles pass unseen, and more for as long as nothing even drifts."""
-        self._state.wake_at = self._state.cycles + cycles + 1
-        self._state.wake_by = self._state.cycles + if_still_cycles + 1
+        self.record.wake_at = self.record.cycles + cycles + 1
+        self.record.wake_by = self.record.cycles + if_still_cycles + 1
 
     def ignore_steps_below(self, least_a: float) -> None:
-        self._state.least_step_a = least_a
+        self.record.least_step_a = least_a
 
     def prime(self, lead_in: Floats) -> None:
         """Measure the line's period on the first frames, before any is pushed."""
         trial = CycleStream(self.rate_hz, self._history)
         while len(lead_in):
             lead_in = lead_in[trial.push(lead_in)[0] :]
-        if trial._state.locked:
-            lib.hifloc_stream_prime(self._state, trial._state.period_frames)
+        if trial.record.locked:
+            lib.hifloc_stream_prime(self.record, trial.record.period_frames)
 
     def set_resolutions(self, steps: Sequence[float]) -> None:
-        self._state.resolution = steps
+        self.record.resolution = steps
 
     def use_plain_code(self) -> None:
-        self._state.use_vector = 0
+        self.record.use_vector = 0
 
     def cycle(self, number: int) -> Cycle:
-        slot = number % self._history
-        record, phasors = self._ring[slot], self._phasors[slot].copy()
-        start_s, period_s = record.start_frame / self.rate_hz, record.period_frames / self.rate_hz
-        return Cycle(
-            number, start_s, period_s, start_s + period_s, phasors, phasors[:, 1].tolist(),
-            record.start_rad, record.flags, record.not_finite, record.clipped, record.stuck,
-        )  # fmt: skip
-
-    def span_s(self, start: int, stop: int) -> tuple[float, float]:
-        """When a run of recent cycles began and ended."""
-        first, last = self._ring[start % self._history], self._ring[(stop - 1) % self._history]
-        rate_hz = self.rate_hz
-        return (
-            first.start_frame / rate_hz,
-            last.start_frame / rate_hz + last.period_frames / rate_hz,
-        )
+        return Cycle.of(self._ring + number % self._history)
 
     def phasors(self, start: int, stop: int) -> Phasors:
         """A copy [cycles, 6, 32] of a run of recent cycles."""
         run = self._phasors[start % self._history :][: stop - start]
         return np.concatenate([run, self._phasors[: stop - start - len(run)]])
-
-    def fundamentals(self, start: int, stop: int, channel: int) -> Phasors:
-        """Of one channel, in the same."""
-        own: Phasors = self._phasors[np.arange(start, stop) % self._history, channel, 1]
-        return own
 
     def middles_s(self) -> Floats:
         """Of every cycle that is still held, oldest first."""

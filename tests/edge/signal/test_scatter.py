@@ -3,22 +3,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hifloc._native import ffi, lib
+from hifloc.edge.signal import scatter
 from hifloc.edge.signal.kernel import CycleStream
-from hifloc.edge.signal.scatter import Scatter, window_power
+from hifloc.edge.signal.scatter import window_power
 from support import Signal
 
 
 def products_of(signal, noise=0.0):
-    stream, frames, scatter = (
-        CycleStream(signal.rate_hz, 512),
-        signal.frames(noise=noise),
-        Scatter(0),
-    )
+    stream, frames = CycleStream(signal.rate_hz, 512), signal.frames(noise=noise)
     while len(frames):
         frames = frames[stream.push(frames)[0] :]
+    sums = ffi.new("hifloc_scatter_sums *")
+    lib.hifloc_scatter_begin(sums, 0, scatter.WINDOW)
     for number in range(10, stream.count):
-        scatter.add(stream.cycle(number))
-    return scatter.products()[0]
+        lib.hifloc_scatter_add(sums, stream.cycle(number).record)
+    return scatter.products_of(sums)[0]
 
 
 @settings(max_examples=15)

@@ -1,0 +1,261 @@
+/* What the detector does for every cycle: it keeps references, and follows each change from them.
+ * Whatever takes a judgement is left to the caller. The rules of hifloc.h hold here too.
+ *
+ * A set of phasors is [6][32][2]. No pointer may be null unless that is said, a `phase` is 0, 1
+ * or 2, and a `cycle` is the stream's newest. */
+#ifndef HIFLOC_FOLLOW_H
+#define HIFLOC_FOLLOW_H
+
+#include <stdbool.h>
+
+#include "hifloc_arcs.h"
+#include "hifloc_locate.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* BEGIN API: cffi reads from here to the end mark, so no directives but plain numbers. */
+#define HIFLOC_HISTORY_CYCLES 128 /* that the stream's ring must hold */
+#define HIFLOC_REFERENCE_CYCLES 30
+/* Of a change: enough to measure its scatter, and shorter than most bursts. */
+#define HIFLOC_WINDOW_CYCLES 16
+#define HIFLOC_RESTLESS_CYCLES 30 /* where only scatter is to be had, it takes twice as many */
+#define HIFLOC_SETTLED_CYCLES 12  /* of quiet end an episode: a reclose or a bounce comes sooner */
+#define HIFLOC_MOST_REFERENCES 32
+#define HIFLOC_MOST_SUSPECTS 9 /* on each phase a load, an arc on top of it, and one building up */
+#define HIFLOC_WALKS_KEPT 128  /* about a minute of a drifting feeder */
+#define HIFLOC_STEPS_KEPT 32
+
+/* Limits that the caller's judgements share. follow_limits.c gives their reasons. */
+extern const double HIFLOC_LAG_RAD[2], HIFLOC_NOISE_STEP, HIFLOC_TWIN_SHARE;
+extern const double HIFLOC_HOPELESS_LOG_ODDS, HIFLOC_OVER_OTHERS, HIFLOC_LOSS_OVER_PICKUP;
+extern const double HIFLOC_SAG, HIFLOC_INRUSH_SECOND, HIFLOC_LOCKED_ROTOR_LAG_RAD[2];
+
+/* Whether a change's fundamental, on its own voltage, is one that an arc could draw. */
+bool hifloc_draws_power(double re_a, double im_a, double least_a);
+
+/* ---- Steady stretches, and how far a healthy feeder moves between them ---- */
+
+typedef struct {
+    float phasors[HIFLOC_SET_FLOATS];
+    hifloc_spread spread;
+    double start_s, end_s;
+} hifloc_steady;
+
+/* As its `steps_a`, for one phase less the mean of the other two. */
+double hifloc_aerial_step_a(const hifloc_steady *steady, int phase);
+
+/* The latest moves of one quantity on each phase, in amperes per root second. */
+typedef struct {
+    double paces[3]; /* their medians */
+    double jump;     /* a rare, large move, on the middle one of the phases */
+    uint64_t noted;
+    double latest[3][HIFLOC_WALKS_KEPT], ranked[3][HIFLOC_WALKS_KEPT];
+} hifloc_walks;
+
+typedef struct {
+    hifloc_walks alone, third, load;
+} hifloc_wander;
+
+/* What one phase's fundamental, its third harmonic, or any load must move by to stand out. */
+double hifloc_first_limit_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                            double time_s);
+double hifloc_third_limit_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                            double time_s);
+double hifloc_load_limit_a(const hifloc_wander *wander, double duration_s);
+
+/* The newest few, and older ones ever further apart, for faults that build up slowly. */
+typedef struct {
+    size_t count;
+    float noise_a;
+    bool has_had_one, was_still;
+    int64_t run_start;  /* the first cycle of the present steady stretch */
+    int64_t referenced; /* the first cycle that no reference covers */
+    hifloc_wander wander;
+    hifloc_steady held[HIFLOC_MOST_REFERENCES]; /* newest first */
+} hifloc_references;
+
+void hifloc_forget_before(hifloc_references *references, double time_s);
+
+/* When the change since `healthy` began. */
+double hifloc_onset_s(const hifloc_stream *stream, const hifloc_steady *healthy, int phase);
+
+/* ---- The cycles of one suspected or confirmed arc, through changes of load ---- */
+
+typedef struct {
+    int phase;
+    bool is_stepped; /* it began with a step of load, so only its harmonics tell of it */
+    bool has_alarmed, burning;
+    double least_a, onset_s, burning_s, last_burning_s;
+    uint64_t burning_cycles;
+    hifloc_steady healthy;
+    float load_moved_a[3][2];
+    size_t run; /* of burning cycles */
+    bool has_missed, is_newest_evidence;
+    /* Burning cycles, as if the load had stayed as it was. */
+    uint64_t recent_cycles;   /* that have gone into `recent`, a ring */
+    size_t window_cycles;     /* the newest of those, to be judged */
+    size_t held_cycles;       /* in `evidence`, to be located */
+    uint64_t evidence_cycles; /* those, and all that came after it was full */
+    hifloc_scatter_sums scatter;
+    float recent[HIFLOC_RESTLESS_CYCLES][HIFLOC_SET_FLOATS];
+    float evidence[HIFLOC_MOST_CYCLES][HIFLOC_SET_FLOATS];
+} hifloc_arc;
+
+/* `window` is as for hifloc_scatter_begin. */
+hifloc_status hifloc_arc_begin(hifloc_arc *arc, int phase, const hifloc_steady *healthy,
+                               double onset_s, double least_a, const float *window);
+/* The cycle's change, less any step of load. */
+void hifloc_arc_change(hifloc_arc *arc, const hifloc_cycle *cycle, hifloc_modes *modes);
+bool hifloc_arc_is_drawing(const hifloc_arc *arc, const hifloc_cycle *cycle,
+                           const hifloc_modes *modes);
+/* Returns whether the cycle is evidence for which there is no room. */
+bool hifloc_arc_note(hifloc_arc *arc, const hifloc_cycle *cycle, bool is_burning, bool is_evidence);
+/* While it is out: a restrike must be measured from here. */
+void hifloc_arc_move_load(hifloc_arc *arc, const hifloc_cycle *cycle);
+/* Copies the newest `count` of `recent` to cycles[count], oldest first. */
+hifloc_status hifloc_arc_recent(const hifloc_arc *arc, size_t count, float *cycles);
+
+typedef struct {
+    bool is_open;
+    /* The caller sets these as it judges. */
+    uint64_t looks, ready_looks, next_look;
+    double log_odds, total_log_odds;
+    double first_size_a, last_size_a; /* RMS */
+    bool is_arc_like;
+    bool is_resting;                             /* it was found to be a load */
+    float acquitted[HIFLOC_MODE_ORDERS - 2][2]; /* with these harmonics, from the second */
+
+    double confirm_s, rested_s;
+    hifloc_arc arc;
+} hifloc_suspect;
+
+bool hifloc_is_plausible(const hifloc_suspect *suspect);
+/* Whether it should be judged in this cycle. */
+bool hifloc_is_due(const hifloc_suspect *suspect, const hifloc_cycle *cycle);
+/* Whether it has cycles enough to be judged, and never was. */
+bool hifloc_is_unjudged(const hifloc_suspect *suspect);
+bool hifloc_has_run_out(const hifloc_suspect *suspect, const hifloc_cycle *cycle);
+
+/* ---- Sudden steps of load ---- */
+
+typedef struct {
+    double onset_s;
+    float current_a[3][2]; /* see hifloc_step_between */
+    /* Clean, on one phase, and not the end of something that came on shortly before: a fault that
+     * a fuse has cleared, or an arc that has gone out. */
+    bool is_unexplained_loss;
+    hifloc_steady before, after;
+} hifloc_step;
+
+typedef struct {
+    bool is_pending;
+    int64_t first; /* the cycle that the pending one began in */
+    hifloc_steady before;
+    uint64_t count; /* step k is at recent[k % HIFLOC_STEPS_KEPT] */
+    hifloc_step recent[HIFLOC_STEPS_KEPT];
+} hifloc_steps;
+
+/* current_a[3][2]: of each phase's fundamental, on its own voltage and as if that had held still. */
+void hifloc_step_between(const float *before, const float *after, float *current_a);
+
+/* ---- From the first cycle that moves to the time that the feeder is steady again ---- */
+
+typedef struct {
+    hifloc_steady before;
+    double onset_s, least_a;
+    int64_t followed; /* the first cycle that it has not seen */
+    size_t quiet_cycles;
+    bool is_over;
+    double peak_a[2]; /* the largest change's fundamental, on its worst phase and its own voltage */
+    double lowest_v[3], highest_v[3];                            /* per unit of before */
+    float fullest[HIFLOC_SET_FLOATS], last[HIFLOC_SET_FLOATS]; /* that cycle, and the newest */
+} hifloc_episode;
+
+void hifloc_episode_begin(hifloc_episode *episode, const hifloc_steady *before, double onset_s,
+                          double least_a);
+/* Returns whether it is over. A cycle counts once, however often it is given. */
+bool hifloc_episode_follow(hifloc_episode *episode, const hifloc_cycle *cycle, bool is_quiet);
+/* From two cycles alone, since one may clip the currents and take a voltage away. */
+bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cycle, double least_a);
+
+/* ---- All of these, for one feeder ---- */
+
+/* Of the harmonics of the last HIFLOC_RESTLESS_CYCLES. */
+typedef struct {
+    bool is_new;     /* it was measured in this very cycle */
+    bool stands_out; /* on one phase, by enough for an arc */
+    int phase;
+    float scatters_a[3];
+    double own_a; /* that phase's, beyond the quietest one's */
+} hifloc_restless;
+
+typedef struct {
+    /* The caller sets these five. */
+    double pickup_a;         /* RMS */
+    double least_a;          /* the smallest fundamental, at its crest, that is followed */
+    hifloc_episode *episode; /* the open one, or null */
+    double last_onset_s;     /* of that, or of the last one */
+    bool may_go_on_alone;    /* the caller follows nothing itself, and doubts no channel */
+
+    hifloc_stream *stream;
+    const float *window;
+    double confirm_s;
+    hifloc_cycle last; /* that was followed */
+    bool is_calm;      /* nothing is being followed */
+    bool was_parted;
+    int64_t changed, searched; /* the last cycles that were */
+    int64_t looked;            /* the first cycle whose scatter has not been measured */
+    uint64_t interrupted_cycles;
+    hifloc_restless restless;
+    const hifloc_step *settled_step; /* in this very cycle, or null */
+    size_t suspect_count;
+    hifloc_suspect *suspects[HIFLOC_MOST_SUSPECTS]; /* oldest first */
+    hifloc_references references;
+    hifloc_steps steps;
+    hifloc_suspect beneath_step, places[HIFLOC_MOST_SUSPECTS];
+} hifloc_follower;
+
+/* `follower` takes 2 MB and must not move. Little of it is ever touched. `window` is as for
+ * hifloc_scatter_begin. */
+hifloc_status hifloc_follower_init(hifloc_follower *follower, hifloc_stream *stream,
+                                   double confirm_s, const float *window);
+
+/* As hifloc_stream_push. While it may go on alone, it takes care of each cycle that is plainly
+ * sound, and wakes the caller only for one that needs a judgement. That one is then `last`. */
+hifloc_status hifloc_follower_push(hifloc_follower *follower, const float *frames, size_t count,
+                                   size_t *consumed);
+
+/* A usable cycle. It counts once, however often it is given. `taken` has a bit for each phase that
+ * has alarmed. */
+void hifloc_follow(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken);
+/* A cycle of no use. What came before it stays as a reference. */
+void hifloc_interrupt(hifloc_follower *follower, const hifloc_cycle *cycle);
+/* Nothing can be judged without a phase's current, but its arc is measured from here. */
+void hifloc_await_the_fall(hifloc_follower *follower, const hifloc_cycle *cycle);
+/* A short circuit is no arc, and nothing to measure one from. */
+void hifloc_pass_over(hifloc_follower *follower, const hifloc_cycle *cycle);
+
+/* Its record stays readable until the next cycle is followed. */
+void hifloc_dismiss(hifloc_follower *follower, hifloc_suspect *suspect);
+/* The same for one that has run out. If it still draws, it is now part of the load. */
+void hifloc_retire(hifloc_follower *follower, hifloc_suspect *suspect, const hifloc_cycle *cycle);
+
+/* Whether the cycle begins a change that may come to stand out. If so, `episode` is begun. */
+bool hifloc_begins_episode(const hifloc_follower *follower, const hifloc_cycle *cycle,
+                           hifloc_episode *episode);
+/* Whether nothing moves, and no suspect is undecided. */
+bool hifloc_is_quiet(const hifloc_follower *follower, const hifloc_cycle *cycle);
+/* Whether any suspect is not resting. */
+bool hifloc_has_active_suspect(const hifloc_follower *follower);
+
+/* Chooses the cycles that may pass unseen, once this one is done with. */
+void hifloc_rest(hifloc_follower *follower, const hifloc_cycle *cycle, bool must_see_all,
+                 bool is_watching_scatter);
+/* END API */
+
+#ifdef __cplusplus
+}
+#endif
+#endif
