@@ -18,7 +18,7 @@ from hifloc import Model, Monitor, load_model
 
 _SIGNAL_S, _PIPED_S, _ROUNDS = 120, 1200, 3
 _FITS_PER_S = 2 * 3 * 60
-_DRAIN = "import os\nb = bytearray(1 << 18)\nwhile os.readv(0, [b]): pass"
+_DRAIN = "import os\nb = bytearray(1 << {})\nwhile os.readv(0, [b]): pass"
 _CYCLE_S, _WORST_BLOCK_S, _FAULTS = 1 / 60, 0.003, 9
 _IMPORTS = """import numpy, onnxruntime, os, socket
 socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM).sendto(b"READY=1", os.environ["NOTIFY_SOCKET"])"""
@@ -51,7 +51,7 @@ def flat_out() -> Iterator[Row]:
         (
             _piped_s(SERVICE, living),
             _piped_s(SERVICE, still),
-            _piped_s([sys.executable, "-c", _DRAIN], still),
+            min(_piped_s([sys.executable, "-c", _DRAIN.format(bits)], still) for bits in (18, 20)),
             *race(lambda: np.linalg.lstsq(design_matrix(current, breakpoints), voltage)),
         )
         for _ in range(_ROUNDS)

@@ -42,7 +42,8 @@ static bool needs_judging(const hifloc_follower *follower, const hifloc_cycle *c
     for (size_t k = 0; k < follower->suspect_count; k++) {
         const hifloc_suspect *suspect = follower->suspects[k];
         const bool may_be_reported = suspect->is_arc_like || hifloc_is_unjudged(suspect);
-        if (hifloc_is_due(suspect, cycle) || (may_be_reported && hifloc_has_run_out(suspect, cycle)))
+        if (hifloc_is_due(suspect, cycle) ||
+            (may_be_reported && hifloc_has_run_out(suspect, cycle)))
             return true;
     }
     const hifloc_step *step = follower->settled_step;

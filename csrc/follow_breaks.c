@@ -28,7 +28,8 @@ static void look_beneath(hifloc_follower *follower, const hifloc_step *step,
                                              current_of(step->before.phasors, k)),
                            step->after.spread.steps_a[k]);
     const int phase = is_large ? hifloc_step_phase(step) : largest_phase(signs_a);
-    if (taken >> phase & 1 || !(signs_a[phase] > hifloc_least_sign_a(&step->before, phase, least_a)))
+    if (taken >> phase & 1 ||
+        !(signs_a[phase] > hifloc_least_sign_a(&step->before, phase, least_a)))
         return;
     hifloc_suspect *suspect = &follower->beneath_step;
     hifloc_suspect_begin(follower, suspect, phase, &step->before, step->onset_s);
@@ -43,7 +44,8 @@ void hifloc_follow_breaks(hifloc_follower *follower, const hifloc_cycle *cycle, 
     hifloc_suspect *suspect = &follower->beneath_step;
     if (suspect->is_open) {
         hifloc_suspect_follow(suspect, cycle);
-        suspect->is_open = !(taken >> suspect->arc.phase & 1) && !hifloc_has_run_out(suspect, cycle);
+        suspect->is_open =
+            !(taken >> suspect->arc.phase & 1) && !hifloc_has_run_out(suspect, cycle);
     }
     follower->settled_step = hifloc_step_follow(follower, cycle);
     if (follower->settled_step && !(suspect->is_open && hifloc_is_plausible(suspect)))

@@ -15,7 +15,8 @@ double hifloc_onset_s(const hifloc_stream *stream, const hifloc_steady *healthy,
     const int64_t oldest = newest->number - HIFLOC_HISTORY_CYCLES + 2;
     double share = 1.0;
     for (int64_t number = newest->number; number > oldest && number > 0; number--) {
-        const hifloc_cycle *began = cycle_at(stream, number), *before = cycle_at(stream, number - 1);
+        const hifloc_cycle *began = cycle_at(stream, number),
+                           *before = cycle_at(stream, number - 1);
         const double earlier = creal((amperes(set_of(before), phase) - was_a) * per_change);
         if (!(earlier > BEGUN_SHARE && before->start_s >= healthy->end_s - newest->period_s))
             return began->end_s - fmin(share, 1.0) * began->period_s;
@@ -29,7 +30,8 @@ static void gains_since(const hifloc_steady *steady, const hifloc_cycle *cycle,
                         const exact to_crests[3], double gains_a[3])
 {
     for (int k = 0; k < 3; k++)
-        gains_a[k] = creal((amperes(set_of(cycle), k) - amperes(steady->phasors, k)) * to_crests[k]);
+        gains_a[k] =
+            creal((amperes(set_of(cycle), k) - amperes(steady->phasors, k)) * to_crests[k]);
     const double lost_a = fmin(middle_of(gains_a), 0);
     for (int k = 0; k < 3; k++)
         gains_a[k] -= lost_a;
@@ -41,7 +43,8 @@ static bool stands_out(const hifloc_wander *wander, const hifloc_steady *steady,
 {
     if (gain_a <= hifloc_first_limit_a(wander, steady, phase, cycle->start_s))
         return false;
-    const exact third_a = (exact)at(set_of(cycle), 3 + phase, 3) - at(steady->phasors, 3 + phase, 3);
+    const exact third_a =
+        (exact)at(set_of(cycle), 3 + phase, 3) - at(steady->phasors, 3 + phase, 3);
     /* An erratic arc may have little third harmonic, but its onset is sudden. */
     return cycle->start_s - steady->end_s < SUDDEN_S ||
            size_of(third_a) > hifloc_third_limit_a(wander, steady, phase, cycle->start_s);
@@ -52,7 +55,8 @@ static bool is_covered(const hifloc_follower *follower, const hifloc_steady *ste
 {
     for (size_t k = 0; k < follower->suspect_count; k++) {
         const hifloc_arc *arc = &follower->suspects[k]->arc;
-        const exact apart_a = amperes(steady->phasors, phase) - amperes(arc->healthy.phasors, phase);
+        const exact apart_a =
+            amperes(steady->phasors, phase) - amperes(arc->healthy.phasors, phase);
         if (arc->phase == phase &&
             (steady->end_s <= arc->healthy.end_s || size_of(apart_a) < follower->least_a / 2))
             return true;
@@ -67,7 +71,8 @@ static void make_room(hifloc_follower *follower, int phase)
     size_t rivals = 0;
     for (size_t k = 0; k < follower->suspect_count; k++) {
         hifloc_suspect *each = follower->suspects[k];
-        if (each->arc.phase == phase && rivals++ && (!weakest || each->log_odds < weakest->log_odds))
+        if (each->arc.phase == phase && rivals++ &&
+            (!weakest || each->log_odds < weakest->log_odds))
             weakest = each;
     }
     if (rivals >= MOST_ON_A_PHASE)
@@ -99,8 +104,9 @@ static void consider(candidate *best, const hifloc_steady *steady, int phase,
     hifloc_modes modes;
     hifloc_split(steady->phasors, set_of(cycle), 1, phase, &modes);
     const double re_a = modes.aerial[1][0], im_a = modes.aerial[1][1], size_a = hypot(re_a, im_a);
-    const bool is_better = !best->steady || (fabs(size_a / best->size_a - 1) < HIFLOC_TWIN_SHARE &&
-                                             steady->spread.cycles > 2 * best->steady->spread.cycles);
+    const bool is_better =
+        !best->steady || (fabs(size_a / best->size_a - 1) < HIFLOC_TWIN_SHARE &&
+                          steady->spread.cycles > 2 * best->steady->spread.cycles);
     if (is_better && hifloc_draws_power(re_a, im_a, least_a))
         *best = (candidate){steady, size_a};
 }

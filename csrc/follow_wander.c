@@ -37,7 +37,8 @@ static void note(hifloc_walks *walks, const double moves[3])
             place--;
         rank(ranked, count, place, walks->latest[phase][slot] = moves[phase]);
         medians[phase] = ranked[count / 2];
-        jumps[phase] = count > TRUSTED_WALKS ? ranked[(size_t)(JUMP_QUANTILE * (double)count) - 1] : 0;
+        jumps[phase] =
+            count > TRUSTED_WALKS ? ranked[(size_t)(JUMP_QUANTILE * (double)count) - 1] : 0;
     }
     for (int phase = 0; phase < 3; phase++)
         walks->paces[phase] = count > TRUSTED_WALKS ? medians[phase] : least_of(medians);

@@ -95,7 +95,7 @@ typedef struct {
 /* The range of each channel over the cycle being filled. */
 typedef struct {
     float low[HIFLOC_LANES], high[HIFLOC_LANES];
-    float frames_low[HIFLOC_LANES], frames_high[HIFLOC_LANES];
+    float frames_low[HIFLOC_LANES], frames_high[HIFLOC_LANES]; /* how many were just there */
     float quantum[HIFLOC_LANES]; /* the smallest step ever seen */
     uint8_t not_finite;
 } hifloc_range;
@@ -113,9 +113,11 @@ typedef struct {
     hifloc_cycle *ring;
     size_t ring_length;
     uint64_t frames;
-    double rate_hz, start_frame, period_frames, period_trend, next_edge;
+    double rate_hz, start_frame, period_frames, period_trend;
+    uint64_t next_edge, bin_width; /* in 2^-32 frames; the edge counts from the newest frame */
     int bin, outliers, locked, have_voltage, have_frame, scatter_cycles[2];
-    float previous[HIFLOC_LANES], partial[HIFLOC_LANES];
+    float previous[HIFLOC_LANES];                  /* the newest frame */
+    float sum[HIFLOC_LANES], at_edge[HIFLOC_LANES]; /* in this cycle: of frames, and of full bins */
     float bins[HIFLOC_BINS][HIFLOC_LANES];
     float twiddle[HIFLOC_HARMONICS][HIFLOC_BINS / 2][2];
     float undroop[HIFLOC_HARMONICS];

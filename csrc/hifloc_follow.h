@@ -178,7 +178,8 @@ void hifloc_episode_begin(hifloc_episode *episode, const hifloc_steady *before, 
 /* Returns whether it is over. A cycle counts once, however often it is given. */
 bool hifloc_episode_follow(hifloc_episode *episode, const hifloc_cycle *cycle, bool is_quiet);
 /* From two cycles alone, since one may clip the currents and take a voltage away. */
-bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cycle, double least_a);
+bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cycle,
+                             double least_a);
 
 /* ---- All of these, for one feeder ---- */
 

@@ -2,6 +2,8 @@
 #ifndef HIFLOC_LANES_H
 #define HIFLOC_LANES_H
 
+#include <stddef.h>
+
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 
@@ -26,7 +28,32 @@ typedef __m256 lanes;
 #define magnitude(x) unless(splat(-0.0f), x)
 #define is_less(a, b) _mm256_cmp_ps(a, b, _CMP_LT_OQ)
 #define is_at_most(a, b) _mm256_cmp_ps(a, b, _CMP_LE_OQ)
-#define choose(mask, yes, no) _mm256_blendv_ps(no, yes, mask)
+
+/* These take a lane's bits as a whole number. */
+#define BITS _mm256_castps_si256
+#define FLOATS _mm256_castsi256_ps
+#define least_bits(a, b) FLOATS(_mm256_min_epu32(BITS(a), BITS(b)))
+#define tally(count, mask) FLOATS(_mm256_sub_epi32(BITS(count), BITS(mask)))
+#define tallied(count) _mm256_cvtepi32_ps(BITS(count))
+#define one_bit_less(x) FLOATS(_mm256_sub_epi32(BITS(x), _mm256_set1_epi32(1)))
+#define one_bit_more(x) FLOATS(_mm256_add_epi32(BITS(x), _mm256_set1_epi32(1)))
+
+#define swap_pairs(x) _mm256_permute_ps(x, 0xB1)
+
+/* Lane c of each of four vectors goes to to[c * stride], for the first six lanes. */
+static inline VECTOR_CODE void store_across(const lanes four[4], float *to, size_t stride)
+{
+    const lanes low[2] = {_mm256_unpacklo_ps(four[0], four[1]),
+                          _mm256_unpacklo_ps(four[2], four[3])};
+    const lanes high[2] = {_mm256_unpackhi_ps(four[0], four[1]),
+                           _mm256_unpackhi_ps(four[2], four[3])};
+    _mm256_storeu2_m128(to + 4 * stride, to, _mm256_shuffle_ps(low[0], low[1], 0x44));
+    _mm256_storeu2_m128(to + 5 * stride, to + stride, _mm256_shuffle_ps(low[0], low[1], 0xEE));
+    _mm_storeu_ps(to + 2 * stride,
+                  _mm256_castps256_ps128(_mm256_shuffle_ps(high[0], high[1], 0x44)));
+    _mm_storeu_ps(to + 3 * stride,
+                  _mm256_castps256_ps128(_mm256_shuffle_ps(high[0], high[1], 0xEE)));
+}
 
 /* The sum of each of four vectors. */
 static inline VECTOR_CODE void totals(lanes a, lanes b, lanes c, lanes d, float out[4])
@@ -67,6 +94,8 @@ ON_BOTH_HALVES(both, FLOATS(vandq_u32(BITS(a), BITS(b))))
 ON_BOTH_HALVES(unless, FLOATS(vbicq_u32(BITS(b), BITS(a))))
 ON_BOTH_HALVES(is_less, FLOATS(vcltq_f32(a, b)))
 ON_BOTH_HALVES(is_at_most, FLOATS(vcleq_f32(a, b)))
+ON_BOTH_HALVES(least_bits, FLOATS(vminq_u32(BITS(a), BITS(b))))
+ON_BOTH_HALVES(tally, FLOATS(vsubq_u32(BITS(a), BITS(b))))
 
 #ifdef __ARM_FEATURE_FMA
 #define ACCUMULATE vfmaq_f32
@@ -100,10 +129,36 @@ static inline lanes multiply_add(lanes a, lanes b, lanes sum)
     return (lanes){ACCUMULATE(sum.low, a.low, b.low), ACCUMULATE(sum.high, a.high, b.high)};
 }
 
-static inline lanes choose(lanes mask, lanes yes, lanes no)
+static inline lanes tallied(lanes count)
 {
-    return (lanes){vbslq_f32(BITS(mask.low), yes.low, no.low),
-                   vbslq_f32(BITS(mask.high), yes.high, no.high)};
+    return (lanes){vcvtq_f32_u32(BITS(count.low)), vcvtq_f32_u32(BITS(count.high))};
+}
+
+static inline lanes bits_less(lanes x, uint32_t bits)
+{
+    const float32x4_t each = FLOATS(vdupq_n_u32(bits));
+    return tally(x, (lanes){each, each});
+}
+
+#define one_bit_less(x) bits_less(x, 1)
+#define one_bit_more(x) bits_less(x, UINT32_MAX)
+
+static inline lanes swap_pairs(lanes x)
+{
+    return (lanes){vrev64q_f32(x.low), vrev64q_f32(x.high)};
+}
+
+/* Lane c of each of four vectors goes to to[c * stride], for the first six lanes. */
+static inline void store_across(const lanes four[4], float *to, size_t stride)
+{
+    const float32x4x4_t low = {{four[0].low, four[1].low, four[2].low, four[3].low}};
+    const float32x4x4_t high = {{four[0].high, four[1].high, four[2].high, four[3].high}};
+    vst4q_lane_f32(to, low, 0);
+    vst4q_lane_f32(to + stride, low, 1);
+    vst4q_lane_f32(to + 2 * stride, low, 2);
+    vst4q_lane_f32(to + 3 * stride, low, 3);
+    vst4q_lane_f32(to + 4 * stride, high, 0);
+    vst4q_lane_f32(to + 5 * stride, high, 1);
 }
 
 static inline float32x2_t two_sums(lanes x)

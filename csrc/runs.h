@@ -50,7 +50,8 @@ size_t hifloc_mark_usual(const float *rows, size_t count, size_t stride, size_t 
                          size_t middle, uint8_t *is_usual);
 
 /* As hifloc_average, of 1 to MOST sets that lie anywhere. */
-void hifloc_average_sets(const float *const *sets, size_t count, float *mean, hifloc_spread *spread);
+void hifloc_average_sets(const float *const *sets, size_t count, float *mean,
+                         hifloc_spread *spread);
 
 /* The mean of all but the outlying cycles. */
 void hifloc_typical(const hifloc_modes *modes, size_t count, hifloc_modes *mean);

@@ -1,10 +1,9 @@
 /* One cycle's bins to harmonics that do not depend on the sample rate or the window's start. */
 #include <math.h>
-#include <string.h>
 
 #include "internal.h"
 
-enum { HALF = HIFLOC_BINS / 2 };
+enum { HALF = HIFLOC_BINS / 2, PARTS = 2 * HIFLOC_HARMONICS };
 
 static float sinc(double turns)
 {
@@ -13,28 +12,36 @@ static float sinc(double turns)
 }
 
 /* Move some channels ahead in time, by the angle whose cosine and sine are given. */
-static void advance(hifloc_cycle *cycle, int first, int stop, double step_re, double step_im)
+static void advance(const hifloc_stream *stream, float *phasors, int channels, double step_re,
+                    double step_im)
 {
-    float turn[HIFLOC_HARMONICS][2];
-    double re = 1.0, im = 0.0;
-    for (int h = 0; h < HIFLOC_HARMONICS; h++) {
-        turn[h][0] = (float)re;
-        turn[h][1] = (float)im;
-        const double next_re = re * step_re - im * step_im;
-        im = re * step_im + im * step_re;
-        re = next_re;
+    /* Even and odd orders advance side by side, which halves the chain of products. */
+    const double two_re = step_re * step_re - step_im * step_im, two_im = 2.0 * step_re * step_im;
+    double re[2] = {1.0, step_re}, im[2] = {0.0, step_im};
+    hifloc_turns turns;
+    for (int first = 0; first < PARTS; first += 4) {
+        for (int odd = 0, k = first; odd < 2; odd++, k += 2) {
+            turns[0][k] = turns[0][k + 1] = (float)re[odd];
+            turns[1][k] = -(turns[1][k + 1] = (float)im[odd]);
+            const double next_re = re[odd] * two_re - im[odd] * two_im;
+            im[odd] = re[odd] * two_im + im[odd] * two_re;
+            re[odd] = next_re;
+        }
     }
-    for (int channel = first; channel < stop; channel++) {
-        for (int h = 0; h < HIFLOC_HARMONICS; h++) {
-            float *phasor = cycle->phasor[channel][h];
-            const float turned_re = phasor[0] * turn[h][0] - phasor[1] * turn[h][1];
-            phasor[1] = phasor[0] * turn[h][1] + phasor[1] * turn[h][0];
-            phasor[0] = turned_re;
+    if (stream->use_vector) {
+        hifloc_vector_turn(phasors, channels, turns);
+        return;
+    }
+    for (int c = 0; c < channels; c++, phasors += PARTS) {
+        for (int k = 0; k < PARTS; k += 2) {
+            const float was_re = phasors[k], was_im = phasors[k + 1];
+            phasors[k] = was_re * turns[0][k] + was_im * turns[1][k];
+            phasors[k + 1] = was_im * turns[0][k + 1] + was_re * turns[1][k + 1];
         }
     }
 }
 
-static void plain_sums(const hifloc_stream *stream, hifloc_sums sums)
+static void plain_phasors(const hifloc_stream *stream, float per_frame, hifloc_cycle *cycle)
 {
     /* Even orders see only the sum of the two half cycles, odd orders their difference. */
     float folded[2][HALF][HIFLOC_CHANNELS];
@@ -52,8 +59,10 @@ static void plain_sums(const hifloc_stream *stream, hifloc_sums sums)
                 im[c] += folded[h % 2][k][c] * stream->twiddle[h][k][1];
             }
         }
-        memcpy(sums[h][0], re, sizeof re);
-        memcpy(sums[h][1], im, sizeof im);
+        for (int c = 0; c < HIFLOC_CHANNELS; c++) {
+            cycle->phasor[c][h][0] = re[c] * (stream->undroop[h] * per_frame);
+            cycle->phasor[c][h][1] = im[c] * (stream->undroop[h] * per_frame);
+        }
     }
 }
 
@@ -70,27 +79,20 @@ static void set_undroop(hifloc_stream *stream, double period)
 
 void hifloc_spectrum(hifloc_stream *stream, hifloc_cycle *cycle)
 {
-    hifloc_sums sums;
-    if (stream->use_vector)
-        hifloc_vector_sums(stream, sums);
-    else
-        plain_sums(stream, sums);
     const double period = cycle->period_frames;
     if (fabs(period - stream->undroop_period_frames) > 2e-4 * period)
         set_undroop(stream, period);
     const float per_frame = (float)(1.0 / period);
-    for (int c = 0; c < HIFLOC_CHANNELS; c++)
-        for (int h = 0; h < HIFLOC_HARMONICS; h++)
-            for (int part = 0; part < 2; part++)
-                cycle->phasor[c][h][part] = sums[h][part][c] * (stream->undroop[h] * per_frame);
+    (stream->use_vector ? hifloc_vector_phasors : plain_phasors)(stream, per_frame, cycle);
     for (int c = 0; c < HIFLOC_CHANNELS; c++) {
+        if (stream->late_frames[c] == 0.0f)
+            continue;
         const double late_rad = 2.0 * HIFLOC_PI * stream->late_frames[c] / period;
-        if (late_rad != 0.0)
-            advance(cycle, c, c + 1, cos(late_rad), sin(late_rad));
+        advance(stream, (float *)cycle->phasor + c * PARTS, 1, cos(late_rad), sin(late_rad));
     }
 }
 
-void hifloc_align(hifloc_cycle *cycle)
+void hifloc_align(const hifloc_stream *stream, hifloc_cycle *cycle)
 {
     const float *a = cycle->phasor[0][1], *b = cycle->phasor[1][1], *c = cycle->phasor[2][1];
     const float sin120 = 0.8660254f;
@@ -104,5 +106,6 @@ void hifloc_align(hifloc_cycle *cycle)
     cycle->start_rad = atan2f(balanced[1], balanced[0]);
     const double size = sqrt(hifloc_power(balanced));
     if (size > 0.0)
-        advance(cycle, 0, HIFLOC_CHANNELS, balanced[0] / size, -balanced[1] / size);
+        advance(stream, (float *)cycle->phasor, HIFLOC_CHANNELS, balanced[0] / size,
+                -balanced[1] / size);
 }

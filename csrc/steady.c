@@ -4,6 +4,7 @@
 #include "runs.h"
 
 enum { CHANNEL = 2 * HIFLOC_HARMONICS, SET = HIFLOC_CHANNELS * CHANNEL, FEWEST_TO_WANDER = 8 };
+enum { STRIP = 32 }; /* sums that fit in registers */
 static const float OVER_WHITE = 1.4f; /* chance alone seldom gives so few cycles more */
 static const float LOST_FREEDOM = 1.33f; /* one for the mean, and a third for taking a median */
 static const float LEAST_NOISE = 1e-5f; /* of the largest current */
@@ -48,19 +49,29 @@ void hifloc_average_sets(const float *const *sets, size_t count, float *mean, hi
     uint8_t is_alike[MOST];
     mark_alike(sets, count, is_alike);
     const float *kept[MOST];
-    float sums[SET] = {0}, squares[SET] = {0};
+    float squares[SET];
     size_t alike = 0;
     for (size_t n = 0; n < count; n++)
         if (is_alike[n])
             kept[alike++] = sets[n];
-    for (size_t n = 0; n < alike; n++)
-        for (size_t k = 0; k < SET; k++)
-            sums[k] += kept[n][k];
-    for (size_t k = 0; k < SET; k++)
-        mean[k] = sums[k] / (float)alike;
-    for (size_t n = 0; n < alike; n++)
-        for (size_t k = SET / 2; k < SET; k++)
-            squares[k] += (kept[n][k] - mean[k]) * (kept[n][k] - mean[k]);
+    for (size_t first = 0; first < SET; first += STRIP) {
+        float sums[STRIP] = {0};
+        for (size_t n = 0; n < alike; n++)
+            for (size_t k = 0; k < STRIP; k++)
+                sums[k] += kept[n][first + k];
+        for (size_t k = 0; k < STRIP; k++)
+            mean[first + k] = sums[k] / (float)alike;
+    }
+    for (size_t first = current_at(0, 0); first < SET; first += CHANNEL) {
+        float sums[2 * ORDERS] = {0};
+        for (size_t n = 0; n < alike; n++) {
+            for (size_t k = 0; k < 2 * ORDERS; k++) {
+                const float departure = kept[n][first + k] - mean[first + k];
+                sums[k] += departure * departure;
+            }
+        }
+        memcpy(squares + first, sums, sizeof sums);
+    }
 
     const float freedom = fmaxf((float)alike - LOST_FREEDOM, 0.5f);
     float scatters[3 * (ORDERS - 2)], *scatter = scatters, load = 0.0f;

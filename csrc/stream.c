@@ -6,18 +6,28 @@
 
 #include "internal.h"
 
-static const double FIRST_GUESS_HZ = 55.0;
+static const double FIRST_GUESS_HZ = 55.0, FRAME = (double)HIFLOC_FRAME;
 
-static void begin_cycle(hifloc_stream *stream, double start_frame)
+/* `next_edge` is where the last one ended. */
+static void begin_cycle(hifloc_stream *stream)
 {
-    stream->start_frame = start_frame;
-    stream->next_edge = hifloc_bin_end(stream, 0);
+    stream->start_frame = (double)stream->frames - 1.0 + (double)(stream->next_edge + 1) / FRAME;
+    stream->bin_width = (uint64_t)(stream->period_frames / HIFLOC_BINS * FRAME);
+    stream->next_edge += stream->bin_width;
     stream->bin = 0;
     stream->range.not_finite = 0;
     for (int c = 0; c < HIFLOC_CHANNELS; c++) {
         stream->range.low[c] = FLT_MAX;
         stream->range.high[c] = -FLT_MAX;
     }
+}
+
+/* At the frame that comes next. */
+static void begin_afresh(hifloc_stream *stream)
+{
+    stream->have_frame = 0;
+    stream->next_edge = HIFLOC_FRAME - 1;
+    begin_cycle(stream);
 }
 
 hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_cycle *ring,
@@ -42,7 +52,7 @@ hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_c
     }
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         stream->range.quantum[c] = FLT_MAX;
-    begin_cycle(stream, 0.0);
+    begin_afresh(stream);
     return HIFLOC_OK;
 }
 
@@ -53,7 +63,7 @@ hifloc_status hifloc_stream_prime(hifloc_stream *stream, double period_frames)
         return HIFLOC_BAD_ARGUMENT;
     stream->period_frames = period_frames;
     stream->locked = 1;
-    begin_cycle(stream, 0.0);
+    begin_afresh(stream);
     return HIFLOC_OK;
 }
 
@@ -62,10 +72,8 @@ hifloc_status hifloc_stream_skip(hifloc_stream *stream, uint64_t count)
     if (!stream)
         return HIFLOC_BAD_ARGUMENT;
     stream->frames += count;
-    stream->have_frame = 0;
     stream->have_voltage = 0;
-    memset(stream->partial, 0, sizeof stream->partial);
-    begin_cycle(stream, (double)stream->frames);
+    begin_afresh(stream);
     return HIFLOC_OK;
 }
 
@@ -82,10 +90,10 @@ static int finish_cycle(hifloc_stream *stream)
     cycle->flags = 0;
     hifloc_spectrum(stream, cycle);
     hifloc_track(stream, cycle);
-    hifloc_align(cycle);
+    hifloc_align(stream, cycle);
     hifloc_screen(stream, cycle);
     stream->cycles++;
-    begin_cycle(stream, cycle->start_frame + cycle->period_frames);
+    begin_cycle(stream);
     const int wake = (cycle->flags & ~HIFLOC_ROTATION_ACB) || cycle->not_finite ||
                      cycle->clipped || cycle->stuck || stream->cycles >= stream->wake_by ||
                      (stream->cycles >= stream->wake_at && hifloc_has_drifted(stream, cycle));
@@ -119,27 +127,58 @@ static void admit(hifloc_stream *stream, const float *frame, float *clean)
     }
 }
 
-/* Add the line from the previous frame to this one into the bins that it crosses. */
+/* Fill the bins that end between the previous frame and this one. */
 static int integrate(hifloc_stream *stream, const float *frame)
 {
-    const double now = (double)stream->frames;
     int wake = 0;
-    while (stream->next_edge <= now) {
-        const float t = (float)(stream->next_edge - (now - 1.0));
+    while (stream->next_edge < HIFLOC_FRAME) {
+        const float done = hifloc_share_of(stream->next_edge), left = HIFLOC_ROOT_HALF - done;
+        const int is_last = stream->bin == HIFLOC_BINS - 1;
         for (int c = 0; c < HIFLOC_CHANNELS; c++) {
-            const float from = stream->previous[c];
-            const float area = t * (from + 0.5f * t * (frame[c] - from));
-            stream->bins[stream->bin][c] = stream->partial[c] + area;
-            stream->partial[c] = -area;
+            const float part = done * done * frame[c] - left * left * stream->previous[c];
+            const float integral = stream->sum[c] + part;
+            stream->bins[stream->bin][c] = integral - stream->at_edge[c];
+            stream->at_edge[c] = is_last ? 0.0f : integral;
+            stream->sum[c] = is_last ? -part : stream->sum[c];
         }
-        if (++stream->bin == HIFLOC_BINS)
+        stream->bin++;
+        if (is_last)
             wake = finish_cycle(stream);
         else
-            stream->next_edge = hifloc_bin_end(stream, stream->bin);
+            stream->next_edge += stream->bin_width;
     }
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
-        stream->partial[c] += 0.5f * (stream->previous[c] + frame[c]);
+        stream->sum[c] += frame[c];
     return wake;
+}
+
+static int take_frame(hifloc_stream *stream, const float *raw)
+{
+    float frame[HIFLOC_CHANNELS];
+    admit(stream, raw, frame);
+    const int wake = stream->have_frame && integrate(stream, frame);
+    for (int c = 0; c < HIFLOC_CHANNELS && !stream->have_frame; c++) {
+        stream->sum[c] = 0.5f * frame[c];
+        stream->at_edge[c] = 0.0f;
+    }
+    memcpy(stream->previous, frame, sizeof frame);
+    stream->have_frame = 1;
+    stream->next_edge -= HIFLOC_FRAME;
+    stream->frames++;
+    return wake;
+}
+
+/* Takes some of the frames that come before the cycle's last, and returns how many. */
+static size_t take_bulk(hifloc_stream *stream, const float *frames, size_t most)
+{
+    const uint64_t later_bins = (uint64_t)(HIFLOC_BINS - 1 - stream->bin);
+    size_t count = (size_t)((stream->next_edge + later_bins * stream->bin_width) / HIFLOC_FRAME);
+    count = count < most ? count : most;
+    count = count < HIFLOC_BULK_FRAMES ? count : HIFLOC_BULK_FRAMES;
+    if (count && !hifloc_vector_bin(stream, frames, count))
+        for (size_t n = 0; n < count; n++)
+            take_frame(stream, frames + n * HIFLOC_CHANNELS);
+    return count;
 }
 
 hifloc_status hifloc_stream_push(hifloc_stream *stream, const float *frames, size_t count,
@@ -149,21 +188,12 @@ hifloc_status hifloc_stream_push(hifloc_stream *stream, const float *frames, siz
         return HIFLOC_BAD_ARGUMENT;
     int wake = 0;
     size_t n = 0;
-    for (; n < count && !wake; n++) {
-        if (stream->use_vector && stream->have_frame) {
-            const double before_end =
-                ceil(hifloc_bin_end(stream, HIFLOC_BINS - 1)) - (double)stream->frames;
-            const size_t bulk = (size_t)fmin(before_end, (double)(count - n - 1));
-            hifloc_vector_bin(stream, frames + n * HIFLOC_CHANNELS, bulk);
-            n += bulk;
-        }
-        float frame[HIFLOC_CHANNELS];
-        admit(stream, frames + n * HIFLOC_CHANNELS, frame);
-        if (stream->have_frame)
-            wake = integrate(stream, frame);
-        memcpy(stream->previous, frame, sizeof frame);
-        stream->have_frame = 1;
-        stream->frames++;
+    while (n < count && !wake) {
+        const float *next = frames + n * HIFLOC_CHANNELS;
+        const int may_bulk = stream->use_vector && stream->have_frame;
+        const size_t taken = may_bulk ? take_bulk(stream, next, count - n - 1) : 0;
+        wake = !taken && take_frame(stream, next);
+        n += taken ? taken : 1;
     }
     *consumed = n;
     return wake ? HIFLOC_WAKE : HIFLOC_OK;

@@ -1,5 +1,4 @@
-/* The three hot loops, eight lanes at a time. Their plain twins are the reference. */
-#include <float.h>
+/* Whether there is vector code, and the fits' share of it. fit.c has the plain twin. */
 #include <string.h>
 
 #include "internal.h"
@@ -15,94 +14,6 @@ int hifloc_has_vector(void)
 const char *hifloc_vector_name(void)
 {
     return hifloc_has_vector() ? HIFLOC_VECTOR : "none";
-}
-
-/* No fused multiply-add here: a block's last frame goes through the plain code, and the
- * cycles must not depend on where the blocks end. The two spare lanes carry nothing. */
-VECTOR_CODE void hifloc_vector_bin(hifloc_stream *stream, const float *frames, size_t count)
-{
-    hifloc_range *range = &stream->range;
-    const lanes zero = splat(0.0f), half = splat(0.5f), one = splat(1.0f);
-    lanes previous = load(stream->previous), partial = load(stream->partial);
-    lanes low = load(range->low), frames_low = load(range->frames_low);
-    lanes high = load(range->high), frames_high = load(range->frames_high);
-    lanes quantum = load(range->quantum), all_usable = one;
-    double edge = stream->next_edge, now = (double)stream->frames;
-    int bin = stream->bin;
-    for (size_t n = 0; n < count; n++, now += 1.0) {
-        const lanes raw = load(frames + n * HIFLOC_CHANNELS);
-        const lanes usable = is_at_most(magnitude(raw), splat(HIFLOC_LARGEST_SAMPLE));
-        const lanes x = choose(usable, raw, previous), rise = subtract(x, previous);
-        const lanes step = magnitude(rise);
-        all_usable = both(all_usable, usable);
-        quantum = least(quantum, choose(is_less(zero, step), step, splat(FLT_MAX)));
-        frames_high = add(unless(is_less(high, x), frames_high), both(is_at_most(high, x), one));
-        frames_low = add(unless(is_less(x, low), frames_low), both(is_at_most(x, low), one));
-        high = greatest(high, x);
-        low = least(low, x);
-        while (edge <= now) {
-            const lanes t = splat((float)(edge - (now - 1.0)));
-            const lanes area = multiply(t, add(previous, multiply(multiply(half, t), rise)));
-            store(stream->bins[bin], add(partial, area));
-            partial = subtract(zero, area);
-            edge = hifloc_bin_end(stream, ++bin);
-        }
-        partial = add(partial, multiply(half, add(previous, x)));
-        previous = x;
-    }
-    stream->next_edge = edge;
-    stream->bin = bin;
-    stream->frames += count;
-    store(stream->previous, previous);
-    store(stream->partial, partial);
-    store(range->low, low);
-    store(range->high, high);
-    store(range->frames_low, frames_low);
-    store(range->frames_high, frames_high);
-    store(range->quantum, quantum);
-    float marks[HIFLOC_LANES];
-    store(marks, all_usable);
-    for (int c = 0; c < HIFLOC_CHANNELS; c++)
-        range->not_finite |= (uint8_t)((marks[c] == 0.0f) << c);
-}
-
-/* A cosine and a sine each repeat four times in a cycle, but for their sign. So the bins are first
- * folded onto a quarter: for even and for odd orders, and for the real and the imaginary part. */
-VECTOR_CODE void hifloc_vector_sums(const hifloc_stream *stream, hifloc_sums sums)
-{
-    enum { HALF = HIFLOC_BINS / 2, QUARTER = HALF / 2, ABREAST = 4 };
-    lanes folded[2][QUARTER + 1][2];
-    for (int k = 0; k <= QUARTER; k++) {
-        const lanes early = load(stream->bins[k]), late = load(stream->bins[HALF + k]);
-        const int is_paired = k > 0 && k < QUARTER;
-        const lanes early_twin = is_paired ? load(stream->bins[HALF - k]) : splat(0.0f);
-        const lanes late_twin = is_paired ? load(stream->bins[HIFLOC_BINS - k]) : splat(0.0f);
-        const lanes even = add(early, late), even_twin = add(early_twin, late_twin);
-        const lanes odd = subtract(early, late), odd_twin = subtract(early_twin, late_twin);
-        folded[0][k][0] = add(even, even_twin);
-        folded[0][k][1] = subtract(even, even_twin);
-        folded[1][k][0] = subtract(odd, odd_twin);
-        folded[1][k][1] = add(odd, odd_twin);
-    }
-    /* Several orders at once, to keep the adders busy. */
-    for (int pass = 0; pass < HIFLOC_HARMONICS / ABREAST; pass++) {
-        const int parity = pass % 2, first = (pass - parity) * ABREAST + parity;
-        lanes re[ABREAST], im[ABREAST];
-        for (int j = 0; j < ABREAST; j++)
-            re[j] = im[j] = splat(0.0f);
-        for (int k = 0; k <= QUARTER; k++) {
-#pragma GCC unroll 4
-            for (int j = 0; j < ABREAST; j++) {
-                const float *twiddle = stream->twiddle[first + 2 * j][k];
-                re[j] = multiply_add(folded[parity][k][0], splat(twiddle[0]), re[j]);
-                im[j] = multiply_add(folded[parity][k][1], splat(twiddle[1]), im[j]);
-            }
-        }
-        for (int j = 0; j < ABREAST; j++) {
-            store(sums[first + 2 * j][0], re[j]);
-            store(sums[first + 2 * j][1], im[j]);
-        }
-    }
 }
 
 static size_t clamped(size_t index, size_t count)
@@ -167,14 +78,20 @@ const char *hifloc_vector_name(void)
 }
 
 /* Never called; they are here for the linker. */
-void hifloc_vector_bin(hifloc_stream *stream, const float *frames, size_t count)
+int hifloc_vector_bin(hifloc_stream *stream, const float *frames, size_t count)
 {
     (void)stream, (void)frames, (void)count;
+    return 0;
 }
 
-void hifloc_vector_sums(const hifloc_stream *stream, hifloc_sums sums)
+void hifloc_vector_phasors(const hifloc_stream *stream, float per_frame, hifloc_cycle *cycle)
 {
-    (void)stream, (void)sums;
+    (void)stream, (void)per_frame, (void)cycle;
+}
+
+void hifloc_vector_turn(float *phasors, int channels, hifloc_turns turns)
+{
+    (void)phasors, (void)channels, (void)turns;
 }
 
 void hifloc_vector_solve(const float *pinv, size_t nodes, size_t points, const float *y,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from math import exp, log
+from math import exp, isfinite, log
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +84,7 @@ class Classifier:
     def scores(self, features: Floats) -> Floats:
         """Absurd samples give no odds, and so no alarm."""
         scores: Floats = self._session.run(self._outputs, {FEATURES: features})[0]
-        return scores if np.isfinite(scores).all() else np.nan_to_num(scores)
+        return scores if isfinite(np.vdot(scores, scores)) else np.nan_to_num(scores)
 
     def judge(
         self, modes: Phasors, noise_a: float, healthy_cycles: int, is_stepped: bool = False

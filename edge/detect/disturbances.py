@@ -2,6 +2,7 @@
 
 import cmath
 from functools import cached_property
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -81,30 +82,31 @@ class Episode:
         return change
 
     def _kind(self, wander_a: float) -> str | None:
-        load_a = float(np.abs(self.before.phasors[3:, 1]).max())
-        scatter_a = max(self.before.noise_a, self.before.wander_a / 2)
-        stands_out_a = max(
-            _STANDS_OUT_LOAD * load_a, _STANDS_OUT_NOISE * scatter_a, 2 * self.least_a, wander_a
-        )
-        final, peak = self._change(self.record.last), self._change(self.record.fullest)
-        phase = int(np.abs(peak[:, 1]).argmax())
-        peak_a, final_a = abs(peak[phase, 1]), abs(final[phase, 1])
-        sagged, distorted = (
-            min(self.lowest_v) < 1 - _SAG,
-            np.linalg.norm(final[phase, 2:14]) > _DISTORTED * final_a,
-        )
-        lopsided = abs(peak[phase, 2]) > _INRUSH_SECOND * peak_a
         if self.is_short_circuit:
             return "short_circuit"
-        if sagged:
+        if min(self.lowest_v) < 1 - _SAG:
             return "voltage_sag"
         if max(self.highest_v) > 1 + _SAG:
             return "voltage_swell"
         if self.shape == ARC_LIKE:
             return self.shape  # however small: it may be an arc that could not be confirmed
-        if peak_a < stands_out_a:
-            moved = np.abs(np.abs(viewed(self.record.last)[:3, 1] / self.before.phasors[:3, 1]) - 1)
-            return "voltage_step" if moved.max() > _STANDS_OUT_VOLTAGE else None
+        before, firsts = self.before, self.before.phasors[:, 1].tolist()
+        load_a, scatter_a = max(map(abs, firsts[3:])), max(before.noise_a, before.wander_a / 2)
+        stands_out_a = max(
+            _STANDS_OUT_LOAD * load_a, _STANDS_OUT_NOISE * scatter_a, 2 * self.least_a, wander_a
+        )
+        if hypot(*self.record.peak_a) >= stands_out_a:
+            return self._kind_of_current(stands_out_a)
+        last_v = viewed(self.record.last)[:3, 1].tolist()
+        moved = max(abs(abs(now / was) - 1) for now, was in zip(last_v, firsts, strict=False))
+        return "voltage_step" if moved > _STANDS_OUT_VOLTAGE else None
+
+    def _kind_of_current(self, stands_out_a: float) -> str:
+        final, peak = self._change(self.record.last), self._change(self.record.fullest)
+        phase = int(np.abs(peak[:, 1]).argmax())
+        peak_a, final_a = abs(peak[phase, 1]), abs(final[phase, 1])
+        distorted = np.linalg.norm(final[phase, 2:14]) > _DISTORTED * final_a
+        lopsided = abs(peak[phase, 2]) > _INRUSH_SECOND * peak_a
         lag_rad = -np.angle(peak[phase, 1])
         if peak_a > 2 * final_a and lag_rad > _LOCKED_ROTOR_LAG_RAD:
             return "inrush" if lopsided else "motor_start"

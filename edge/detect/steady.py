@@ -33,7 +33,13 @@ class Steady:
         return _steady(viewed(record.phasors).copy(), record.spread, record.start_s, record.end_s)
 
     def to_record(self) -> Any:
-        spread = self.cycles, self.noise_a, self.wander_a, self.third_wander_a, [*self.steps_a]
+        spread = (
+            self.cycles,
+            self.noise_a,
+            self.wander_a,
+            self.third_wander_a,
+            self.steps_a.tolist(),
+        )
         record = ffi.new("hifloc_steady *", ([], spread, self.start_s, self.end_s))
         viewed(record.phasors)[:] = self.phasors
         return record

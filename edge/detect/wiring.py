@@ -63,8 +63,10 @@ def miswired_arc(
     least_a: float,
 ) -> Doubt | None:
     """A change that would be an arc, had its current come in on another channel or sign."""
-    channel = int(np.abs(cycles[-1, 3:, 1] - before.phasors[3:, 1]).argmax())
-    name, change = CHANNELS[3 + channel], (cycles.mean(axis=0) - before.phasors)[3 + channel]
+    moved_a = (cycles[-1, 3:, 1] - before.phasors[3:, 1]).tolist()
+    channel = moved_a.index(max(moved_a, key=abs))
+    mean = cycles[:, 3 + channel].sum(axis=0) / len(cycles)
+    name, change = CHANNELS[3 + channel], mean - before.phasors[3 + channel]
     if wander.could_explain(before, channel, time_s, change):
         return None
     least_a += np.sqrt(2) * wander.doubt_rms_a(before, channel, time_s)

@@ -18,8 +18,7 @@ from hifloc.edge.service.sources import framed
 from hifloc.edge.service.sources.frame_edge import CountedEdge, FrameEdge, VoltageEdge
 from hifloc.edge.service.sources.source import Decoded, Source
 
-_RAW_READ_BYTES = 1 << 18  # within the cache
-_PIPE_BYTES = 1 << 20
+_PIPE_BYTES = 1 << 20  # the most that Linux lets a user ask for; one read can empty it
 _BUFFERED_S = 60.0  # more than any sender or pipe holds
 
 
@@ -47,10 +46,7 @@ class Raw(Source):
         self._settings = settings
         self._sample = np.dtype(RAW_FORMATS[settings.format])
         self._inputs = [channel.input for channel in channels]
-        self._frame_bytes, self._read_bytes = (
-            settings.width * self._sample.itemsize,
-            _RAW_READ_BYTES,
-        )
+        self._frame_bytes, self._read_bytes = settings.width * self._sample.itemsize, _PIPE_BYTES
         self._is_in_order = self._inputs == list(range(settings.width))
         self._last_count: int | None = None
         self._counted_s = 0.0
