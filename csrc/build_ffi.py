@@ -6,7 +6,7 @@ from cffi import FFI
 
 # Relative to the project's root, as setuptools requires.
 _FOLDER = Path("csrc")
-_HEADERS = ("hifloc.h", "hifloc_arcs.h", "hifloc_locate.h", "hifloc_follow.h", "hifloc_sv.h")
+_HEADERS = [f"hifloc{part}.h" for part in ("", "_arcs", "_locate", "_follow", "_sv", "_sparse")]
 
 builder = FFI()
 for name in _HEADERS:

@@ -157,7 +157,7 @@ typedef struct {
     hifloc_step recent[HIFLOC_STEPS_KEPT];
 } hifloc_steps;
 
-/* current_a[3][2]: of each phase's fundamental, on its own voltage and as if that had held still. */
+/* current_a[3][2]: each phase's fundamental, on its own voltage and as if that had held still. */
 void hifloc_step_between(const float *before, const float *after, float *current_a);
 
 /* ---- From the first cycle that moves to the time that the feeder is steady again ---- */

@@ -22,8 +22,14 @@ _BATCH, _LEAST_STEPS = 1024, 1500  # a small set takes smaller batches
 _MARGIN = 2.0  # at which the hinge's scores are on the scale of log odds
 _RATE, _SVM_RATE, _DECAY = 2e-2, 3e-4, 0.03
 _SVM_SAMPLES = 400_000
+_FIXED_STEP = 2.0**-11  # so that 16 bits reach the asinh of millions
 
 _Gradient = Callable[[Floats, Integers], Floats]
+
+
+def to_fixed_point(samples: Floats) -> Any:
+    """For `fit`, in half the memory. float16 would take far longer to convert."""
+    return np.rint(samples / _FIXED_STEP).clip(-(2**15), 2**15 - 1).astype(np.int16)
 
 
 def _softmax_gradient(scores: Floats, labels: Integers) -> Floats:
@@ -74,6 +80,8 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         def descend(loss: _Gradient, layers: int, optimiser: Optimiser, steps: int) -> None:
             for rows in np.array_split(rng.permutation(len(X)), batches)[:steps]:
                 samples = X[rows].astype(np.float32, copy=False)
+                if X.dtype == np.int16:
+                    samples *= _FIXED_STEP
                 optimiser.update(self._gradients(samples, labels[rows], loss, layers))
 
         optimiser = Optimiser(self.layers_, _RATE, _DECAY, self.passes * batches)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.mixture import GaussianMixture
 
 from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.train.fit.mixture import fit_mixture
+
+_RIDGE, _STEPS = 3e-4, 15  # rough clusters serve
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,8 @@ class Novelty:
         samples = features[:: max(len(features) // 30_000, 1)].astype(float)
         centre, spread = samples.mean(axis=0), samples.std(axis=0) + 1e-12
         clusters = int(np.clip(len(samples) // 600, 1, 48))
-        mixture = GaussianMixture(clusters, reg_covar=3e-4, max_iter=15, random_state=seed)
-        mixture.fit((samples - centre) / spread)
-        return Novelty._of(
-            centre, spread, mixture.means_, mixture.precisions_cholesky_, mixture.weights_
-        )
+        mixture = fit_mixture((samples - centre) / spread, clusters, _RIDGE, _STEPS, seed)
+        return Novelty._of(centre, spread, *mixture)
 
     @staticmethod
     def of_groups(features: Floats, groups: Integers) -> "Novelty":

@@ -9,6 +9,15 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from hifloc.edge.base.arrays import Floats
 
 
+def _asinh(values: Floats) -> Floats:
+    """In place. numpy's own has no vector code on most processors."""
+    sizes = values * values
+    sizes += 1
+    np.sqrt(sizes, out=sizes)
+    sizes += np.abs(values)
+    return np.copysign(np.log(sizes, out=sizes), values, out=values)
+
+
 class Projection(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """(X - centre_) @ matrix_, then asinh if `squashes`."""
 
@@ -18,7 +27,7 @@ class Projection(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def transform(self, X: Floats) -> Floats:
         projected = self._project(np.asarray(X, np.float32) - self.centre_)
-        return np.arcsinh(projected, out=projected) if self.squashes else projected
+        return _asinh(projected) if self.squashes else projected
 
     def _project(self, centred: Floats) -> Floats:
         projected: Floats = centred @ self.matrix_

@@ -10,6 +10,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Features
+from hifloc.train.fit.mapped_svm import to_fixed_point
 from hifloc.train.fit.projections import Whitener
 from hifloc.train.simulate.fault_set import FaultSet
 
@@ -42,17 +43,20 @@ class Measure:
     def __call__(self, faults: FaultSet, rng: np.random.Generator) -> dict[Share, Samples]:
         rows = np.tile(np.arange(len(faults)), self.views)
         parts = np.array_split(rows, -(-len(rows) // _ROWS_IN_CACHE))
-        columns = np.vstack([self.features(faults.take(part).observe(rng)) for part in parts])
+        return gather(self._measure(faults.take(part), rng) for part in parts)
+
+    def _measure(self, faults: FaultSet, rng: np.random.Generator) -> dict[Share, Samples]:
+        columns = self.features(faults.observe(rng))
         kinds = np.where(faults.is_broken, BROKEN, faults.is_erratic + 2 * faults.is_field)
         measured = {}
         for share in self.shares:
-            is_own = faults.phase[rows] == share.phase
+            is_own = faults.phase == share.phase
             if share.is_plain is not None:
                 is_own &= FieldFeatures.is_plain(columns) == share.is_plain
             own = columns[is_own]
             if self.whiteners:
-                own = self.whiteners[share].transform(own).astype(np.float16)
-            measured[share] = Samples(own, faults.site[rows[is_own]], kinds[rows[is_own]])
+                own = to_fixed_point(self.whiteners[share].transform(own))
+            measured[share] = Samples(own, faults.site[is_own], kinds[is_own])
         return measured
 
 

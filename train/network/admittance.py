@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -22,9 +22,15 @@ def _triangle(size: int) -> tuple[Integers, ...]:
     return np.triu_indices(size)
 
 
+@lru_cache(maxsize=16)
+def _spline_weights(orders: tuple[float, ...]) -> Floats:
+    weights: Floats = CubicSpline(ORDERS, np.eye(len(ORDERS)))(orders)
+    return weights
+
+
 def _at(orders: Floats, values: Phasors) -> Phasors:
     """Values [of ORDERS, ...] that change smoothly with frequency, at other orders."""
-    smooth: Phasors = CubicSpline(ORDERS, values)(orders)
+    smooth: Phasors = np.tensordot(_spline_weights(tuple(orders.tolist())), values, 1)
     return smooth
 
 

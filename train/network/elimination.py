@@ -1,16 +1,18 @@
 """Sparse LDL^T of many complex symmetric matrices of one pattern, all at once.
 
 Training needs the diagonal of the inverse for thousands of conditions at every harmonic.
-SciPy would take them one matrix and one column at a time; here each step of the
-elimination is one array operation across the batch.
+SciPy would take them one matrix and one column at a time; csrc/sparse.c takes the batch
+at each step.
 """
 
 import heapq
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Integers, Phasors
+from hifloc._native import ffi, lib
+from hifloc.edge.base.arrays import Phasors
 
 
 class Elimination:
@@ -24,8 +26,7 @@ class Elimination:
             if row != column:
                 neighbours[row].add(column)
                 neighbours[column].add(row)
-        # (pivot, nodes still joined to it, their slots in its column, their slots among themselves)
-        self._steps: list[tuple[int, Integers, Integers, Integers]] = []
+        starts, steps = [], list[int]()  # as a `hifloc_pattern` has them
         done: set[int] = set()
         queue = sorted((len(joined), node) for node, joined in enumerate(neighbours))
         while queue:  # least degree first, which adds next to no fill on a feeder
@@ -37,10 +38,11 @@ class Elimination:
             for node in rest:
                 neighbours[node] = (neighbours[node] | set(rest)) - {node, pivot}
                 heapq.heappush(queue, (len(neighbours[node]), node))
-            if rest:
-                line = np.array([self.slot(pivot, node) for node in rest])
-                block = np.array([[self.slot(a, b) for b in rest] for a in rest])
-                self._steps.append((pivot, np.array(rest), line, block))
+            column = [self.slot(pivot, node) for node in rest]
+            starts.append(len(steps))
+            steps += [pivot, len(rest), *rest, *column]
+            steps += [self.slot(a, b) for a in rest for b in rest]
+        self._starts, self._steps = np.array(starts, np.int32), np.array(steps, np.int32)
 
     @property
     def slots(self) -> int:
@@ -49,31 +51,31 @@ class Elimination:
     def slot(self, row: int, column: int) -> int:
         return self._slots.setdefault((min(row, column), max(row, column)), len(self._slots))
 
+    def _pattern(self) -> Any:
+        arrays = (ffi.from_buffer("int32_t[]", each) for each in (self._starts, self._steps))
+        return ffi.new("hifloc_pattern *", (self.size, *arrays))
+
     def factor(self, entries: Phasors) -> None:
         """In place, on entries [slot, batch]."""
-        for pivot, _, line, block in self._steps:
-            column = entries[line]
-            scaled = column / entries[pivot]
-            entries[block] -= scaled[:, None] * column
-            entries[line] = scaled
+        batch = entries.shape[1]
+        lib.hifloc_sparse_factor(self._pattern(), _parts(entries, self.slots, batch), batch)
 
     def solve(self, factors: Phasors, sides: Phasors) -> None:
         """In place, on right-hand sides [node, side, batch]."""
-        for pivot, rest, line, _ in self._steps:
-            if sides[pivot].any():
-                sides[rest] -= factors[line][:, None] * sides[pivot]
-        sides /= factors[: self.size, None]
-        for pivot, rest, line, _ in reversed(self._steps):
-            for node, slot in zip(rest, line, strict=True):
-                sides[pivot] -= factors[slot] * sides[node]
+        _, count, batch = sides.shape
+        known = _parts(np.ascontiguousarray(factors), self.slots, batch)
+        unknown = _parts(sides, self.size, count, batch)
+        lib.hifloc_sparse_solve(self._pattern(), known, batch, unknown, count)
 
     def selected_inverse(self, factors: Phasors) -> Phasors:
-        """The inverse's entries [slot, batch], by Takahashi's recurrence."""
-        inverse = np.empty_like(factors)
-        inverse[: self.size] = 1 / factors[: self.size]
-        for pivot, _, line, block in reversed(self._steps):
-            scaled = factors[line]
-            column = -(inverse[block] * scaled).sum(axis=1)
-            inverse[line] = column
-            inverse[pivot] -= (scaled * column).sum(axis=0)
+        """The inverse's entries [slot, batch]."""
+        inverse, batch = np.empty_like(factors), factors.shape[1]
+        known, unknown = (_parts(each, self.slots, batch) for each in (factors, inverse))
+        lib.hifloc_sparse_inverse(self._pattern(), known, batch, unknown)
         return inverse
+
+
+def _parts(values: Phasors, *shape: int) -> Any:
+    if values.shape != shape or values.dtype != complex:
+        raise ValueError(f"values are {values.dtype} {values.shape}, not complex {shape}")
+    return ffi.from_buffer("double[]", values)

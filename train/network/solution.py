@@ -87,7 +87,7 @@ class Solution:
         mirrored = (direct * np.exp(2j * np.angle(at_legs[:, 6:]))).conj()
         both = np.hstack([direct, mirrored]).reshape(len(at_legs), 12 * len(nodes))
         sides = (across.T @ both).reshape(len(at_nodes), 12, -1)
-        self._solver.solve(np.ascontiguousarray(self._split(self._factors)[..., 0]), sides)
+        self._solver.solve(self._split(self._factors)[..., 0], sides)
         own = sides[nodes, :, np.arange(len(nodes))[:, None]]
         turns = np.exp(-2j * np.angle(crests_v))[..., None]
         added: Phasors = own[..., :6] + own[..., 6:].conj() * turns

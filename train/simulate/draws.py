@@ -1,8 +1,14 @@
 """Random numbers for a batch of cases."""
 
+from functools import cache
+from math import prod
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hifloc.edge.base.arrays import Floats, Mask, Phasors
+
+_POOLED = 1 << 20  # so many that two runs in one case hardly ever overlap
 
 
 class Draws:
@@ -22,3 +28,17 @@ class Draws:
     def gaussian(self, *shape: int) -> Phasors:
         drawn = self.rng.standard_normal((self.count, *shape, 2), np.float32)
         return drawn.view(np.complex64)[..., 0]
+
+
+@cache
+def _pool() -> Phasors:
+    return Draws(_POOLED, np.random.default_rng(0)).gaussian()
+
+
+class PooledDraws(Draws):
+    """Each case's noise is a run from a random place in one pool, which is far faster."""
+
+    def gaussian(self, *shape: int) -> Phasors:
+        runs = sliding_window_view(_pool(), prod(shape))
+        drawn: Phasors = runs[self.rng.integers(len(runs), size=self.count)]
+        return drawn.reshape(self.count, *shape)

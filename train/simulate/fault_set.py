@@ -18,7 +18,7 @@ from hifloc.edge.signal.observation import (
     WITH_STEP,
     Observations,
 )
-from hifloc.train.simulate.draws import Draws
+from hifloc.train.simulate.draws import Draws, PooledDraws
 from hifloc.train.simulate.instruments import NOISE_A, NOISE_V_PU, Instruments, align
 
 _SAMPLES_PER_CYCLE = 20_000 / 60
@@ -64,7 +64,7 @@ class FaultSet:
         return broken
 
     def observe(self, rng: np.random.Generator) -> Observations:
-        draws, orders = Draws(len(self), rng), self.healthy.shape[-1]
+        draws, orders = PooledDraws(len(self), rng), self.healthy.shape[-1]
         change, scatter = self._on_another_network(draws)
         step_a, stage, is_at_once = self._step(draws)
         change *= (stage != NO_ARC)[:, None, None]

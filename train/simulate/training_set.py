@@ -26,7 +26,8 @@ from hifloc.train.simulate.harmonic_balance import (
 
 Result = TypeVar("Result")
 
-_BATCHES_PER_JOB = 4  # enough to pay for sending the feeder
+_CONDITIONS_PER_JOB = 128  # enough to pay for sending the feeder
+_BATCH_NODES = 20_000  # over all its conditions: more would take memory, and gain no time
 _FIELD_SHARE, _BROKEN_SHARE = 0.6, 0.15
 _ERRATIC_SHARES = (0.12, 0.7)  # on the model itself, and in the field
 _FAULTS_PER_ERRATIC_ARC = 24  # each at another place and size
@@ -38,9 +39,9 @@ _HALF_ORDERS = np.arange(1.5, 10)  # above these, resonances are broad enough to
 _EVERY_HALF = np.arange(2 * SCATTER_ORDERS) / 2
 
 
-def conditions_per_batch(feeder: Feeder) -> int:
-    """As many as keep one process under about a gigabyte."""
-    return int(np.clip(100_000 // len(feeder.circuit.voltages_v), 2, 32))
+def conditions_per_batch(feeder: Feeder, nodes: int = 100_000) -> int:
+    """By default, as many as keep one process under about a gigabyte."""
+    return int(np.clip(nodes // len(feeder.circuit.voltages_v), 2, 32))
 
 
 def sites_per_condition(feeder: Feeder) -> int:
@@ -62,7 +63,8 @@ def simulate_sets(
     # Solving a large network costs far more than one more fault on it.
     per_condition = int(np.clip(len(feeder.circuit.voltages_v) / 8, 200, 800))
     per_condition = min(per_condition, max(faults // 100, 5))
-    conditions, batch = -(-faults // per_condition), conditions_per_batch(feeder)
+    conditions, batch = -(-faults // per_condition), conditions_per_batch(feeder, _BATCH_NODES)
+    per_job = _CONDITIONS_PER_JOB // batch
     counts = [min(batch, conditions - done) for done in range(0, conditions, batch)]
     has_breaks &= bool(feeder.spans.can_part.any())
     whole = per_condition - round(_BROKEN_SHARE * per_condition) * has_breaks
@@ -71,13 +73,13 @@ def simulate_sets(
     jobs = [
         (
             feeder,
-            batches[k : k + _BATCHES_PER_JOB],
+            batches[k : k + per_job],
             per_condition - whole,
             orders,
             keep,
             (*seed, k + 1),
         )
-        for k in range(0, len(counts), _BATCHES_PER_JOB)
+        for k in range(0, len(counts), per_job)
     ]
     for parts in workers.map(label, _simulate, jobs):
         yield from parts
