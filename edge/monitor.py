@@ -158,10 +158,8 @@ class Monitor:
         return events
 
     def _rest(self, cycle: kernel.Cycle) -> None:
-        has_incident, is_watching = (
-            bool(self._detector.incidents),
-            self._detector.restless.is_watching,
-        )
+        has_incident = bool(self._detector.incidents)
+        is_watching = self._detector.restless.is_watching
         self._follower.rest(cycle, has_incident or not self._health.is_settled, is_watching)
         self._follower.may_go_on_alone = self._health.has_no_doubt and not (
             has_incident or is_watching or self._episodes.awaits_report

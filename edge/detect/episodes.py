@@ -108,13 +108,12 @@ class Episodes:
 
     def _close(self, episode: Episode, time_s: float) -> list[Event]:
         self.hold(None)
-        follower, wander, count = self._follower, self._follower.wander, self._follower.stream.count
+        follower = self._follower
+        wander, count = follower.wander, follower.stream.count
         if episode.quiet_cycles and not episode.holds_arc:
             quiet = min(lib.HIFLOC_SETTLED_CYCLES, episode.quiet_cycles + _SETTLING_CYCLES)
-            cycles, classifier = (
-                follower.stream.phasors(count - quiet, count),
-                self._detector.classifier,
-            )
+            cycles = follower.stream.phasors(count - quiet, count)
+            classifier = self._detector.classifier
             if doubt := wiring.miswired_arc(
                 episode.before, cycles, time_s, classifier, wander, follower.least_a
             ):

@@ -25,8 +25,6 @@ LEAD_IN_S = 0.061  # two windows to measure the period, and one of 45 Hz to be s
 UNLOCKED: int = lib.HIFLOC_UNLOCKED
 NO_VOLTAGE: int = lib.HIFLOC_NO_VOLTAGE
 ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
-CHANGED: int = lib.HIFLOC_CHANGED
-MOVED: int = lib.HIFLOC_MOVED
 SLIPPED: int = lib.HIFLOC_SLIPPED
 
 _FAILURES = {
