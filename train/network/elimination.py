@@ -38,9 +38,9 @@ class Elimination:
             for node in rest:
                 neighbours[node] = (neighbours[node] | set(rest)) - {node, pivot}
                 heapq.heappush(queue, (len(neighbours[node]), node))
-            column = [self.slot(pivot, node) for node in rest]
+            column_slots = [self.slot(pivot, node) for node in rest]
             starts.append(len(steps))
-            steps += [pivot, len(rest), *rest, *column]
+            steps += [pivot, len(rest), *rest, *column_slots]
             steps += [self.slot(a, b) for a in rest for b in rest]
         self._starts, self._steps = np.array(starts, np.int32), np.array(steps, np.int32)
 
