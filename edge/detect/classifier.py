@@ -75,6 +75,12 @@ def _with_least_noise(modes: Phasors, noise_a: float) -> tuple[Phasors, float]:
     return heard, least_a
 
 
+def features_of(modes: Phasors, noise_a: float, healthy_cycles: int, is_stepped: bool) -> Floats:
+    """[1, column], of one change's modes [cycle, 5, order]."""
+    heard, noise_a = _with_least_noise(modes, noise_a) if healthy_cycles else (modes, 0)
+    return arc_features(heard[None], noise_a, healthy_cycles, is_stepped)
+
+
 class Classifier:
     def __init__(self, data: bytes) -> None:
         self.data = data
@@ -89,9 +95,7 @@ class Classifier:
     def judge(
         self, modes: Phasors, noise_a: float, healthy_cycles: int, is_stepped: bool = False
     ) -> Verdict:
-        """Of one change's modes [cycle, 5, order]."""
-        heard, noise_a = _with_least_noise(modes, noise_a) if healthy_cycles else (modes, 0)
-        scores = self.scores(arc_features(heard[None], noise_a, healthy_cycles, is_stepped))[0]
+        scores = self.scores(features_of(modes, noise_a, healthy_cycles, is_stepped))[0]
         return Verdict(scores, float(scatter_a(modes[None, :, AERIAL])[0]))
 
     def best_log_odds(

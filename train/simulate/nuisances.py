@@ -7,6 +7,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats
 from hifloc.train.simulate.switchboard import (
     ANGLE,
+    DURATION_S,
     FROM_CREST,
     ONSET_S,
     Switchboard,
@@ -14,6 +15,8 @@ from hifloc.train.simulate.switchboard import (
     spectrum,
 )
 from hifloc.train.simulate.waveform import Envelope, decay, window
+
+RATES_HZ = (3840.0, 7680.0, 20_000.0)
 
 
 def _load_step(board: Switchboard, phases: list[int] | None, lag_rad: float) -> None:
@@ -221,3 +224,10 @@ NUISANCES: dict[str, Callable[[Switchboard], None]] = {
     "short circuit": _short_circuit,
     "loss of supply": _supply_loss,
 }
+
+
+def disturbed_frames(board: Switchboard, name: str) -> tuple[Floats, float]:
+    """The head's frames through one of the NUISANCES, and their rate."""
+    NUISANCES[name](board)
+    rate_hz = float(board.rng.choice(RATES_HZ))
+    return board.waveform.render(rate_hz, DURATION_S, board.rng), rate_hz

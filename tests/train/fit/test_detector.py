@@ -4,6 +4,7 @@ from hifloc.edge.detect.classifier import ARCS, CLASSES, Verdict, general_classi
 from hifloc.edge.detect.suspect import ALARM_LOG_ODDS
 from hifloc.export.classifier_file import export_classifier
 from hifloc.train.fit.detector import networks
+from hifloc.train.fit.detector.disturbed import disturbed_examples
 from hifloc.train.fit.detector.examples import _POINTS, _examples, simulate_examples
 from hifloc.train.fit.detector.fitting import fit_network
 from hifloc.train.fit.detector.sources import draw_lookalikes
@@ -21,11 +22,20 @@ def test_a_small_classifier_learns_and_the_bundled_one_fits_todays_features(feed
 
 
 def test_bright_dimmers_behind_a_resonance_seldom_look_like_arcs():
-    rng, generic = np.random.default_rng(5), Feeder.load(networks._GENERIC_FEEDER)
-    paths = networks.paths_on(generic, 100, 4, rng, networks._any_feeder, batch=256)
+    rng, generic = np.random.default_rng(5), Feeder.load(networks.GENERIC_FEEDER)
+    paths = networks.paths_on(generic, 100, 4, rng, networks.any_feeder, batch=256)
     loads = draw_lookalikes(Grid(rng, 2400, 17, _POINTS))
     parts = _examples(loads, networks.turning_the_third(paths), "whole", rng)
     features, labels = map(np.concatenate, zip(*parts, strict=True))
     scores = general_classifier().scores(features[labels == CLASSES.index("dimmer")])
     assert len(scores) > 3000
     assert np.mean([Verdict(each, 0).log_odds > ALARM_LOG_ODDS for each in scores]) < 0.006
+
+
+def test_no_single_look_at_a_disturbed_feeder_is_taken_for_an_arc(feeder):
+    features, labels = disturbed_examples(feeder, networks.as_it_varies, 40, (6,))
+    assert set(labels) == set(range(len(ARCS), len(CLASSES)))
+    assert 0.1 < features[:, -1].mean() < 0.9  # beneath a step, and not
+    scores = general_classifier().scores(features)
+    assert len(scores) > 300
+    assert max(Verdict(each, 0).log_odds for each in scores) < ALARM_LOG_ODDS

@@ -13,12 +13,11 @@ from hifloc.train.network.conditions import varied_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.currents.measured import Measured
-from hifloc.train.simulate.nuisances import NUISANCES
-from hifloc.train.simulate.switchboard import DURATION_S, Switchboard
+from hifloc.train.simulate.nuisances import NUISANCES, disturbed_frames
+from hifloc.train.simulate.switchboard import Switchboard
 from hifloc.train.simulate.training_set import conditions_per_batch, sites_per_condition
 from hifloc.train.simulate.wander import FRAMES_PER_CYCLE, wandering_frames
 
-RATES_HZ = (3840.0, 7680.0, 20_000.0)
 _NUISANCES, _WANDER = 2000, 2001  # streams of random numbers
 _HOUSEHOLD_PLACES = 8
 
@@ -33,9 +32,7 @@ def _nuisances(
         numbers, Switchboard.draw(feeder, conditions, rng, places), strict=False
     ):
         name = list(NUISANCES)[number % len(NUISANCES)]
-        NUISANCES[name](board)
-        rate_hz = board.rng.choice(RATES_HZ)
-        events = watcher.watch(board.waveform.render(rate_hz, DURATION_S, board.rng), rate_hz)
+        events = watcher.watch(*disturbed_frames(board, name))
         results.append((name, [str(each.get("kind", each["event"])) for each in events]))
     return results
 

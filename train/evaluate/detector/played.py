@@ -10,12 +10,12 @@ import numpy as np
 
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event
-from hifloc.train.evaluate.detector.false_alarms import RATES_HZ
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.conditions import varied_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.currents.measured import Measured
+from hifloc.train.simulate.nuisances import RATES_HZ
 from hifloc.train.simulate.playback import Outlet, Playable, outlets_of, play
 from hifloc.train.simulate.scenario import PLAYED_A, Scenario
 from hifloc.train.simulate.switchboard import ONSET_S, Switchboard

@@ -140,6 +140,9 @@ def _drift(healthy: Phasors, size_a: Floats, cycles: int, draws: Draws) -> Phaso
     moving[..., 1] = (size_a * draws.between(0.005, 0.15, 3) * draws.sometimes(0.5, 3))[..., 0]
     drift = moving * (draws.gaussian(3, 1).real + 0.5 * draws.gaussian(3, ORDERS))
     drift[:, 1:, 1] += (size_a * draws.sometimes(0.06, 3))[..., 0] * draws.gaussian(2)
+    # A three-phase load that switches too is taken out of the arc's mode, but not of the others.
+    balanced_a = size_a * draws.between(0.3, 5, 3) * draws.sometimes(0.06, 3) * draws.gaussian(1, 1)
+    drift[..., 1] += balanced_a[..., 0] * _THREE_PHASES[:, 1]
     walk = 0.07 * draws.gaussian(cycles, 3, ORDERS).cumsum(axis=1)
     moved: Phasors = drift[:, None] + moving[:, None] * walk
     return moved

@@ -1,19 +1,31 @@
 """Fits the detector's classifier."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from sklearn.pipeline import make_pipeline
 
 from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.train.fit.detector.disturbed import disturbed_examples
 from hifloc.train.fit.detector.examples import simulate_examples
-from hifloc.train.fit.detector.networks import general_paths
+from hifloc.train.fit.detector.networks import (
+    GENERIC_FEEDER,
+    Draw,
+    any_feeder,
+    as_it_varies,
+    general_paths,
+)
 from hifloc.train.fit.mapped_svm import MappedSVC
 from hifloc.train.fit.projections import Standardiser
+from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 
 ROUNDS = 800
 _ROUNDS_PER_JOB = 25
+_CONDITIONS_PER_ROUND, _ROUNDS_PER_DISTURBED_JOB = 12, 5
+_DISTURBED_COPIES = 3  # each takes far longer to make than a drawn one
+_DISTURBED = 3000  # a stream of random numbers
 _WIDTHS, _PASSES = (192, 128, 96), 6
 
 
@@ -23,10 +35,20 @@ def fit_network(features: Floats, labels: Integers, seed: int) -> Any:
     return make_pipeline(scaling, network.fit(scaling.transform(features), labels))
 
 
+def _disturbances(rounds: int, seed: int) -> list[tuple[Feeder, Draw, int, tuple[int, ...]]]:
+    feeders = cycle([(Feeder.load(GENERIC_FEEDER), any_feeder), (Feeder.load(), as_it_varies)])
+    return [
+        (*next(feeders), _CONDITIONS_PER_ROUND * _ROUNDS_PER_DISTURBED_JOB, (seed, _DISTURBED, k))
+        for k in range(0, rounds, _ROUNDS_PER_DISTURBED_JOB)
+    ]
+
+
 def fit_general_detector(rounds: int, seed: int, workers: Workers) -> tuple[Any, Floats]:
     """The pipeline, and features on which to check its export."""
     paths, size = general_paths(np.random.default_rng(seed)), _ROUNDS_PER_JOB
     jobs = [(paths, min(size, rounds - k), (seed, k + 1)) for k in range(0, rounds, size)]
-    parts = workers.map("simulating arcs and loads", simulate_examples, jobs)
-    features, labels = map(np.concatenate, zip(*parts, strict=True))
+    drawn = list(workers.map("simulating arcs and loads", simulate_examples, jobs))
+    disturbed = list(workers.map("disturbing", disturbed_examples, _disturbances(rounds, seed)))
+    features, labels = map(np.concatenate, zip(*drawn, *disturbed * _DISTURBED_COPIES, strict=True))
+    del drawn
     return fit_network(features, labels, seed), features[:2000]

@@ -14,26 +14,28 @@ from hifloc.train.simulate.currents.playing import Paths
 from hifloc.train.simulate.harmonic_balance import inverters_change
 from hifloc.train.simulate.training_set import conditions_per_batch
 
-_GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
+GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
 _HIGHEST_ORDER = ORDERS + 2
 _REGULATING_SHARE = 0.6  # of feeders, whose loads are more than impedances at the fundamental
 _RURAL_SHARE, _DAMPED_SHARE = 0.3, 0.35
 _TURNED_RAD = 0.4  # a quarter of the networks turn the third harmonic by more
 
+Draw = Callable[[Feeder, int, np.random.Generator], Conditions]
 
-def _as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
+
+def as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
     drawn = varied_conditions(feeder.circuit, count, rng)
     drawn.holds_power = holding_power(rng.random(count) < _REGULATING_SHARE, rng)
     return drawn
 
 
-def _any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
+def any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
     """The generic feeder, from short and stiff to long, weak and full of banks."""
 
     def between(low: float, high: float, *rows: int) -> Floats:
         return np.exp(rng.uniform(np.log(low), np.log(high), (*rows, count)))
 
-    drawn = _as_it_varies(feeder, count, rng)
+    drawn = as_it_varies(feeder, count, rng)
     banks = len(feeder.circuit.banks)
     drawn.source_z = np.where(rng.random(count) < 0.1, between(0.001, 0.3), between(0.4, 3.5))
     drawn.line_lengths *= between(0.35, 3) * between(0.6, 1.6, len(feeder.circuit.lines))
@@ -65,7 +67,7 @@ def paths_on(
     conditions: int,
     sites: int,
     rng: np.random.Generator,
-    draw: Callable[[Feeder, int, np.random.Generator], Conditions] = _as_it_varies,
+    draw: Draw = as_it_varies,
     batch: int | None = None,
     is_broken: bool = False,
 ) -> Paths:
@@ -93,10 +95,10 @@ def paths_on(
 def general_paths(rng: np.random.Generator) -> Paths:
     """Mostly of the generic feeder; some of the bundled one, and some of no network at all.
     A sixth have a conductor broken."""
-    generic, bundled = Feeder.load(_GENERIC_FEEDER), Feeder.load()
+    generic, bundled = Feeder.load(GENERIC_FEEDER), Feeder.load()
     parts = [
-        paths_on(generic, 5000, 4, rng, _any_feeder, batch=256),
-        paths_on(generic, 1000, 4, rng, _any_feeder, batch=256, is_broken=True),
+        paths_on(generic, 5000, 4, rng, any_feeder, batch=256),
+        paths_on(generic, 1000, 4, rng, any_feeder, batch=256, is_broken=True),
         paths_on(bundled, 640, 12, rng),
         paths_on(bundled, 192, 12, rng, is_broken=True),
     ]
