@@ -17,7 +17,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import ModelError
 from hifloc.edge.base.files import atomic_write
-from hifloc.edge.base.onnx_session import open_session
+from hifloc.edge.base.onnx_session import open_paged_session, open_session
 from hifloc.edge.locate.change_features import ChangeFeatures
 from hifloc.edge.locate.envelope import is_intact, take_apart
 from hifloc.edge.locate.feeder_map import FeederMap, Place
@@ -175,7 +175,9 @@ class Model:
     `buses`, `sensors`, `training` and `save` are public.
     """
 
-    def __init__(self, data: bytes, origin: str, with_sensors: bool = True) -> None:
+    def __init__(
+        self, data: bytes, origin: str, with_sensors: bool = True, is_paged: bool = False
+    ) -> None:
         self._data = data
         damaged = "is truncated or damaged; copy it again, or make it anew with `hifloc train`"
         foreign = "is not a hifloc model; make one with `hifloc train`"
@@ -199,7 +201,7 @@ class Model:
         except (ValueError, KeyError, TypeError):
             raise ModelError(f"{origin}: {damaged}") from None
         try:
-            self._session = open_session(graph)
+            self._session = open_paged_session(graph) if is_paged else open_session(graph)
         except Exception:  # onnxruntime's errors share no base class
             raise unreadable from None
 
@@ -255,8 +257,8 @@ def load_model(path: str | Path | None = None) -> Model:
     return Model(*_read(path))
 
 
-def load_to_run(path: Path | None, with_sensors: bool) -> Model:
+def load_to_run(path: Path | None, with_sensors: bool, is_paged: bool = False) -> Model:
     """For a service, which may hold many: it can locate, and cannot be saved."""
-    model = Model(*_read(path), with_sensors)
+    model = Model(*_read(path), with_sensors, is_paged)
     model._data = b""
     return model

@@ -25,13 +25,15 @@ _CHORES_S = 0.5  # and so the time between heartbeats
 _CLOCK_STEP_S = 1.0
 _STOPPING_S = 2.0  # that each output gets
 _OPENING_S = 0.5  # that readiness waits for each output's first try
+_MOST_MODELS_IN_MEMORY = 6  # at 7 MB or so each; more would take the service past 150 MB
 
 
 def models_of(site: Site) -> list[Model | None]:
     """By feeder. A file that several share is read once."""
     paths = dict.fromkeys(each.model for each in site.feeders if not each.detect_only)
     sensed = {each.model for each in site.feeders if each.sensors}
-    loaded = {path: load_to_run(path, path in sensed) for path in paths}
+    is_paged = len(paths) > _MOST_MODELS_IN_MEMORY
+    loaded = {path: load_to_run(path, path in sensed, is_paged) for path in paths}
     models = [None if each.detect_only else loaded[each.model] for each in site.feeders]
     for feeder, model in zip(site.feeders, models, strict=True):
         sensor_buses(feeder, model)
