@@ -12,6 +12,7 @@ from hifloc.edge.signal.kernel import Cycle
 
 _GUESSED_SHARE = 0.5  # of the pickup, for an arc whose size is only a guess
 _ALARM_LOG_ODDS = 4.0  # higher than usual, since each load that switches gets this second chance
+_CANCELLING_LOG_ODDS = 2.5  # against a loss that leaves of the arc less than the pickup
 _LOOKS_YIELDED = 3
 
 
@@ -27,7 +28,9 @@ def arc_beneath_step(follower: Follower, cycle: Cycle, classifier: Classifier) -
     track = suspect.track
     assert isinstance(track, SteppedTrack)
     doubt_a = wander.doubt_rms_a(track.healthy, track.phase, track.middle_s)
-    is_small = abs(track.net_a) / np.sqrt(2) - doubt_a < pickup_a and not track.has_lost_load
+    is_small = abs(track.net_a) / np.sqrt(2) - doubt_a < pickup_a and not (
+        track.has_lost_load and suspect.log_odds >= _ALARM_LOG_ODDS + _CANCELLING_LOG_ODDS
+    )
     # Measured with its fundamental, an arc is located far better, so that has the first chance.
     yields = suspect.ready_looks <= _LOOKS_YIELDED and any(
         each.track.phase == track.phase and each.track.burning and each.is_plausible

@@ -18,6 +18,9 @@ _NEW_SCATTER, _NEW_HARMONICS = 2.0, 3.0  # times those from before
 _NEW_SCATTER_LOG_ODDS = 2.5  # the classifier weighs it against loads coming on, which are ruled out
 _OF_A_LEADING_GAIN = 0.3
 _BURSTING_SHARE = 0.15  # its scatter, of its fundamental: a computer in standby has 0.25 or more
+_CHANCE_FALL = (
+    0.5  # of its scatter: a few cycles of such a load differ from a few others by so much
+)
 _DOUBT_LOG_ODDS, _FLAT_TOPPED = 4.0, 0.15  # the second is of its third harmonic
 _TRIED_FUNDAMENTALS = np.outer(
     [0.7, 1.0, 1.4, 1.9], np.exp([-0.02j, -0.12j])
@@ -55,15 +58,18 @@ class SteppedTrack(ArcTrack):
     @property
     def may_be_bursting_load(self) -> bool:
         assert self.verdict
-        net_a = self.net_a
-        return net_a.real > 0 and self.verdict.scatter_a > _BURSTING_SHARE * abs(net_a)
+        is_bursting = self.verdict.scatter_a > _BURSTING_SHARE * abs(self.net_a)
+        return is_bursting and not self._has_power_fallen(self.verdict)
+
+    def _has_power_fallen(self, verdict: Verdict) -> bool:
+        return self.net_a.real < -_CHANCE_FALL * verdict.scatter_a
 
     def _is_no_load(self, verdict: Verdict) -> bool:
         """Power fell; or it rose and leads, as when PV and a bank go, by far more than electronics
         that scatter so much would draw."""
         net_a = self.net_a
         is_dwarfed = verdict.scatter_a < _OF_A_LEADING_GAIN * abs(net_a)
-        return net_a.real < 0 or (is_dwarfed and not draws_power(net_a, 0))
+        return self._has_power_fallen(verdict) or (is_dwarfed and not draws_power(net_a, 0))
 
     def _second_opinion(self, classifier: Classifier, verdict: Verdict) -> float:
         """Log odds to add to a verdict on shape alone, which is weak without the fundamental."""

@@ -25,6 +25,7 @@ _OWN_SCATTER = 1.3  # times the feeder's before it: chance alone seldom gives a 
 
 class Suspect:
     is_open, is_resting = Field[bool](), Field[bool]()
+    log_odds = Field[float]()  # of an arc, smoothed over its looks
     ready_looks = Field[int]()  # in which it would have alarmed
 
     def __init__(self, record: Any) -> None:

@@ -13,6 +13,7 @@ from hifloc.train.simulate.scenario import Scenario
 from support import DATA
 
 HERE = Workers(1)
+RESONANT = DATA.parent / "cases/feeders/resonance/Master.dss"
 
 
 def test_the_bundled_model_holds_up_on_a_sample_of_the_benchmark(bundled, feeder):
@@ -58,6 +59,14 @@ def test_a_computer_that_leads_and_draws_in_bursts_is_no_broken_conductor(data, 
     assert [each["alarm"] for each in results] == [None] * 24
 
 
+@pytest.mark.parametrize("seed", [3, 13, 22, 131])  # where its bursts look most like an arc
+def test_nor_is_one_whose_bursts_a_resonance_magnifies(data, seed):
+    loads = [each for each in read_folder(data / "measured")[1] if each.name == "desktop computer"]
+    trial = played.Trial(2, (2, 3), 5.0, False)
+    results = played.play_cases(Watcher(), Feeder.load(RESONANT), trial, loads, 12, seed, HERE)
+    assert [each["alarm"] for each in results] == [None] * 12
+
+
 def test_households_of_measured_loads_give_no_alarm_and_few_events(data, feeder):
     result = run_wander(Watcher(), feeder, read_folder(data / "measured")[1], 0.1, 7, HERE)
     assert result["alarms"] == 0
@@ -66,7 +75,7 @@ def test_households_of_measured_loads_give_no_alarm_and_few_events(data, feeder)
 
 @pytest.mark.usefixtures("data")
 def test_arcs_alarm_through_a_resonance():
-    resonant = Feeder.load(DATA.parent / "cases/feeders/resonance/Master.dss")
+    resonant = Feeder.load(RESONANT)
     steady = run_scenarios(Watcher(), resonant, Scenario(), 40, 7, HERE)
     erratic = played.play_cases(Watcher(), resonant, played.ARCS, None, 40, 7, HERE)
     assert sum(each.is_in_time for each in steady) >= 37
