@@ -16,6 +16,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from hifloc.edge.base.arrays import Floats, Integers
+from hifloc.train.fit.backpropagation import Batch
 from hifloc.train.fit.optimiser import Optimiser
 
 _BATCH, _LEAST_STEPS = 1024, 1500  # a small set takes smaller batches
@@ -76,13 +77,14 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             for a, b in pairwise([X.shape[1], *self.widths, len(self.classes_)])
         ]
         batches = min(max(len(X) // _BATCH, _LEAST_STEPS // self.passes), -(-len(X) // 64))
+        most_rows = -(-len(X) // batches)
+        batch, held = Batch(self.layers_, most_rows), np.empty((most_rows, X.shape[1]), np.float32)
+        scale = np.float32(_FIXED_STEP if X.dtype == np.int16 else 1)
 
         def descend(loss: _Gradient, layers: int, optimiser: Optimiser, steps: int) -> None:
             for rows in np.array_split(rng.permutation(len(X)), batches)[:steps]:
-                samples = X[rows].astype(np.float32, copy=False)
-                if X.dtype == np.int16:
-                    samples *= _FIXED_STEP
-                optimiser.update(self._gradients(samples, labels[rows], loss, layers))
+                scores = batch.scores(np.multiply(X[rows], scale, out=held[: len(rows)]))
+                optimiser.update(batch.gradients(loss(scores, labels[rows]), layers))
 
         optimiser = Optimiser(self.layers_, _RATE, _DECAY, self.passes * batches)
         for _ in range(self.passes):
@@ -93,37 +95,8 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             descend(_hinge_gradient, 1, Optimiser(self.layers_[-1:], _SVM_RATE, 0, steps), steps)
         return self
 
-    def _forward(self, samples: Floats) -> tuple[Floats, list[Floats], list[Floats]]:
-        """The scores, each layer's input, and the slopes of the ramp (z + sqrt(z^2 + 1)) / 2."""
-        inputs, slopes = [samples], []
-        for layer in self.layers_[:-1]:
-            ramp = inputs[-1] @ layer[:-1]
-            ramp += layer[-1]
-            root = ramp * ramp
-            root += 1
-            np.sqrt(root, out=root)
-            ramp += root
-            ramp *= 0.5
-            slopes.append(np.divide(ramp, root, out=root))
-            ramp -= 0.5
-            inputs.append(ramp)
-        return inputs[-1] @ self.layers_[-1][:-1] + self.layers_[-1][-1], inputs, slopes
-
-    def _gradients(
-        self, samples: Floats, labels: Integers, loss: _Gradient, layers: int
-    ) -> list[Floats]:
-        """Of the last so many layers."""
-        scores, inputs, slopes = self._forward(samples)
-        error, gradients = loss(scores, labels), list[Floats]()
-        for layer in range(-1, -1 - layers, -1):
-            gradients.insert(0, np.vstack([inputs[layer].T @ error, error.sum(axis=0)]))
-            if layer > -layers:
-                error = error @ self.layers_[layer][:-1].T
-                error *= slopes[layer]
-        return gradients
-
     def decision_function(self, X: Floats) -> Floats:
-        return self._forward(np.asarray(X, np.float32))[0]
+        return Batch(self.layers_, len(X)).scores(np.asarray(X, np.float32))
 
     def predict(self, X: Floats) -> Any:
         return self.classes_[self.decision_function(X).argmax(axis=1)]
