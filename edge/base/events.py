@@ -3,10 +3,16 @@
 from typing import Any
 
 Event = dict[str, Any]
+_IMPORTANCE = {"alarm": 2, "update": 1, "clear": 1, "reset": 1}
 
 
 def event(name: str, time_s: float, **fields: Any) -> Event:
     return {"event": name, "time_s": round(time_s, 4), **fields}
+
+
+def importance(each: Event) -> int:
+    """Where there is no room for all events, the least go first."""
+    return _IMPORTANCE.get(each.get("event", ""), 0)
 
 
 def last_located(events: list[Event]) -> Event | None:

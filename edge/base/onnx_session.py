@@ -1,6 +1,5 @@
 """onnxruntime as a small device wants it."""
 
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,9 @@ def _options() -> Any:
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.log_severity_level = 4
     options.enable_cpu_mem_arena = False
+    # For one row at a time, both only slow the start, and packing copies the weights.
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.add_session_config_entry("session.disable_prepacking", "1")
     return options
 
 
@@ -36,16 +38,16 @@ def open_paged_session(data: bytes) -> Any:
 
     They are mapped from a deleted copy, which nothing can change under the session.
     """
+    import tempfile
+
     # onnxruntime's errors share no base class. One that the model causes comes again below.
     with suppress(Exception), tempfile.TemporaryDirectory(prefix="hifloc-", dir=_ON_DISK) as folder:
-        copy, writing, mapping = Path(folder, "graph.onnx"), _options(), _options()
+        copy, writing = Path(folder, "graph.onnx"), _options()
         writing.optimized_model_filepath = str(copy)
-        writing.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         for key, value in (("file_name", "weights"), ("min_size_in_bytes", _LEAST_PAGED_BYTES)):
             writing.add_session_config_entry(
                 f"session.optimized_model_external_initializers_{key}", str(value)
             )
         _session(data, writing)
-        mapping.add_session_config_entry("session.disable_prepacking", "1")  # it copies them
-        return _session(copy, mapping)
+        return _session(copy, _options())
     return open_session(data)

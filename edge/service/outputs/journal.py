@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.events import Event
+from hifloc.edge.base.events import Event, importance
 from hifloc.edge.service.site import JournalSettings
 from hifloc.edge.service.status import Status
 
@@ -21,7 +21,6 @@ FORMAT_VERSION = 2
 _APPLICATION_ID = 0x4849464C  # "HIFL"
 _PAGE_ROWS = 200  # a reader holds its lock for no more than this, so the service never waits long
 # When room runs out the least important go first: alarms only when nothing else is left.
-_IMPORTANCE = {"alarm": 2, "update": 1, "clear": 1, "reset": 1}
 _INSERT = "INSERT OR IGNORE INTO events (id, importance, pending, body) VALUES (?, ?, ?, ?)"
 _SCHEMA = f"""
 BEGIN;
@@ -43,10 +42,6 @@ _TO_FORMAT_2 = (
 )
 _KEEP_STANDING = "INSERT OR REPLACE INTO standing VALUES (1, ?)"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-
-
-def importance(event: Event) -> int:
-    return _IMPORTANCE.get(event.get("event", ""), 0)
 
 
 def _version_of(connection: sqlite3.Connection, path: Path) -> int:

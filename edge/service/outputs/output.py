@@ -6,8 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from hifloc.edge.base.events import Event
-from hifloc.edge.service.outputs.journal import importance
+from hifloc.edge.base.events import Event, importance
 from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 

@@ -1,21 +1,24 @@
 """One stream of frames that holds every feeder's channels."""
 
-from hifloc.edge.service.site import IioSource, RawSource, Site
+from hifloc.edge.service.site import Channel, IioSource, RawSource, Site
 from hifloc.edge.service.sources.feed import Feed
-from hifloc.edge.service.sources.iio import Iio
 from hifloc.edge.service.sources.raw import Raw
-from hifloc.edge.service.sources.source import Run
+from hifloc.edge.service.sources.source import Run, Source
+
+
+def _source_of(settings: RawSource | IioSource, channels: list[Channel], rate_hz: float) -> Source:
+    if isinstance(settings, RawSource):
+        return Raw(settings, channels, rate_hz)
+    from hifloc.edge.service.sources.iio import Iio
+
+    return Iio(settings, channels, rate_hz)
 
 
 class Converter(Feed):
     def __init__(self, site: Site, settings: RawSource | IioSource) -> None:
         channels = list(dict.fromkeys(each for feeder in site.feeders for each in feeder.channels))
         self._columns = [list(map(channels.index, feeder.channels)) for feeder in site.feeders]
-        self._source = (
-            Raw(settings, channels, site.rate_hz)
-            if isinstance(settings, RawSource)
-            else Iio(settings, channels, site.rate_hz)
-        )
+        self._source = _source_of(settings, channels, site.rate_hz)
         self.label, self.reopens_when_silent = self._source.label, self._source.reopens_when_silent
 
     @property
