@@ -22,6 +22,7 @@ _LOCKED_ROTOR_LAG_RAD: float = lib.HIFLOC_LOCKED_ROTOR_LAG_RAD[0]
 _STANDS_OUT_LOAD, _STANDS_OUT_NOISE = 0.05, 30.0
 _STANDS_OUT_VOLTAGE = 0.005  # under one tap of 0.625 %
 _DISTORTED = 0.15  # of the fundamental, in orders 2 to 13
+_BARE_PULSES = 0.8  # the same: `rectifier` names one that other load rounds into an arc's likeness
 _REACTIVE_POWER_FACTOR = 0.25
 _INVOLVED_SHARE = 0.4  # of the largest phase's change
 _GONE_PU = 0.5  # of voltage and of current, below which the supply is lost
@@ -105,7 +106,7 @@ class Episode:
         final, peak = self._change(self.record.last), self._change(self.record.fullest)
         phase = int(np.abs(peak[:, 1]).argmax())
         peak_a, final_a = abs(peak[phase, 1]), abs(final[phase, 1])
-        distorted = np.linalg.norm(final[phase, 2:14]) > _DISTORTED * final_a
+        harmonics_a = np.linalg.norm(final[phase, 2:14])
         lopsided = abs(peak[phase, 2]) > _INRUSH_SECOND * peak_a
         lag_rad = -np.angle(peak[phase, 1])
         if peak_a > 2 * final_a and lag_rad > _LOCKED_ROTOR_LAG_RAD:
@@ -114,7 +115,9 @@ class Episode:
             return "transient"
         if abs(final[phase, 1].real) < _REACTIVE_POWER_FACTOR * final_a:
             return "capacitor_switching"
-        return self.shape or ("nonlinear_load" if distorted else "load_change")
+        if self.shape and not (self.shape == "rectifier" and harmonics_a > _BARE_PULSES * final_a):
+            return self.shape
+        return "nonlinear_load" if harmonics_a > _DISTORTED * final_a else "load_change"
 
     def report_cut_short(self, cycle: kernel.Cycle) -> list[Event]:
         """The measurement has gone. That may be a breaker at work, or the supply."""
