@@ -13,13 +13,14 @@ _CYCLE = synthesis(np.concatenate([_ANGLE, _ANGLE + np.pi]), ORDERS)
 _THRESHOLDS = np.linspace(0, 0.9, 181)
 _OVER = np.maximum(_WAVE - _THRESHOLDS[:, None], 0)
 _POWERS = (_OVER**2).sum(axis=1)
-# [order, half and threshold]: each harmonic's product with that law, the second half upright.
-_PRODUCTS = np.hstack([_CYCLE[:, :180] @ _OVER.T, -_CYCLE[:, 180:] @ _OVER.T]).astype(np.complex64)
+_UPRIGHT = np.array([[1], [-1]])
 
 
 def explain(change: PhaseChange) -> dict[str, Any]:
     """The two-diode arc that best fits the change, as the head sees it."""
-    peak_v, products = abs(change.voltage.item(1)), (change.aerial @ _PRODUCTS).real.reshape(2, -1)
+    # Not by `@`: at this size it wakes BLAS's threads, which takes milliseconds on a busy device.
+    halves_a = np.einsum("o,oa->a", change.aerial, _CYCLE).real.reshape(2, -1) * _UPRIGHT
+    peak_v, products = abs(change.voltage.item(1)), np.einsum("ha,ta->ht", halves_a, _OVER)
     slopes = np.maximum(products / _POWERS, 1e-6)
     explained = slopes * (2 * products - slopes * _POWERS)
     fields, explained_sum = {}, 0.0
