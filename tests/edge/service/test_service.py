@@ -260,7 +260,9 @@ def test_memory_and_disk_stay_flat_for_24_simulated_hours(service, tmp_path):
         sizes_kb.append(resident_kb(running.process))
     running.stop()
     assert len(running.seen(event="alarm")) == 96
-    assert max(sizes_kb[12:]) < max(sizes_kb[:4]) + 3000
+    # A leak grows every hour. Captures that wait for the disk add a 2 MB read each, by chance.
+    assert np.median(np.diff(sizes_kb[4:])) < 50
+    assert max(sizes_kb) < sizes_kb[0] + 12_000
     assert (tmp_path / "journal.db").stat().st_size <= 200_000
     assert len(named(read_journal(tmp_path / "journal.db"), "alarm")) == 96
     assert len(list((tmp_path / "captures").iterdir())) == 6
