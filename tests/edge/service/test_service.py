@@ -260,7 +260,7 @@ def test_memory_and_disk_stay_flat_for_24_simulated_hours(service, tmp_path):
         sizes_kb.append(resident_kb(running.process))
     running.stop()
     assert len(running.seen(event="alarm")) == 96
-    # A leak grows every hour. Captures that wait for the disk add a 2 MB read each, by chance.
+    # A leak grows every hour. The heap also takes a few steps of 2 MB, the size of a read.
     assert np.median(np.diff(sizes_kb[4:])) < 50
     assert max(sizes_kb) < sizes_kb[0] + 12_000
     assert (tmp_path / "journal.db").stat().st_size <= 200_000
