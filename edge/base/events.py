@@ -11,7 +11,7 @@ def event(name: str, time_s: float, **fields: Any) -> Event:
 
 
 def importance(each: Event) -> int:
-    """Where there is no room for all events, the least go first."""
+    """Where there is no room for all events, the least go first, and alarms last."""
     return _IMPORTANCE.get(each.get("event", ""), 0)
 
 

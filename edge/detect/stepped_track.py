@@ -18,9 +18,7 @@ _NEW_SCATTER, _NEW_HARMONICS = 2.0, 3.0  # times those from before
 _NEW_SCATTER_LOG_ODDS = 2.5  # the classifier weighs it against loads coming on, which are ruled out
 _OF_A_LEADING_GAIN = 0.3
 _BURSTING_SHARE = 0.15  # its scatter, of its fundamental: a computer in standby has 0.25 or more
-_CHANCE_FALL = (
-    0.5  # of its scatter: a few cycles of such a load differ from a few others by so much
-)
+_CHANCE_FALL = 0.5  # of its scatter: so far do a few cycles of such a load differ from others
 _DOUBT_LOG_ODDS, _FLAT_TOPPED = 4.0, 0.15  # the second is of its third harmonic
 _TRIED_FUNDAMENTALS = np.outer(
     [0.7, 1.0, 1.4, 1.9], np.exp([-0.02j, -0.12j])

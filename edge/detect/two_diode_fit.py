@@ -13,7 +13,7 @@ _CYCLE = synthesis(np.concatenate([_ANGLE, _ANGLE + np.pi]), ORDERS)
 _THRESHOLDS = np.linspace(0, 0.9, 181)
 _OVER = np.maximum(_WAVE - _THRESHOLDS[:, None], 0)
 _POWERS = (_OVER**2).sum(axis=1)
-_UPRIGHT = np.array([[1], [-1]])
+_UPRIGHT = np.array([[1], [-1]])  # turns the negative half over
 
 
 def explain(change: PhaseChange) -> dict[str, Any]:

@@ -20,7 +20,6 @@ Result = TypeVar("Result")
 FORMAT_VERSION = 2
 _APPLICATION_ID = 0x4849464C  # "HIFL"
 _PAGE_ROWS = 200  # a reader holds its lock for no more than this, so the service never waits long
-# When room runs out the least important go first: alarms only when nothing else is left.
 _INSERT = "INSERT OR IGNORE INTO events (id, importance, pending, body) VALUES (?, ?, ?, ?)"
 _SCHEMA = f"""
 BEGIN;
