@@ -6,7 +6,8 @@ from cffi import FFI
 
 # Relative to the project's root, as setuptools requires.
 _FOLDER = Path("csrc")
-_HEADERS = [f"hifloc{part}.h" for part in ("", "_arcs", "_locate", "_follow", "_sv", "_sparse")]
+_PARTS = ("", "_arcs", "_locate", "_health", "_follow", "_sv", "_sparse")
+_HEADERS = [f"hifloc{part}.h" for part in _PARTS]
 
 builder = FFI()
 for name in _HEADERS:

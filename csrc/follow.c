@@ -6,6 +6,9 @@ enum { OUTAGE_CYCLES = 10 };
 enum { STILL_CYCLES = 1200 }; /* soon enough that a reference is always at hand */
 /* Of the pickup; calmer arcs than the typical must not be passed over. */
 static const double LEAST_SCATTER = 0.08;
+static const double SECONDARY_PICKUP_SHARE = 0.015; /* of the load: 3.5 A on a feeder of 230 A */
+/* Of the pickup. An arc near it has weaker cycles too, and its first may hold only a part. */
+static const double FOLLOWED_SHARE = 0.7, STEP_SHARE = 0.3;
 
 hifloc_status hifloc_follower_init(hifloc_follower *follower, hifloc_stream *stream,
                                    double confirm_s, const float *window)
@@ -21,7 +24,6 @@ hifloc_status hifloc_follower_init(hifloc_follower *follower, hifloc_stream *str
     follower->window = window;
     follower->confirm_s = confirm_s;
     follower->last_onset_s = -INFINITY;
-    follower->last.number = -1;
     return HIFLOC_OK;
 }
 
@@ -53,11 +55,25 @@ static void measure_scatter(hifloc_follower *follower, const hifloc_cycle *cycle
                            restless->own_a >= LEAST_SCATTER * ROOT_2 * follower->pickup_a;
 }
 
-void hifloc_follow(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken)
+static void choose_pickup(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
-    if (cycle->number == follower->last.number)
-        return;
-    follower->last = *cycle;
+    double levels_v[3], levels_a[3], pickup_a = HIFLOC_DEFAULT_PICKUP_A;
+    levels_of(set_of(cycle), 0, levels_v);
+    levels_of(set_of(cycle), 3, levels_a);
+    if (follower->set_pickup_a > 0)
+        pickup_a = follower->set_pickup_a;
+    else if (most_of(levels_v) <= HIFLOC_LEAST_PRIMARY_V)
+        pickup_a = fmin(SECONDARY_PICKUP_SHARE * most_of(levels_a) / ROOT_2, pickup_a);
+    follower->pickup_a = pickup_a;
+    follower->least_a = FOLLOWED_SHARE * ROOT_2 * pickup_a;
+    follower->stream->least_step_a = (float)(STEP_SHARE * ROOT_2 * pickup_a);
+}
+
+static void follow_usable(hifloc_follower *follower, const hifloc_cycle *cycle)
+{
+    if (!follower->references.count)
+        choose_pickup(follower, cycle);
+    follower->period_s = cycle->period_s;
     /* What tripped a breaker is not judged with what follows. */
     for (size_t k = 0; k < follower->suspect_count; k++)
         if (follower->interrupted_cycles >= OUTAGE_CYCLES)
@@ -73,13 +89,19 @@ void hifloc_follow(hifloc_follower *follower, const hifloc_cycle *cycle, unsigne
     }
     for (size_t k = 0; k < follower->suspect_count; k++)
         hifloc_suspect_follow(follower->suspects[k], cycle);
-    hifloc_search(follower, cycle, taken);
-    hifloc_follow_breaks(follower, cycle, taken);
+    hifloc_search(follower, cycle);
+    hifloc_follow_breaks(follower, cycle);
     measure_scatter(follower, cycle);
+    for (int phase = 0; phase < 3; phase++)
+        if (follower->incidents[phase])
+            hifloc_incident_follow(follower->incidents[phase], cycle);
 }
 
-void hifloc_interrupt(hifloc_follower *follower, const hifloc_cycle *cycle)
+/* A cycle of no use. What came before it stays as a reference. */
+static void interrupt(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
+    if (!(follower->pickup_a > 0 || cycle->flags & HIFLOC_UNLOCKED))
+        choose_pickup(follower, cycle);
     follower->interrupted_cycles++;
     /* The one before may hold the start of the trouble. */
     hifloc_remember(&follower->references, follower->stream, cycle->number - 1);
@@ -87,12 +109,24 @@ void hifloc_interrupt(hifloc_follower *follower, const hifloc_cycle *cycle)
     hifloc_interrupt_breaks(follower, cycle);
 }
 
-void hifloc_await_the_fall(hifloc_follower *follower, const hifloc_cycle *cycle)
+/* Nothing can be judged without a phase's current, but its arc is measured from here. */
+static void await_the_fall(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
     hifloc_keep_references(&follower->references, follower->stream, cycle);
     follower->was_parted = true;
     follower->looked = cycle->number + 1;
     hifloc_interrupt_breaks(follower, cycle);
+}
+
+void hifloc_follow(hifloc_follower *follower, const hifloc_cycle *cycle)
+{
+    hifloc_health_check(&follower->health, cycle);
+    if (follower->health.is_usable)
+        follow_usable(follower, cycle);
+    else if (follower->health.may_have_parted)
+        await_the_fall(follower, cycle);
+    else
+        interrupt(follower, cycle);
 }
 
 void hifloc_pass_over(hifloc_follower *follower, const hifloc_cycle *cycle)
@@ -125,14 +159,14 @@ bool hifloc_is_quiet(const hifloc_follower *follower, const hifloc_cycle *cycle)
     return !is_moving(cycle) && !any_suspect(follower, hifloc_is_plausible);
 }
 
-void hifloc_rest(hifloc_follower *follower, const hifloc_cycle *cycle, bool must_see_all,
-                 bool is_watching_scatter)
+void hifloc_rest(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
-    const bool may_sleep = !must_see_all && !follower->episode && !follower->steps.is_pending &&
+    const bool may_sleep = hifloc_health_is_settled(&follower->health) && !has_incident(follower) &&
+                           !follower->episode && !follower->steps.is_pending &&
                            !hifloc_has_active_suspect(follower) &&
                            cycle->number >= HIFLOC_REFERENCE_CYCLES;
     const bool has_suspect = follower->suspect_count || follower->beneath_step.is_open;
-    follower->is_calm = may_sleep && !has_suspect && !is_watching_scatter;
+    follower->is_calm = may_sleep && !has_suspect && !follower->is_watching_scatter;
     const uint64_t cycles = !may_sleep ? 1 : has_suspect ? LOOK_CYCLES : HIFLOC_REFERENCE_CYCLES;
     hifloc_stream *stream = follower->stream;
     stream->wake_at = stream->cycles + cycles;

@@ -101,6 +101,7 @@ static bool absorb_load_step(hifloc_arc *arc, const float *now)
 void hifloc_arc_change(hifloc_arc *arc, const hifloc_cycle *cycle, hifloc_modes *modes)
 {
     float now[SET_FLOATS];
+    arc->revision++;
     without_moved_load(arc, cycle, now);
     /* A stepped arc's own step of load is what locates it. */
     const bool may_absorb = !arc->is_stepped && arc->run + arc->has_missed >= RUN_TO_STEP &&
@@ -131,8 +132,33 @@ bool hifloc_arc_is_drawing(const hifloc_arc *arc, const hifloc_cycle *cycle,
     return sqrt(sum) > hifloc_least_sign_a(&arc->healthy, arc->phase, arc->least_a);
 }
 
-/* Returns whether there was no room for it. */
-static bool keep_as_evidence(hifloc_arc *arc, const float *set)
+/* Whether neither the arc nor the feeder has moved the harmonics since the evidence. */
+static bool is_as_the_evidence(const hifloc_arc *arc, const float *mean)
+{
+    for (int phase = 0; phase < 3; phase++) {
+        float earlier[2 * ORDERS] = {0};
+        for (size_t n = 0; n < MOST; n++)
+            for (int k = 0; k < 2 * ORDERS; k++)
+                earlier[k] += current_of(arc->evidence[n], phase)[k] / MOST;
+        if (harmonic_distance(current_of(mean, phase), earlier) >=
+            HIFLOC_NOISE_STEP * arc->healthy.spread.noise_a / sqrt(MOST))
+            return false;
+    }
+    return true;
+}
+
+static void keep_as_later(hifloc_arc *arc, const float *set)
+{
+    float *mean = arc->later[arc->later_blocks];
+    if (!arc->block_cycles)
+        memset(mean, 0, sizeof *arc->later);
+    for (int k = 0; k < SET_FLOATS; k++)
+        mean[k] += set[k] / MOST;
+    arc->block_cycles = (arc->block_cycles + 1) % MOST;
+    arc->later_blocks += !arc->block_cycles && is_as_the_evidence(arc, mean);
+}
+
+static void keep_as_evidence(hifloc_arc *arc, const float *set)
 {
     /* An arc that builds up is clearest at the end. */
     if (!arc->has_alarmed && arc->held_cycles == MOST) {
@@ -141,16 +167,18 @@ static bool keep_as_evidence(hifloc_arc *arc, const float *set)
     }
     if (arc->held_cycles == MOST) {
         arc->evidence_cycles++;
-        return true;
+        if (arc->later_blocks < HIFLOC_LATER_BLOCKS)
+            keep_as_later(arc, set);
+        return;
     }
     memcpy(arc->evidence[arc->held_cycles], set, sizeof *arc->evidence);
     arc->evidence_cycles = ++arc->held_cycles;
     arc->is_newest_evidence = true;
-    return false;
 }
 
-bool hifloc_arc_note(hifloc_arc *arc, const hifloc_cycle *cycle, bool is_burning, bool is_evidence)
+void hifloc_arc_note(hifloc_arc *arc, const hifloc_cycle *cycle, bool is_burning, bool is_evidence)
 {
+    arc->revision++;
     const bool is_sound = !(cycle->flags & HIFLOC_SLIPPED);
     /* A cycle that it misses is part of its scatter too. */
     if (is_sound && (is_burning || arc->burning))
@@ -165,12 +193,13 @@ bool hifloc_arc_note(hifloc_arc *arc, const hifloc_cycle *cycle, bool is_burning
     arc->run = is_evidence ? arc->run + 1 : arc->has_missed ? 0 : arc->run;
     arc->has_missed = !is_evidence;
     if (!is_evidence)
-        return false;
+        return;
     float *newest = arc->recent[arc->recent_cycles++ % RECENT];
     without_moved_load(arc, cycle, newest);
     arc->window_cycles += arc->window_cycles < HIFLOC_WINDOW_CYCLES;
     arc->is_newest_evidence = false;
-    return (is_sound || !arc->held_cycles) && keep_as_evidence(arc, newest);
+    if (is_sound || !arc->held_cycles)
+        keep_as_evidence(arc, newest);
 }
 
 void hifloc_arc_follow(hifloc_arc *arc, const hifloc_cycle *cycle)

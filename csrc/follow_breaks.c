@@ -13,7 +13,7 @@ void hifloc_interrupt_breaks(hifloc_follower *follower, const hifloc_cycle *cycl
 }
 
 static void look_beneath(hifloc_follower *follower, const hifloc_step *step,
-                         const hifloc_cycle *cycle, unsigned taken)
+                         const hifloc_cycle *cycle)
 {
     const double least_a = follower->least_a;
     const bool is_large = hifloc_step_rms_a(step) > least_a;
@@ -28,7 +28,7 @@ static void look_beneath(hifloc_follower *follower, const hifloc_step *step,
                                              current_of(step->before.phasors, k)),
                            step->after.spread.steps_a[k]);
     const int phase = is_large ? hifloc_step_phase(step) : largest_phase(signs_a);
-    if (taken >> phase & 1 ||
+    if (follower->incidents[phase] ||
         !(signs_a[phase] > hifloc_least_sign_a(&step->before, phase, least_a)))
         return;
     hifloc_suspect *suspect = &follower->beneath_step;
@@ -39,15 +39,15 @@ static void look_beneath(hifloc_follower *follower, const hifloc_step *step,
     suspect->is_open = suspect->arc.window_cycles > 0;
 }
 
-void hifloc_follow_breaks(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken)
+void hifloc_follow_breaks(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
     hifloc_suspect *suspect = &follower->beneath_step;
     if (suspect->is_open) {
         hifloc_suspect_follow(suspect, cycle);
         suspect->is_open =
-            !(taken >> suspect->arc.phase & 1) && !hifloc_has_run_out(suspect, cycle);
+            !follower->incidents[suspect->arc.phase] && !hifloc_has_run_out(suspect, cycle);
     }
     follower->settled_step = hifloc_step_follow(follower, cycle);
     if (follower->settled_step && !(suspect->is_open && hifloc_is_plausible(suspect)))
-        look_beneath(follower, follower->settled_step, cycle, taken);
+        look_beneath(follower, follower->settled_step, cycle);
 }

@@ -2,81 +2,22 @@
 #ifndef HIFLOC_FOLLOW_INTERNAL_H
 #define HIFLOC_FOLLOW_INTERNAL_H
 
+#include "fundamentals.h"
 #include "hifloc_follow.h"
-#include "phasor.h"
 #include "runs.h"
 
 #define ROOT_2 1.4142135623730951
 enum { LOOK_CYCLES = 8 }; /* between looks at what changes slowly or not at all */
 enum { SETTLING_CYCLES = 5 }; /* of a step, after the one that it began in */
 
-/* For fundamentals, whose changes are small beside them. */
-typedef double complex exact;
-
-static inline const float *set_of(const hifloc_cycle *cycle)
-{
-    return (const float *)cycle->phasor;
-}
-
 static inline const hifloc_cycle *cycle_at(const hifloc_stream *stream, int64_t number)
 {
     return &stream->ring[(uint64_t)number % stream->ring_length];
 }
 
-static inline exact volts(const float *set, int phase)
+static inline bool has_incident(const hifloc_follower *follower)
 {
-    return at(set, phase, 1);
-}
-
-static inline exact amperes(const float *set, int phase)
-{
-    return at(set, 3 + phase, 1);
-}
-
-/* One phase's current, as [order][2]. */
-static inline const float *current_of(const float *set, int phase)
-{
-    return set + 2 * HIFLOC_HARMONICS * (3 + phase);
-}
-
-static inline double size_of(exact value)
-{
-    return sqrt(creal(value) * creal(value) + cimag(value) * cimag(value));
-}
-
-/* With its voltage's crest at angle 0. */
-static inline exact on_voltage(exact current, exact voltage)
-{
-    const double size = size_of(voltage);
-    return size > 0.0 ? current * conj(voltage) / size : current;
-}
-
-static inline double most_of(const double three[3])
-{
-    return fmax(fmax(three[0], three[1]), three[2]);
-}
-
-static inline double least_of(const double three[3])
-{
-    return fmin(fmin(three[0], three[1]), three[2]);
-}
-
-static inline double middle_of(const double three[3])
-{
-    return fmax(fmin(three[0], three[1]), fmin(fmax(three[0], three[1]), three[2]));
-}
-
-static inline int largest_phase(const double three[3])
-{
-    const int first = three[1] > three[0];
-    return three[2] > three[first] ? 2 : first;
-}
-
-/* The sizes of the fundamentals of three channels. */
-static inline void levels_of(const float *set, int first_channel, double levels[3])
-{
-    for (int k = 0; k < 3; k++)
-        levels[k] = size_of(at(set, first_channel + k, 1));
+    return follower->incidents[0] || follower->incidents[1] || follower->incidents[2];
 }
 
 static inline bool is_moving(const hifloc_cycle *cycle)
@@ -98,12 +39,22 @@ void hifloc_remember(hifloc_references *references, const hifloc_stream *stream,
 bool hifloc_forget_dead_if_back(hifloc_references *references, const hifloc_cycle *cycle);
 
 /* follow_arc.c */
+/* The cycle's change, less any step of load. */
+void hifloc_arc_change(hifloc_arc *arc, const hifloc_cycle *cycle, hifloc_modes *modes);
+bool hifloc_arc_is_drawing(const hifloc_arc *arc, const hifloc_cycle *cycle,
+                           const hifloc_modes *modes);
+void hifloc_arc_note(hifloc_arc *arc, const hifloc_cycle *cycle, bool is_burning, bool is_evidence);
+/* While it is out: a restrike must be measured from here. */
+void hifloc_arc_move_load(hifloc_arc *arc, const hifloc_cycle *cycle);
 /* As a suspect, which burns for as long as it draws. */
 void hifloc_arc_follow(hifloc_arc *arc, const hifloc_cycle *cycle);
 /* After cycles that were not followed. */
 void hifloc_arc_start_afresh(hifloc_arc *arc);
 /* The harmonics of the least arc, and more than the feeder's own scatter. */
 double hifloc_least_sign_a(const hifloc_steady *healthy, int phase, double least_a);
+
+/* follow_incident.c */
+void hifloc_incident_follow(hifloc_incident *incident, const hifloc_cycle *cycle);
 
 /* follow_suspect.c */
 void hifloc_suspect_begin(const hifloc_follower *follower, hifloc_suspect *suspect, int phase,
@@ -112,7 +63,7 @@ void hifloc_suspect_follow(hifloc_suspect *suspect, const hifloc_cycle *cycle);
 void hifloc_dismiss_all(hifloc_follower *follower);
 
 /* follow_search.c */
-void hifloc_search(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken);
+void hifloc_search(hifloc_follower *follower, const hifloc_cycle *cycle);
 
 /* follow_steps.c */
 void hifloc_step_begin(hifloc_follower *follower, const hifloc_cycle *cycle);
@@ -124,7 +75,7 @@ double hifloc_step_rms_a(const hifloc_step *step);
 bool hifloc_step_hides_nothing(const hifloc_steps *steps, const hifloc_step *step);
 
 /* follow_breaks.c */
-void hifloc_follow_breaks(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken);
+void hifloc_follow_breaks(hifloc_follower *follower, const hifloc_cycle *cycle);
 void hifloc_interrupt_breaks(hifloc_follower *follower, const hifloc_cycle *cycle);
 
 #endif

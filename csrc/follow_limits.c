@@ -19,6 +19,12 @@ const double HIFLOC_SAG = 0.08;
 const double HIFLOC_INRUSH_SECOND = 0.25;
 /* A motor draws a steady, heavy, lagging current until it nears its speed. */
 const double HIFLOC_LOCKED_ROTOR_LAG_RAD[2] = {0.8, 1.4};
+/* Just over one household's largest load: a car charger of 7.2 kW on a phase of 2.4 kV. */
+const double HIFLOC_DEFAULT_PICKUP_A = 3.5;
+/* A lower crest means secondary values, whose amperes say nothing. */
+const double HIFLOC_LEAST_PRIMARY_V = 700.0;
+/* Of the harmonics, or of the scatter, with which an arc alarmed. */
+const double HIFLOC_STILL_THERE = 0.35;
 
 bool hifloc_draws_power(double re_a, double im_a, double least_a)
 {

@@ -111,7 +111,7 @@ static void consider(candidate *best, const hifloc_steady *steady, int phase,
         *best = (candidate){steady, size_a};
 }
 
-void hifloc_search(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken)
+void hifloc_search(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
     const hifloc_references *references = &follower->references;
     if (cycle->flags & HIFLOC_CHANGED)
@@ -129,7 +129,7 @@ void hifloc_search(hifloc_follower *follower, const hifloc_cycle *cycle, unsigne
         double gains_a[3];
         gains_since(steady, cycle, to_crests, gains_a);
         for (int phase = 0; phase < 3; phase++)
-            if (gains_a[phase] > follower->least_a / 2 && !(taken >> phase & 1) &&
+            if (gains_a[phase] > follower->least_a / 2 && !follower->incidents[phase] &&
                 stands_out(&references->wander, steady, phase, cycle, gains_a[phase]) &&
                 !is_covered(follower, steady, phase))
                 consider(found + phase, steady, phase, cycle, follower->least_a);

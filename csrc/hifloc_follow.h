@@ -6,9 +6,8 @@
 #ifndef HIFLOC_FOLLOW_H
 #define HIFLOC_FOLLOW_H
 
-#include <stdbool.h>
-
 #include "hifloc_arcs.h"
+#include "hifloc_health.h"
 #include "hifloc_locate.h"
 
 #ifdef __cplusplus
@@ -26,11 +25,18 @@ extern "C" {
 #define HIFLOC_MOST_SUSPECTS 9 /* on each phase a load, an arc on top of it, and one building up */
 #define HIFLOC_WALKS_KEPT 128  /* about a minute of a drifting feeder */
 #define HIFLOC_STEPS_KEPT 32
+/* By when a change that began in the first few has a suspect, or never will. */
+#define HIFLOC_START_CYCLES 8
+/* Of HIFLOC_MOST_CYCLES each: by then the healthy cycles' noise is all that is left. */
+#define HIFLOC_LATER_BLOCKS 7
+/* A step of load upsets two cycles, which a median of five passes over. */
+#define HIFLOC_INCIDENT_STEPS 5
 
 /* Limits that the caller's judgements share. follow_limits.c gives their reasons. */
 extern const double HIFLOC_LAG_RAD[2], HIFLOC_NOISE_STEP, HIFLOC_TWIN_SHARE;
 extern const double HIFLOC_HOPELESS_LOG_ODDS, HIFLOC_OVER_OTHERS, HIFLOC_LOSS_OVER_PICKUP;
 extern const double HIFLOC_SAG, HIFLOC_INRUSH_SECOND, HIFLOC_LOCKED_ROTOR_LAG_RAD[2];
+extern const double HIFLOC_DEFAULT_PICKUP_A, HIFLOC_LEAST_PRIMARY_V, HIFLOC_STILL_THERE;
 
 /* Whether a change's fundamental, on its own voltage, is one that an arc could draw. */
 bool hifloc_draws_power(double re_a, double im_a, double least_a);
@@ -98,22 +104,18 @@ typedef struct {
     size_t window_cycles;     /* the newest of those, to be judged */
     size_t held_cycles;       /* in `evidence`, to be located */
     uint64_t evidence_cycles; /* those, and all that came after it was full */
+    size_t later_blocks;      /* in `later`: the means of cycles that came after */
+    size_t block_cycles;      /* in the sum that is to be the next */
+    uint64_t revision;        /* grows whenever any of these may have changed */
     hifloc_scatter_sums scatter;
     float recent[HIFLOC_RESTLESS_CYCLES][HIFLOC_SET_FLOATS];
     float evidence[HIFLOC_MOST_CYCLES][HIFLOC_SET_FLOATS];
+    float later[HIFLOC_LATER_BLOCKS][HIFLOC_SET_FLOATS];
 } hifloc_arc;
 
 /* `window` is as for hifloc_scatter_begin. */
 hifloc_status hifloc_arc_begin(hifloc_arc *arc, int phase, const hifloc_steady *healthy,
                                double onset_s, double least_a, const float *window);
-/* The cycle's change, less any step of load. */
-void hifloc_arc_change(hifloc_arc *arc, const hifloc_cycle *cycle, hifloc_modes *modes);
-bool hifloc_arc_is_drawing(const hifloc_arc *arc, const hifloc_cycle *cycle,
-                           const hifloc_modes *modes);
-/* Returns whether the cycle is evidence for which there is no room. */
-bool hifloc_arc_note(hifloc_arc *arc, const hifloc_cycle *cycle, bool is_burning, bool is_evidence);
-/* While it is out: a restrike must be measured from here. */
-void hifloc_arc_move_load(hifloc_arc *arc, const hifloc_cycle *cycle);
 /* Copies the newest `count` of `recent` to cycles[count], oldest first. */
 hifloc_status hifloc_arc_recent(const hifloc_arc *arc, size_t count, float *cycles);
 
@@ -137,6 +139,41 @@ bool hifloc_is_due(const hifloc_suspect *suspect, const hifloc_cycle *cycle);
 /* Whether it has cycles enough to be judged, and never was. */
 bool hifloc_is_unjudged(const hifloc_suspect *suspect);
 bool hifloc_has_run_out(const hifloc_suspect *suspect, const hifloc_cycle *cycle);
+
+/* ---- A confirmed arc, until it is seen to be out ---- */
+
+/* With its arc's `healthy`, enough to follow it after a restart. */
+typedef struct {
+    float harmonics[2 * (HIFLOC_MODE_ORDERS - 2)]; /* aerial, from the second */
+    double least_step_a;                           /* of those, while it scatters */
+    bool is_erratic, has_reference;
+} hifloc_memory;
+
+typedef struct {
+    /* The caller sets these two. It is woken when the arc has been out for so long, and when there
+     * are so many cycles of evidence. */
+    double hold_s;
+    uint64_t update_at_cycles;
+
+    hifloc_arc *arc;
+    hifloc_memory memory;
+    bool is_restored, is_remembered, is_seen_burning;
+    double seen_out_s; /* time that could not be watched does not count */
+    /* It has stopped scattering: either it has settled, or only the background has moved. */
+    bool is_due, is_known;
+    uint64_t unjudged_cycles, steps;
+    float steps_a[HIFLOC_INCIDENT_STEPS], last[2 * HIFLOC_MODE_ORDERS];
+    float background[2 * (HIFLOC_MODE_ORDERS - 2)], first_look[2 * (HIFLOC_MODE_ORDERS - 2)];
+} hifloc_incident;
+
+/* `arc` must have a recent cycle, and outlive it. */
+hifloc_status hifloc_incident_begin(hifloc_incident *incident, hifloc_arc *arc,
+                                    const hifloc_memory *memory, double scatter_a);
+/* One that alarmed before a restart. If `memory` is null, it is never seen to burn or to end. */
+void hifloc_incident_restore(hifloc_incident *incident, hifloc_arc *arc,
+                             const hifloc_memory *memory);
+/* The caller's verdict on one that is due, in the same cycle. */
+void hifloc_incident_judged(hifloc_incident *incident, const hifloc_cycle *cycle, bool is_arc);
 
 /* ---- Sudden steps of load ---- */
 
@@ -168,6 +205,7 @@ typedef struct {
     int64_t followed; /* the first cycle that it has not seen */
     size_t quiet_cycles;
     bool is_over;
+    bool holds_arc, is_short_circuit, is_told; /* the caller sets these */
     double peak_a[2]; /* the largest change's fundamental, on its worst phase and its own voltage */
     double lowest_v[3], highest_v[3];                            /* per unit of before */
     float fullest[HIFLOC_SET_FLOATS], last[HIFLOC_SET_FLOATS]; /* that cycle, and the newest */
@@ -194,17 +232,20 @@ typedef struct {
 
 typedef struct {
     /* The caller sets these five. */
-    double pickup_a;         /* RMS */
-    double least_a;          /* the smallest fundamental, at its crest, that is followed */
-    hifloc_episode *episode; /* the open one, or null */
-    double last_onset_s;     /* of that, or of the last one */
-    bool may_go_on_alone;    /* the caller follows nothing itself, and doubts no channel */
+    double set_pickup_a;           /* RMS; or 0, for the default */
+    hifloc_incident *incidents[3]; /* by phase, or null */
+    hifloc_episode *episode;       /* the open one, or null */
+    double last_onset_s;           /* of that, or of the last one */
+    bool is_watching_scatter;      /* it wants each measurement of that */
 
     hifloc_stream *stream;
     const float *window;
     double confirm_s;
-    hifloc_cycle last; /* that was followed */
-    bool is_calm;      /* nothing is being followed */
+    double pickup_a; /* RMS */
+    double least_a;  /* the smallest fundamental, at its crest, that is followed */
+    double period_s; /* of the last usable cycle, or 0 */
+    hifloc_health health;
+    bool is_calm; /* nothing is being followed */
     bool was_parted;
     int64_t changed, searched; /* the last cycles that were */
     int64_t looked;            /* the first cycle whose scatter has not been measured */
@@ -223,18 +264,13 @@ typedef struct {
 hifloc_status hifloc_follower_init(hifloc_follower *follower, hifloc_stream *stream,
                                    double confirm_s, const float *window);
 
-/* As hifloc_stream_push. While it may go on alone, it takes care of each cycle that is plainly
- * sound, and wakes the caller only for one that needs a judgement. That one is then `last`. */
+/* As hifloc_stream_push, with hifloc_follow and hifloc_rest for each cycle that the stream wakes
+ * for. The caller is woken only for one that needs a judgement, and then calls hifloc_rest. */
 hifloc_status hifloc_follower_push(hifloc_follower *follower, const float *frames, size_t count,
                                    size_t *consumed);
 
-/* A usable cycle. It counts once, however often it is given. `taken` has a bit for each phase that
- * has alarmed. */
-void hifloc_follow(hifloc_follower *follower, const hifloc_cycle *cycle, unsigned taken);
-/* A cycle of no use. What came before it stays as a reference. */
-void hifloc_interrupt(hifloc_follower *follower, const hifloc_cycle *cycle);
-/* Nothing can be judged without a phase's current, but its arc is measured from here. */
-void hifloc_await_the_fall(hifloc_follower *follower, const hifloc_cycle *cycle);
+/* Checks the cycle's health, and gives it to all that is being followed. Each cycle once. */
+void hifloc_follow(hifloc_follower *follower, const hifloc_cycle *cycle);
 /* A short circuit is no arc, and nothing to measure one from. */
 void hifloc_pass_over(hifloc_follower *follower, const hifloc_cycle *cycle);
 
@@ -252,8 +288,7 @@ bool hifloc_is_quiet(const hifloc_follower *follower, const hifloc_cycle *cycle)
 bool hifloc_has_active_suspect(const hifloc_follower *follower);
 
 /* Chooses the cycles that may pass unseen, once this one is done with. */
-void hifloc_rest(hifloc_follower *follower, const hifloc_cycle *cycle, bool must_see_all,
-                 bool is_watching_scatter);
+void hifloc_rest(hifloc_follower *follower, const hifloc_cycle *cycle);
 /* END API */
 
 #ifdef __cplusplus

@@ -8,8 +8,7 @@ import numpy as np
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.detector import Finding
-from hifloc.edge.detect.incident import Memory
-from hifloc.edge.detect.restored import RestoredIncident
+from hifloc.edge.detect.incident import Memory, RestoredIncident
 from hifloc.edge.sensing_monitor import SensingMonitor
 
 _OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc")
@@ -45,7 +44,7 @@ class LastingMonitor(SensingMonitor):
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         if finding.incident:
-            self._memories[finding.incident.number] = finding.incident.memory()
+            self._memories[finding.incident.number] = finding.incident.memory
         return super()._announce(finding, time_s)
 
     def take_memory(self, event: Event) -> dict[str, Any] | None:
@@ -61,7 +60,7 @@ class LastingMonitor(SensingMonitor):
         with suppress(KeyError, TypeError, ValueError):
             memory = Memory.from_json(stored or {})
         self._detector.restore(RestoredIncident(phase, last_word, memory))
-        self._follower.wake()
+        self._stream.sleep(0, 0)  # it is followed from the next cycle
         fields = {name: value for name, value in last_word.items() if name not in _OF_ITS_RUN}
         return [{"event": "update", "time_s": self._time_s, **fields, "restored": True}]
 

@@ -13,7 +13,7 @@ from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.detector import Detector, Finding
 from hifloc.edge.detect.episodes import Episodes
 from hifloc.edge.detect.follower import Follower
-from hifloc.edge.detect.health import Health, health_event
+from hifloc.edge.detect.health import health_event
 from hifloc.edge.detect.incident import Incident
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.detect.two_diode_fit import explain
@@ -24,6 +24,8 @@ from hifloc.edge.signal import kernel
 from hifloc.edge.signal.observation import Observations
 
 _UPDATE_AT_CYCLES = tuple(16 * 2**k for k in range(8))  # the last after about half a minute
+_NEVER = 2**64 - 1
+_JUMPED = "the waveform jumped: frames were lost, or the supply's phase stepped"
 _TOO_FEW_HEALTHY = (
     "phase {} began to draw more before there were healthy cycles enough to judge it by; record "
     "four or more before the fault"
@@ -49,10 +51,10 @@ class Monitor:
         delays_s: Sequence[float] = (0,) * 6,
         pickup_a: float | None = None,
     ) -> None:
-        self._follower = Follower(rate_hz, delays_s, confirm_s)
-        self._stream = self._follower.stream
-        self._detector = Detector(self._follower, Settings(confirm_s, clear_s, pickup_a))
-        self._health = Health()
+        settings = Settings(confirm_s, clear_s, pickup_a)
+        self._follower = Follower(rate_hz, delays_s, settings)
+        self._stream, self._health = self._follower.stream, self._follower.health
+        self._detector = Detector(self._follower, settings)
         self.model = model
         self._episodes = Episodes(self._follower, self._detector)
         self._lead_in: Floats | None = np.empty((0, 6), np.float32)  # held until it is measured
@@ -89,6 +91,8 @@ class Monitor:
     def _push(self, block: Floats) -> list[Event]:
         events: list[Event] = []
         while len(block):
+            for incident in self._detector.incidents.values():
+                incident.update_at_cycles = self._next_update_cycles(incident.track)
             taken, wants_attention = self._follower.push(block)
             block = block[taken:]
             if wants_attention:
@@ -124,26 +128,19 @@ class Monitor:
             events += self._update(incident.track, time_s)
         return events + self._episodes.finish(time_s)
 
-    def _check_health(self, cycle: kernel.Cycle) -> list[Event]:
-        follower, health = self._follower, self._health
-        if follower.last_number == cycle.number:
-            return []  # the kernel has found it plainly sound
-        if follower.last_number > health.last_number:
-            health.take_as_sound(follower.last_cycle)
-        events = health.check(cycle, self._episodes.follows_short_circuit(cycle.end_s))
-        if any(each["kind"] == "lost_frames" for each in events):
-            self._episodes.hold(None)
+    def _report_health(self, time_s: float) -> list[Event]:
+        events = self._health.news(time_s)
+        if self._health.has_jumped and not self._episodes.follows_short_circuit(time_s):
+            if lost := self._health.lost_frames(time_s, _JUMPED):
+                self._episodes.hold(None)
+            events += lost
         return events
 
     def _attend(self, cycle: kernel.Cycle) -> list[Event]:
-        detector, findings, events = self._detector, [], self._check_health(cycle)
-        if self._health.is_usable:
-            findings = detector.step(cycle)
-        elif self._health.may_have_parted:
-            self._follower.await_the_fall(cycle)
-        else:
-            detector.interrupt(cycle)
-        events += self._episodes.follow(cycle, findings, self._health.is_broken)
+        """csrc/follow_alone.c must wake it for whatever it does."""
+        detector, events = self._detector, self._report_health(cycle.end_s)
+        findings = detector.step(cycle) if self._health.is_usable else []
+        events += self._episodes.follow(cycle, findings)
         if loss := self._episodes.open_conductor(
             cycle, self.model.card.largest_load_a if self.model else None
         ):
@@ -151,19 +148,16 @@ class Monitor:
         for finding in findings:
             events += self._announce(finding, cycle.end_s)
         for track in (incident.track for incident in detector.incidents.values()):
-            located = self._located_cycles.get(track.phase, 0)
-            if any(located < due <= track.evidence_cycles for due in _UPDATE_AT_CYCLES):
+            if track.evidence_cycles >= self._next_update_cycles(track):
                 events += self._update(track, cycle.end_s)
-        self._rest(cycle)
+        self._follower.rest(cycle)
         return events
 
-    def _rest(self, cycle: kernel.Cycle) -> None:
-        has_incident = bool(self._detector.incidents)
-        is_watching = self._detector.restless.is_watching
-        self._follower.rest(cycle, has_incident or not self._health.is_settled, is_watching)
-        self._follower.may_go_on_alone = self._health.has_no_doubt and not (
-            has_incident or is_watching or self._episodes.awaits_report
-        )
+    def _next_update_cycles(self, track: ArcTrack) -> int:
+        if not (self.model and track.has_reference):
+            return _NEVER
+        located = self._located_cycles[track.phase]
+        return next((due for due in _UPDATE_AT_CYCLES if due > located), _NEVER)
 
     def _announce(self, finding: Finding, time_s: float) -> list[Event]:
         track = finding.track

@@ -9,7 +9,7 @@ import numpy as np
 from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.detect.classifier import Classifier, Verdict
-from hifloc.edge.detect.phase_change import NOISE_STEP, ORDERS, PhaseChange, phase_change
+from hifloc.edge.detect.phase_change import PhaseChange, phase_change
 from hifloc.edge.detect.settings import WINDOW_CYCLES
 from hifloc.edge.detect.steady import Steady, average, observation_of
 from hifloc.edge.detect.steps import is_loss, with_step
@@ -20,7 +20,6 @@ from hifloc.edge.signal.scatter import WINDOW, products_of
 
 # Of the mean change: beyond these, the load's drift outweighs noise.
 MOST_CYCLES = kernel.MOST_CYCLES
-_MOST_LATER_BLOCKS = 7  # of as many again: by then the healthy cycles' noise is all that is left
 
 
 class ArcTrack:
@@ -34,9 +33,7 @@ class ArcTrack:
         self.verdict: Verdict | None = None  # the latest
         self.has_reference = True  # or else `healthy` is a guess
         self.step_a: Phasors | None = None  # the sudden one shortly before `healthy`, if any
-        self._later: list[Phasors] = []  # cycles after `evidence` was full, in whole blocks' means
-        self._block: list[Phasors] = []
-        # These two last until the next cycle is noted.
+        self._revision = record.revision  # that the next two were worked out for
         self._modes: Phasors | None = None
         self._summary: tuple[PhaseChange, Observations] | None = None
 
@@ -88,10 +85,6 @@ class ArcTrack:
     def has_lost_load(self) -> bool:
         return self.step_a is not None and is_loss(self.step_a[self.phase])
 
-    def move_load(self, cycle: kernel.Cycle) -> None:
-        """While it is out: a restrike must be measured from here."""
-        lib.hifloc_arc_move_load(self.record, cycle.record)
-
     def measure_from(self, healthy: Steady, onset_s: float) -> None:
         self.healthy, self.record.healthy, self.onset_s = healthy, healthy.to_record()[0], onset_s
         self._modes = self._summary = None
@@ -99,30 +92,13 @@ class ArcTrack:
     def follow_step(self, step_a: Phasors | None) -> None:
         self.step_a, self._summary = step_a, None
 
-    def change_in(self, cycle: kernel.Cycle) -> tuple[Phasors, bool]:
-        """Its modes [5, order], less any step of load; and whether they are what an arc draws."""
-        modes, self._modes = np.empty((5, ORDERS), np.complex64), None
-        out = ffi.from_buffer("hifloc_modes[]", modes)
-        lib.hifloc_arc_change(self.record, cycle.record, out)
-        return modes, lib.hifloc_arc_is_drawing(self.record, cycle.record, out)
-
-    def note(self, cycle: kernel.Cycle, is_burning: bool, is_evidence: bool) -> None:
-        self._modes = self._summary = None
-        is_left_over = lib.hifloc_arc_note(self.record, cycle.record, is_burning, is_evidence)
-        if is_left_over and len(self._later) < _MOST_LATER_BLOCKS:
-            self._keep_later(self.recent(1)[0])
-
-    def _keep_later(self, phasors: Phasors) -> None:
-        """Later cycles add to the mean harmonics, while neither arc nor feeder has moved them."""
-        self._block.append(phasors)
-        if len(self._block) == MOST_CYCLES:
-            mean, self._block = np.mean(self._block, axis=0), []
-            moved_a = np.linalg.norm((mean - self.evidence.mean(axis=0))[3:, 2:ORDERS], axis=1)
-            if moved_a.max() < NOISE_STEP * self.healthy.noise_a / np.sqrt(MOST_CYCLES):
-                self._later.append(mean)
+    def _forget_if_outdated(self) -> None:
+        if self._revision != self.record.revision:
+            self._revision, self._modes, self._summary = self.record.revision, None, None
 
     def modes(self) -> Phasors:
         """Of the newest burning cycles."""
+        self._forget_if_outdated()
         if self._modes is None:
             self._modes = kernel.split(self.healthy.phasors, self.window, self.phase)
         return self._modes
@@ -133,15 +109,17 @@ class ArcTrack:
 
     def summary(self) -> tuple[PhaseChange, Observations]:
         """The mean change so far, to report and to locate."""
+        self._forget_if_outdated()
         self._summary = self._summary or self._summarise()
         return self._summary
 
     def _summarise(self) -> tuple[PhaseChange, Observations]:
         faulted = average(self.evidence)
-        if self._later:
-            longer = np.mean([faulted.phasors, *self._later], axis=0)
+        if blocks := self.record.later_blocks:
+            later = viewed(self.record.later, (blocks, *SET_SHAPE))
+            longer = np.mean([faulted.phasors, *later], axis=0)
             longer[:, 1] = faulted.phasors[:, 1]
-            faulted = replace(faulted, phasors=longer, cycles=MOST_CYCLES * (1 + len(self._later)))
+            faulted = replace(faulted, phasors=longer, cycles=MOST_CYCLES * (1 + blocks))
         scatter = products_of(ffi.addressof(self.record, "scatter"))
         seen = observation_of(self.healthy, faulted, self.phase, scatter)
         change = phase_change(self.healthy.phasors, faulted.phasors, self.phase)

@@ -5,17 +5,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hifloc._native import lib
+from hifloc._native import ffi, lib
 from hifloc.edge.detect.arc_features import FEWEST_CYCLES
 from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.break_watch import arc_beneath_step
 from hifloc.edge.detect.classifier import Verdict, general_classifier
 from hifloc.edge.detect.direction import is_only_an_echo
 from hifloc.edge.detect.follower import Follower
-from hifloc.edge.detect.incident import Incident
+from hifloc.edge.detect.incident import Incident, RestoredIncident, Standing
 from hifloc.edge.detect.phase_change import AERIAL, draws_power, size_of
 from hifloc.edge.detect.restless import RestlessWatch, holds_the_arc
-from hifloc.edge.detect.restored import RestoredIncident
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.detect.steady import Steady, average
 from hifloc.edge.detect.stepped_track import SteppedTrack
@@ -24,7 +23,7 @@ from hifloc.edge.signal import kernel
 
 ARC_LIKE = "arc_like"
 _TWIN_SHARE: float = lib.HIFLOC_TWIN_SHARE
-_START_CYCLES = 8  # by which a change that began in the first few has a suspect, or never will
+_START_CYCLES: int = lib.HIFLOC_START_CYCLES
 _ALONE_SHARE = 0.3  # of one phase's change, that the others may have
 # An arc that keeps coming back is held for longer each time, so that it stays one incident.
 _RETURNS_WITHIN_S, _HOLD_GROWTH, _LONGEST_HOLD_S = 60.0, 4, 60.0
@@ -40,26 +39,18 @@ class Finding(NamedTuple):
 class Detector:
     def __init__(self, follower: Follower, settings: Settings) -> None:
         self.classifier = general_classifier()
-        self.incidents: dict[int, Incident | RestoredIncident] = {}  # by phase
-        self.restless = RestlessWatch()
+        self.incidents: dict[int, Standing] = {}  # by phase
+        self._restless = RestlessWatch()
         self._follower, self._settings = follower, settings
         self._count = 0
         self._hold_s = [settings.clear_s] * 3
         self._cleared_s = [-np.inf] * 3
 
-    def interrupt(self, cycle: kernel.Cycle) -> None:
-        """This cycle is of no use."""
-        if not (self._follower.pickup_a or cycle.flags & kernel.UNLOCKED):
-            self._set_pickup(cycle)
-        self._follower.interrupt(cycle)
-
     def step(self, cycle: kernel.Cycle) -> list[Finding]:
+        """A usable cycle, which the kernel has followed."""
         follower = self._follower
-        if not follower.has_reference:
-            self._set_pickup(cycle)
-        follower.follow(cycle, [*self.incidents])
         for incident in self.incidents.values():
-            incident.follow(cycle, self.classifier)
+            incident.judge_if_due(cycle, self.classifier)
         findings = self._judge_the_start(cycle) if cycle.number == _START_CYCLES else []
         findings += self._clear(cycle) + self._weigh(cycle)
         track = arc_beneath_step(follower, cycle, self.classifier)
@@ -71,12 +62,6 @@ class Detector:
         """Whether the input ended on something that may be an arc."""
         follower = self._follower
         return any(each.last_look(self.classifier, follower.wander) for each in follower.suspects)
-
-    def _set_pickup(self, cycle: kernel.Cycle) -> None:
-        sizes = np.abs(cycle.phasors[:, 1])
-        self._follower.set_pickup(
-            self._settings.pickup_for(float(sizes[:3].max()), float(sizes[3:].max()) / 2**0.5)
-        )
 
     def _judge_the_start(self, cycle: kernel.Cycle) -> list[Finding]:
         """A change that came before there was a reference would otherwise pass for healthy."""
@@ -180,19 +165,20 @@ class Detector:
             track.follow_step(
                 self._follower.steps.before_arc(track.healthy, phase, track.onset_s, least_a)
             )
-        incident = Incident(track, track.verdict, self._count, self._hold_s[phase])
-        self._hold(incident)
+        incident = Incident(track, track.verdict, self._count)
+        self._hold(incident, self._hold_s[phase])
         return Finding("alarm", track, incident=incident)
 
-    def _hold(self, incident: Incident | RestoredIncident) -> None:
-        self.incidents[incident.track.phase] = incident
+    def _hold(self, incident: Standing, hold_s: float) -> None:
+        self.incidents[incident.track.phase], incident.hold_s = incident, hold_s
+        self._follower.record.incidents[incident.track.phase] = incident.record
         for suspect in self._follower.suspects:
             if suspect.track.phase == incident.track.phase:
                 self._follower.dismiss(suspect)
 
     def restore(self, incident: RestoredIncident) -> None:
-        incident.hold_s, self._count = self._settings.clear_s, max(self._count, incident.number)
-        self._hold(incident)
+        self._count = max(self._count, incident.number)
+        self._hold(incident, self._settings.clear_s)
 
     def give_up(self, time_s: float, can_see: bool) -> list[Finding]:
         """Ends the incidents of which it cannot be told whether they burn."""
@@ -211,11 +197,13 @@ class Detector:
         for track in over:
             self._cleared_s[track.phase] = time_s
             self._follower.forget_before(track.last_burning_s + period_s)
+            self._follower.record.incidents[track.phase] = ffi.NULL
             del self.incidents[track.phase]
         return [Finding("clear", track) for track in over]
 
     def _watch_for_scatter(self, cycle: kernel.Cycle) -> list[Finding]:
-        track = self.restless.look(self._follower, cycle, self.classifier, [*self.incidents])
+        track = self._restless.look(self._follower, cycle, self.classifier, [*self.incidents])
+        self._follower.is_watching_scatter = self._restless.is_watching
         if track is None:
             return []
         # Scatter is the weaker evidence: where the start was seen too, it must agree.

@@ -51,11 +51,11 @@ class Episode:
 
     onset_s, least_a, quiet_cycles = Field[float](), Field[float](), Field[int]()
     lowest_v, highest_v = Field[Any](), Field[Any]()  # [phase], per unit of before
+    holds_arc, is_short_circuit, is_told = Field[bool](), Field[bool](), Field[bool]()
 
     def __init__(self, record: Any) -> None:
         self.record = record
         self.shape: str | None = None  # set if the test for an arc found a better explanation
-        self.holds_arc = self.is_short_circuit = self.is_told = False
 
     @staticmethod
     def begin(before: Steady, onset_s: float, least_a: float) -> "Episode":

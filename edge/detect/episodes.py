@@ -26,10 +26,6 @@ class Episodes:
         self._follower, self._detector = follower, detector
         self._short_circuit_s = -np.inf
 
-    @property
-    def awaits_report(self) -> bool:
-        return bool(self.open and self.open.is_short_circuit and not self.open.is_told)
-
     def hold(self, episode: Episode | None) -> None:
         """The kernel follows it too."""
         self.open, record = episode, self._follower.record
@@ -40,7 +36,7 @@ class Episodes:
     def follows_short_circuit(self, time_s: float) -> bool:
         return time_s < self._short_circuit_s + _RECLOSING_S
 
-    def follow(self, cycle: kernel.Cycle, findings: list[Finding], is_broken: bool) -> list[Event]:
+    def follow(self, cycle: kernel.Cycle, findings: list[Finding]) -> list[Event]:
         follower, least_a = self._follower, self._follower.least_a
         rejected = [finding for finding in findings if finding.what == "rejected"]
         if not self.open:
@@ -54,10 +50,10 @@ class Episodes:
             gain_a = np.abs(cycle.phasors[3:, 1]).max() - max(loads_a, default=0.0)
             if gain_a > _BEYOND_ANY_ARC * least_a:
                 follower.pass_over(cycle)
-        elif is_broken:
+        elif follower.health.is_broken:
             self.hold(None)
             return episode.report_cut_short(cycle)
-        elif self.awaits_report:
+        elif episode.is_short_circuit and not episode.is_told:
             return episode.report(cycle.end_s)
         episode.holds_arc |= bool(self._detector.incidents)
         for finding in rejected:

@@ -1,9 +1,9 @@
-"""All that the kernel follows on one feeder: references, suspects and steps of load."""
-
-from math import sqrt
+"""All that the kernel follows on one feeder: health, references, suspects and steps of load."""
 
 from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats
+from hifloc.edge.detect.health import Health
+from hifloc.edge.detect.settings import Settings
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.detect.steps import Step, Steps
 from hifloc.edge.detect.suspect import Suspect
@@ -12,8 +12,6 @@ from hifloc.edge.signal import kernel
 from hifloc.edge.signal.record import Field
 from hifloc.edge.signal.scatter import WINDOW
 
-_FOLLOWED_SHARE = 0.7  # of the pickup: an arc near it has weaker cycles too
-_STEP_SHARE = 0.3  # of the pickup: the part of it that an arc's first cycle may hold
 _unzeroed = ffi.new_allocator(should_clear_after_alloc=False)  # pages unused take no memory
 
 
@@ -21,22 +19,20 @@ class Follower:
     """csrc/hifloc_follow.h describes each step. A `Suspect` from here is good for one cycle."""
 
     pickup_a, least_a = Field[float](), Field[float]()
-    is_calm, may_go_on_alone = Field[bool](), Field[bool]()
+    is_calm, is_watching_scatter = Field[bool](), Field[bool]()
 
-    def __init__(self, rate_hz: float, delays_s: kernel.Delays, confirm_s: float) -> None:
+    def __init__(self, rate_hz: float, delays_s: kernel.Delays, settings: Settings) -> None:
         self.stream = kernel.CycleStream(rate_hz, lib.HIFLOC_HISTORY_CYCLES, delays_s)
         self.record = _unzeroed("hifloc_follower *")
         kernel.check_fit(
-            lib.hifloc_follower_init(self.record, self.stream.record, confirm_s, WINDOW)
+            lib.hifloc_follower_init(self.record, self.stream.record, settings.confirm_s, WINDOW)
         )
+        self.record.set_pickup_a = settings.pickup_a or 0
+        self.health = Health(ffi.addressof(self.record, "health"))
         self._references = ffi.addressof(self.record, "references")
         self._consumed = ffi.new("size_t *")
         self.wander = Wander(ffi.addressof(self._references, "wander"))
         self.steps = Steps(self.record.steps, self.wander)
-
-    def set_pickup(self, pickup_a: float) -> None:
-        self.pickup_a, self.least_a = pickup_a, _FOLLOWED_SHARE * sqrt(2) * pickup_a
-        self.stream.ignore_steps_below(_STEP_SHARE * sqrt(2) * pickup_a)
 
     def push(self, frames: Floats) -> tuple[int, bool]:
         """Take frames [n, 6] until a cycle needs a judgement: (how many, whether one does)."""
@@ -46,48 +42,20 @@ class Follower:
         return self._consumed[0], status == lib.HIFLOC_WAKE
 
     @property
-    def last_number(self) -> int:
-        """Of the last cycle that was followed."""
-        return int(self.record.last.number)
-
-    @property
-    def last_cycle(self) -> kernel.Cycle:
-        return kernel.Cycle.of(ffi.addressof(self.record, "last"))
-
-    @property
     def frequency_hz(self) -> float:
-        period_s: float = self.record.last.period_s
+        period_s: float = self.record.period_s
         return period_s and 1 / period_s
-
-    def follow(self, cycle: kernel.Cycle, taken: list[int]) -> None:
-        """Phases that are `taken` have alarmed."""
-        lib.hifloc_follow(self.record, cycle.record, sum(1 << phase for phase in taken))
-
-    def interrupt(self, cycle: kernel.Cycle) -> None:
-        lib.hifloc_interrupt(self.record, cycle.record)
-
-    def await_the_fall(self, cycle: kernel.Cycle) -> None:
-        lib.hifloc_await_the_fall(self.record, cycle.record)
 
     def pass_over(self, cycle: kernel.Cycle) -> None:
         lib.hifloc_pass_over(self.record, cycle.record)
 
-    def rest(self, cycle: kernel.Cycle, must_see_all: bool, is_watching_scatter: bool) -> None:
-        lib.hifloc_rest(self.record, cycle.record, must_see_all, is_watching_scatter)
-
-    def wake(self) -> None:
-        """At the next cycle, whatever it holds."""
-        self.may_go_on_alone = False
-        self.stream.sleep(0, 0)
+    def rest(self, cycle: kernel.Cycle) -> None:
+        lib.hifloc_rest(self.record, cycle.record)
 
     @property
     def references(self) -> list[Steady]:
         """Newest first."""
         return [Steady.of(self._references.held[k]) for k in range(self._references.count)]
-
-    @property
-    def has_reference(self) -> bool:
-        return bool(self._references.count)
 
     @property
     def has_had_reference(self) -> bool:

@@ -1,20 +1,19 @@
-"""Follows a confirmed arc until it is seen to be out."""
+"""A confirmed arc. csrc/follow_incident.c follows it until it is seen to be out."""
 
-from collections import deque
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Phasors, middle_two
-from hifloc.edge.detect.arc_track import MOST_CYCLES, ArcTrack
+from hifloc._native import ffi, lib
+from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.events import Event
+from hifloc.edge.detect.arc_track import ArcTrack
 from hifloc.edge.detect.classifier import Classifier, Verdict
-from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS, size_of
-from hifloc.edge.detect.settings import RESTLESS_CYCLES
-from hifloc.edge.signal.kernel import HARMONICS, Cycle
-
-STILL_THERE = 0.35  # of the harmonics, or of the scatter, with which it alarmed
-RECENT_STEPS = 5  # a step of load upsets two cycles, which a median of five passes over
-BACKGROUND_CYCLES = 2000  # a drift slower than this is the background's, not the arc's
+from hifloc.edge.detect.phase_change import AERIAL, NOISE_STEP, ORDERS
+from hifloc.edge.detect.steady import average
+from hifloc.edge.signal.kernel import HARMONICS, Cycle, check_run
+from hifloc.edge.signal.record import SET_SHAPE, Field
 
 
 class Memory(NamedTuple):
@@ -41,73 +40,60 @@ class Memory(NamedTuple):
             for name in ("healthy", "harmonics")
         )
         wide = np.pad(healthy.reshape(6, ORDERS), ((0, 0), (0, HARMONICS - ORDERS)))
-        rest = stored["least_step_a"], stored["is_erratic"], stored["has_reference"]
-        return Memory(wide, harmonics.reshape(ORDERS - 2), *rest)
+        marks = bool(stored["is_erratic"]), bool(stored["has_reference"])
+        return Memory(wide, harmonics.reshape(ORDERS - 2), float(stored["least_step_a"]), *marks)
+
+    def to_record(self) -> Any:
+        parts = self.harmonics.view(np.float32).tolist()
+        return ffi.new(
+            "hifloc_memory *", (parts, self.least_step_a, self.is_erratic, self.has_reference)
+        )
 
 
-class Incident:
-    """A steady arc burns while its harmonics are there. An erratic one burns while it scatters,
-    or while the classifier still knows it."""
+class Standing:
+    """An alarm that has not cleared, from this run or an earlier one."""
 
-    def __init__(self, track: ArcTrack, verdict: Verdict, number: int, hold_s: float) -> None:
-        self.track, self.verdict, self.hold_s = track, verdict, hold_s
-        self.number = number
+    hold_s, seen_out_s = Field[float](), Field[float]()
+    is_seen_burning, update_at_cycles = Field[bool](), Field[int]()
+
+    def __init__(self, track: ArcTrack, number: int) -> None:
+        self.track, self.number, self.record = track, number, ffi.new("hifloc_incident *")
         track.confirm(number)
+
+    def judge_if_due(self, cycle: Cycle, classifier: Classifier) -> None:
+        if self.record.is_due:
+            is_arc = self.track.judge(classifier).log_odds > 0
+            lib.hifloc_incident_judged(self.record, cycle.record, is_arc)
+
+
+class Incident(Standing):
+    def __init__(self, track: ArcTrack, verdict: Verdict, number: int) -> None:
+        super().__init__(track, number)
+        self.verdict = verdict
         self.evidence = verdict.evidence + ["broken_conductor"] * track.has_lost_load
-        self.seen_out_s = 0.0  # time that could not be watched does not count
-        self._is_erratic = "erratic" in verdict.evidence
         # Their median. numpy's own would import a large module, just as the alarm is due.
         ranked = np.sort(track.modes()[:, AERIAL, 2:].view(np.float32), axis=0)
         middle = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
-        self._harmonics: Phasors = middle.view(np.complex64)
-        self._power = float(np.vdot(self._harmonics, self._harmonics).real) + 1e-24
-        self._background = np.zeros_like(self._harmonics)
-        self._last = track.recent(1)[0, 3 + track.phase, 2:ORDERS]
-        self._steps_a = deque([verdict.scatter_a] * RECENT_STEPS, RECENT_STEPS)
-        self._least_step_a = max(
-            STILL_THERE * verdict.scatter_a, NOISE_STEP * track.healthy.noise_a
+        self.memory = Memory(
+            track.healthy.phasors,
+            middle.view(np.complex64),
+            max(lib.HIFLOC_STILL_THERE * verdict.scatter_a, NOISE_STEP * track.healthy.noise_a),
+            "erratic" in verdict.evidence,
+            track.has_reference,
         )
-        self._is_known, self._unchecked_cycles = track.has_reference, 0
+        memory = self.memory.to_record()
+        check_run(lib.hifloc_incident_begin(self.record, track.record, memory, verdict.scatter_a))
 
-    @property
-    def is_seen_burning(self) -> bool:
-        return self.track.burning
 
-    def memory(self) -> Memory:
-        healthy, has_reference = self.track.healthy.phasors, self.track.has_reference
-        return Memory(
-            healthy, self._harmonics, float(self._least_step_a), self._is_erratic, has_reference
-        )
+class RestoredIncident(Standing):
+    """It alarmed before a restart."""
 
-    def follow(self, cycle: Cycle, classifier: Classifier) -> None:
-        track = self.track
-        modes, draws = track.change_in(cycle)
-        harmonics = modes[AERIAL, 2:] - self._background
-        share = np.vdot(self._harmonics, harmonics).real / self._power
-        is_there = bool(share > STILL_THERE)
-        is_drawing = is_there and draws
-        if self._is_erratic:
-            is_burning = self._scatters(cycle) or (is_drawing and self._is_still_known(classifier))
-            is_drawing = is_burning and draws
-        else:
-            is_burning = is_there
-            self._background += (harmonics - is_there * self._harmonics) / BACKGROUND_CYCLES
-        if not is_burning and track.held_cycles < MOST_CYCLES and self.seen_out_s:
-            track.move_load(cycle)
-        track.note(cycle, is_burning, is_drawing)
-        self.seen_out_s = 0.0 if is_burning else self.seen_out_s + cycle.period_s
-
-    def _scatters(self, cycle: Cycle) -> bool:
-        now = cycle.phasors[3 + self.track.phase, 2:ORDERS]
-        self._steps_a.append(size_of(now - self._last))
-        self._last = now
-        scatters = min(self._steps_a[-1], middle_two(self._steps_a)[0]) > self._least_step_a
-        self._unchecked_cycles = 0 if scatters else self._unchecked_cycles + 1
-        self._is_known |= scatters and self.track.has_reference
-        return scatters
-
-    def _is_still_known(self, classifier: Classifier) -> bool:
-        """It has stopped scattering: either it has settled, or only the background has moved."""
-        if self._is_known and self._unchecked_cycles >= RESTLESS_CYCLES:
-            self._is_known, self._unchecked_cycles = self.track.judge(classifier).log_odds > 0, 0
-        return self._is_known
+    def __init__(self, phase: int, last_word: Event, memory: Memory | None) -> None:
+        healthy = average(np.zeros((1, *SET_SHAPE), np.complex64))
+        healthy = replace(healthy, phasors=memory.healthy) if memory else healthy
+        track = ArcTrack.begin(phase, healthy, last_word["onset_s"])
+        super().__init__(track, last_word["incident"])
+        track.has_reference = False
+        track.burning_s, track.last_burning_s = last_word["arc"]["persisted_s"], 0.0
+        remembered = memory.to_record() if memory else ffi.NULL
+        lib.hifloc_incident_restore(self.record, track.record, remembered)

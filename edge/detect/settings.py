@@ -7,13 +7,11 @@ from hifloc.edge.base.errors import HiflocError
 
 WINDOW_CYCLES: int = lib.HIFLOC_WINDOW_CYCLES
 RESTLESS_CYCLES: int = lib.HIFLOC_RESTLESS_CYCLES
-# Just over one household's largest load: a car charger of 7.2 kW on a phase of 2.4 kV.
-DEFAULT_PICKUP_A = 3.5
+DEFAULT_PICKUP_A: float = lib.HIFLOC_DEFAULT_PICKUP_A
 PICKUP_RANGE_A = (0.001, 10_000)
-_LEAST_PRIMARY_V = 700.0  # a lower crest means secondary values, whose amperes say nothing
-_SECONDARY_PICKUP_SHARE = 0.015  # of the load: 3.5 A on a feeder of 230 A
+_LEAST_PRIMARY_V: float = lib.HIFLOC_LEAST_PRIMARY_V
 _LARGEST_TRANSFORMER_VA = 100e3  # that is usual on one phase
-_SECONDARY_LOSS_SHARE = 0.18  # the same on that feeder
+_SECONDARY_LOSS_SHARE = 0.18  # of the load: the same on a feeder of 230 A
 _OVER_RATING = 1.3
 
 
@@ -31,11 +29,6 @@ class Settings:
         low, high = PICKUP_RANGE_A
         if self.pickup_a is not None and not low <= self.pickup_a <= high:
             raise HiflocError(f"the pickup is {self.pickup_a:g} A; use {low:g} to {high:,} A")
-
-    def pickup_for(self, crest_v: float, load_rms_a: float) -> float:
-        if self.pickup_a is not None or crest_v > _LEAST_PRIMARY_V:
-            return self.pickup_a or DEFAULT_PICKUP_A
-        return min(_SECONDARY_PICKUP_SHARE * load_rms_a, DEFAULT_PICKUP_A)
 
 
 def least_open_conductor_a(

@@ -1,6 +1,5 @@
-"""Signs that channels are reversed or swapped."""
+"""Finds an arc that reversed or swapped channels would hide."""
 
-import cmath
 from itertools import product
 
 import numpy as np
@@ -14,44 +13,6 @@ from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal import kernel
 
 Doubt = tuple[tuple[str, ...], str]  # channels, and what looks wrong
-
-# Each single slip: the phases that it touches, which channel holds each current, and its sign.
-_SLIPS = [((k,), (0, 1, 2), [-1 if n == k else 1 for n in range(3)]) for k in range(3)] + [
-    ((0, 1), (1, 0, 2), [1, 1, 1]),
-    ((0, 2), (2, 1, 0), [1, 1, 1]),
-    ((1, 2), (0, 2, 1), [1, 1, 1]),
-]
-
-
-def voltage_doubt(voltages: list[complex]) -> Doubt | None:
-    units = [voltage / abs(voltage) for voltage in voltages]
-    if abs(sum(units)) < 0.5:
-        return None
-    for name, unit in zip(CHANNELS, units, strict=False):
-        if abs(sum(units) - 2 * unit) < 0.5:
-            return (name,), f"{name} looks reversed"
-    return CHANNELS[:3], "the voltages are not 120 degrees apart"
-
-
-def current_doubt(voltages: list[complex], currents: list[complex]) -> Doubt | None:
-    """PV can turn one phase's real power round, but not its reactive power with it. So a slip
-    is suspected only if undoing it makes three discordant phases one ordinary, lagging load."""
-    as_wired = [current / voltage for current, voltage in zip(currents, voltages, strict=True)]
-    if abs(sum(as_wired)) >= 0.65 * sum(map(abs, as_wired)):
-        return None
-    for slipped, order, signs in _SLIPS:
-        mended = [signs[k] * currents[order[k]] / voltages[k] for k in range(3)]
-        total = sum(mended)
-        if (
-            -0.8 < cmath.phase(total) < 0.3
-            and max(abs(cmath.phase(each * total.conjugate())) for each in mended) < 0.25
-            and min(map(abs, mended)) > 0.45 * max(map(abs, mended))
-        ):
-            names = tuple(CHANNELS[3 + k] for k in slipped)
-            return names, f"{names[0]} looks reversed" if len(
-                names
-            ) == 1 else f"{' and '.join(names)} look swapped"
-    return None
 
 
 def miswired_arc(

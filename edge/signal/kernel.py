@@ -161,7 +161,6 @@ class Cycle(NamedTuple):
     period_s: float
     end_s: float
     phasors: Phasors  # [channel, order]
-    firsts: list[complex]  # its fundamentals: for so few, plain Python is far quicker than numpy
     flags: int
     not_finite: int
     clipped: int
@@ -170,11 +169,10 @@ class Cycle(NamedTuple):
 
     @staticmethod
     def of(record: Any) -> "Cycle":
-        phasors = viewed(record.phasor).copy()
         return Cycle(
-            record.number, record.start_s, record.period_s, record.end_s, phasors,
-            phasors[:, 1].tolist(), record.flags, record.not_finite, record.clipped, record.stuck,
-            record,
+            record.number, record.start_s, record.period_s, record.end_s,
+            viewed(record.phasor).copy(), record.flags, record.not_finite, record.clipped,
+            record.stuck, record,
         )  # fmt: skip
 
 
@@ -216,9 +214,6 @@ class CycleStream:
         """Let some quiet cycles pass unseen, and more for as long as nothing even drifts."""
         self.record.wake_at = self.record.cycles + cycles + 1
         self.record.wake_by = self.record.cycles + if_still_cycles + 1
-
-    def ignore_steps_below(self, least_a: float) -> None:
-        self.record.least_step_a = least_a
 
     def prime(self, lead_in: Floats) -> None:
         """Measure the line's period on the first frames, before any is pushed."""

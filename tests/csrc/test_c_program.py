@@ -26,7 +26,7 @@ def sanitized(folder, name, *arguments):
         "-fsanitize=address,undefined,float-cast-overflow",
         "-fno-sanitize-recover=all",
     ]
-    sources, program = [*SOURCES, ROOT / f"tests/csrc/{name}.c"], folder / name
+    sources, program = [*SOURCES, *ROOT.glob(f"tests/csrc/{name}*.c")], folder / name
     subprocess.run([*COMPILER, *sanitize, *sources, "-lm", "-o", program], check=True)
     result = subprocess.run([program, *arguments], capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -3,21 +3,19 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "checks.h"
 #include "hifloc_follow.h"
-
-#define PI 3.14159265358979323846
-#define CHECK(condition) check((condition), #condition, __LINE__)
 
 static int passed, failed;
 
-static void check(int holds, const char *text, int line)
+void check(int holds, const char *text, const char *file, int line)
 {
     *(holds ? &passed : &failed) += 1;
     if (!holds)
-        printf("line %d: %s\n", line, text);
+        printf("%s:%d: %s\n", file, line, text);
 }
 
-static double random_unit(void)
+double random_unit(void)
 {
     static uint32_t state = 1;
     state = state * 1664525u + 1013904223u;
@@ -180,79 +178,6 @@ static void runs_are_described(void)
     CHECK(hifloc_average((float *)cycles, MOST + 1, mean, &spread) == HIFLOC_BAD_ARGUMENT);
 }
 
-static hifloc_follower follower;
-static hifloc_episode episode;
-
-/* A caller that judges nothing. Returns how often it was woken. */
-static int follow_frames(void)
-{
-    int wakes = 0;
-    for (size_t at = 0, taken = 0; at < FRAMES; at += taken) {
-        if (hifloc_follower_push(&follower, frames[at], FRAMES - at, &taken) != HIFLOC_WAKE)
-            continue;
-        const hifloc_cycle *cycle = &stream.ring[(stream.cycles - 1) % stream.ring_length];
-        wakes++;
-        if (cycle->flags & HIFLOC_UNLOCKED)
-            (wakes % 2 ? hifloc_interrupt : hifloc_await_the_fall)(&follower, cycle);
-        else
-            hifloc_follow(&follower, cycle, 0);
-        if (follower.episode && hifloc_episode_follow(&episode, cycle, true))
-            follower.episode = NULL;
-        else if (!follower.episode && hifloc_begins_episode(&follower, cycle, &episode))
-            follower.episode = &episode;
-        hifloc_rest(&follower, cycle, false, false);
-    }
-    return wakes;
-}
-
-/* Four seconds, in which each phase's load may step and its samples may be garbage. */
-static void make_load(double steps_share, double odd_share, float on_b_a)
-{
-    static const float odd[4] = {NAN, 0, 1e-42f, 1e9f};
-    double loads_a[3] = {200, 200, 200};
-    for (int n = 0; n < FRAMES; n++) {
-        for (int phase = 0; phase < 3; phase++) {
-            const double angle = 2 * PI * (50.0 * n / HIFLOC_MIN_RATE_HZ - phase / 3.0);
-            if (random_unit() < steps_share)
-                loads_a[phase] += 60 * random_unit() - 25;
-            const double added_a = (phase == 1 && n > FRAMES - 600) * on_b_a * cos(angle);
-            const int is_odd = random_unit() < odd_share;
-            frames[n][phase] = is_odd ? odd[n % 4] : (float)(3400 * cos(angle));
-            frames[n][3 + phase] =
-                (float)(loads_a[phase] * (cos(angle - 0.3) + 0.1 * cos(3 * angle)) + added_a +
-                        0.2 * random_unit());
-        }
-    }
-}
-
-static void changes_are_followed(void)
-{
-    static hifloc_cycle history[HIFLOC_HISTORY_CYCLES];
-    static float window[2 * 32 * 64];
-    hifloc_stream_init(&stream, HIFLOC_MIN_RATE_HZ, history, HIFLOC_HISTORY_CYCLES - 1);
-    CHECK(hifloc_follower_init(&follower, &stream, 0.15, window) == HIFLOC_BAD_ARGUMENT);
-    hifloc_stream_init(&stream, HIFLOC_MIN_RATE_HZ, history, HIFLOC_HISTORY_CYCLES);
-    CHECK(hifloc_follower_init(&follower, &stream, 0.15, window) == HIFLOC_OK);
-    follower.pickup_a = follower.least_a = 3.5;
-    follower.may_go_on_alone = true;
-    stream.least_step_a = 1.5f;
-    make_load(0, 0, 0);
-    follow_frames();
-    CHECK(follow_frames() == 0 && follower.is_calm && follower.references.count > 0);
-    make_load(0, 0, 20);
-    CHECK(follow_frames() > 0 && follower.suspect_count == 1 && follower.steps.count == 1);
-    const hifloc_arc *arc = &follower.suspects[0]->arc;
-    CHECK(arc->phase == 1 && arc->burning && fabs(arc->onset_s - 11.8) < 0.01);
-    size_t most_suspects = 0;
-    for (int round = 0; round < 40; round++) {
-        make_load(1e-3 * (round % 4), 1e-4 * (round % 5 == 4), 0);
-        follow_frames();
-        most_suspects =
-            follower.suspect_count > most_suspects ? follower.suspect_count : most_suspects;
-    }
-    CHECK(most_suspects > 3 && follower.steps.count > HIFLOC_STEPS_KEPT);
-}
-
 int main(void)
 {
     fits_recover_their_own_kind(1);
@@ -264,7 +189,7 @@ int main(void)
     the_stream_locks(60.7);
     garbage_is_survived();
     runs_are_described();
-    changes_are_followed();
+    test_following();
     printf("vector code: %s\n", hifloc_vector_name());
     printf("kernel: %d passed, %d failed\n", passed, failed);
     return failed != 0;

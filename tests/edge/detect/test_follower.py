@@ -1,11 +1,15 @@
 """The kernel goes on alone only where Python would have had nothing to say."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hifloc import Monitor
+from hifloc import Monitor, load_model
+from hifloc._native import lib
 from support import Signal, erratic, named
+
+MODEL = load_model()
 
 
 class Counting(Monitor):
@@ -17,9 +21,17 @@ class Counting(Monitor):
 
 
 class NeverAlone(Counting):
-    def _rest(self, cycle):
-        super()._rest(cycle)
-        self._follower.may_go_on_alone = False
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._follower.push = self._push_and_always_ask
+
+    def _push_and_always_ask(self, frames):
+        taken, is_woken = self._stream.push(frames)
+        if is_woken:
+            lib.hifloc_follow(
+                self._follower.record, self._stream.cycle(self._stream.count - 1).record
+            )
+        return taken, is_woken
 
 
 def eventful(seed):
@@ -42,14 +54,16 @@ def eventful(seed):
                 signal.i[:, phase] *= 1 - rng.choice([0.9, 1, 2]) * ramp
             case 3:
                 signal.v[:, phase] *= 1 - rng.choice([0.6, 1, 2]) * ramp * (signal.t < start_s + 1)
+            case 4:
+                signal.v[(ramp > 0) & (signal.t < start_s + 0.3), phase] = rng.choice([np.nan, 9])
     return erratic(signal, rng.choice([9, 20])).frames(seed)
 
 
 @settings(max_examples=40)
 @given(st.integers(0, 2**32 - 1))
 def test_the_events_are_those_that_python_gives_when_it_is_always_asked(seed):
-    frames = eventful(seed)
-    alone, asked = (kind(3840) for kind in (Counting, NeverAlone))
+    frames, model = eventful(seed), MODEL if seed % 2 else None
+    alone, asked = (kind(3840, model) for kind in (Counting, NeverAlone))
     assert alone.process(frames) + alone.finish() == asked.process(frames) + asked.finish()
 
 
@@ -61,6 +75,40 @@ def test_households_seldom_wake_python_and_an_arc_still_does():
     alone, asked = (kind(3840) for kind in (Counting, NeverAlone))
     assert [len(named(each.process(frames), "alarm")) for each in (alone, asked)] == [1, 1]
     assert alone.attended < asked.attended / 4
+
+
+def steady_arc(signal):
+    signal.arc(signal.between(1))
+
+
+def erratic_arc(signal):
+    erratic(signal, 1)
+
+
+def open_breaker(signal):
+    signal.v[signal.between(1)] = signal.i[signal.between(1)] = 0
+
+
+def reversed_current(signal):
+    signal.i[:, 1] *= -1
+    signal.load(signal.t % 1 < 0.5, 2)
+
+
+@pytest.mark.parametrize("trouble", [steady_arc, erratic_arc, open_breaker, reversed_current])
+def test_python_is_not_woken_for_each_cycle_of_a_trouble_that_lasts(trouble):
+    signal, monitor = Signal(40, rate_hz=3840), Counting(3840, MODEL)
+    trouble(signal)
+    events = monitor.process(signal.frames())
+    assert any(each["event"] == "alarm" or each.get("state") == "raised" for each in events)
+    assert monitor.attended < 0.1 * 40 * 60
+
+
+def test_a_model_that_comes_during_an_incident_locates_it_at_once():
+    signal, monitor = Signal(4), Monitor(7680)
+    before, after = np.split(signal.arc(signal.between(1)).frames(), [3 * 7680])
+    assert [each["event"] for each in monitor.process(before)] == ["alarm"]
+    monitor.model = MODEL
+    assert named(monitor.process(after), "update")[0]["time_s"] < 3.02
 
 
 def test_each_cycle_of_an_arc_beneath_a_step_counts_once():
