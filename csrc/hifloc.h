@@ -67,6 +67,24 @@ hifloc_status hifloc_fit_coefficients(const float *node_values, size_t rows,
 hifloc_status hifloc_branch_resample(float *current, const float *voltage, size_t samples,
                                      const double *grid, size_t points, float *resampled);
 
+/* ---- Raw frames: `count` of them, each `width` little-endian samples, at any alignment ---- */
+
+typedef enum { HIFLOC_INT16, HIFLOC_INT32, HIFLOC_FLOAT32 } hifloc_raw_format;
+
+typedef struct {
+    hifloc_raw_format format;
+    size_t width, inputs[3];     /* each input is under the width */
+    double offsets[3], gains[3]; /* volts are (sample - offset) * gain */
+} hifloc_raw_voltages;
+
+/* squares[count]: the sum of each frame's three squared voltages. A sound supply's is level. */
+void hifloc_raw_squares(const hifloc_raw_voltages *voltages, const uint8_t *frames, size_t count,
+                        double *squares);
+/* How many frames, from the first, have that sum within `share` of `level`. If the last one has,
+ * and one in every few dozen, all are taken to. */
+size_t hifloc_raw_count_usual(const hifloc_raw_voltages *voltages, const uint8_t *frames,
+                              size_t count, double level, double share);
+
 /* ---- Cycles ---- */
 
 #define HIFLOC_UNLOCKED 1   /* the window was not one period long */

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.service.site import Channel
 
 _COUNTED_FRAMES = 6  # that follow each other show an edge, as no signal would by chance
-_TESTED_FRAMES, _STRIDE = 96, 64
+_TESTED_FRAMES, _SEARCHED_FRAMES = 96, 64
 _LEVEL_SHARE = 0.3  # of the voltages' sum of squares, which is constant on a sound supply
 _RIPPLE_SHARE = 0.12
 _PATIENCE_FRAMES = 1024  # between searches, while the supply itself is unsound
@@ -51,8 +52,8 @@ class CountedEdge(FrameEdge):
                 return 0, 0
             # The counter as it would read, were a frame to start at each byte.
             at_each_byte = np.ndarray(
-                (min(starts, _STRIDE * self._frame_bytes), _COUNTED_FRAMES), self._sample, data,
-                self._counter * self._sample.itemsize, (1, self._frame_bytes),
+                (min(starts, _SEARCHED_FRAMES * self._frame_bytes), _COUNTED_FRAMES), self._sample,
+                data, self._counter * self._sample.itemsize, (1, self._frame_bytes),
             )  # fmt: skip
             is_edge = (np.diff(at_each_byte) == 1).all(axis=1)
             if not is_edge.any():
@@ -72,52 +73,53 @@ class VoltageEdge(FrameEdge):
         self, sample: np.dtype[np.generic], width: int, voltages: Sequence[Channel]
     ) -> None:
         super().__init__(sample, width)
-        self._inputs = [channel.input for channel in voltages]
-        self._gains = np.array([channel.gain * channel.ratio for channel in voltages])
-        self._offsets = np.array([channel.offset for channel in voltages])
+        assert all(0 <= channel.input < width for channel in voltages)
+        self._voltages = ffi.new(
+            "hifloc_raw_voltages *",
+            {
+                "format": getattr(lib, f"HIFLOC_{sample.name.upper()}"),
+                "width": width,
+                "inputs": [channel.input for channel in voltages],
+                "offsets": [channel.offset for channel in voltages],
+                "gains": [channel.gain * channel.ratio for channel in voltages],
+            },
+        )
         self._level: float | None = None
         self._unsearched = 0
 
-    def _squares(self, rows: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            squares: Floats = (((rows[:, self._inputs] - self._offsets) * self._gains) ** 2).sum(
-                axis=1
-            )
+    def _squares(self, data: memoryview) -> Floats:
+        squares = np.empty(len(data) // self._frame_bytes)
+        frames, out = ffi.from_buffer("uint8_t[]", data), ffi.from_buffer("double[]", squares)
+        lib.hifloc_raw_squares(self._voltages, frames, len(squares), out)
         return squares
 
-    def _is_usual(self, rows: Floats) -> Floats:
-        assert self._level
-        is_usual: Floats = np.abs(self._squares(rows) - self._level) < _LEVEL_SHARE * self._level
-        return is_usual
-
     def find(self, data: memoryview, is_last: bool) -> tuple[int, int]:
-        rows = self.rows(data)
-        if self._level and len(rows):
-            # A few frames of each read are enough, since a slip spoils all that follow it.
-            tested = np.append(np.arange(0, len(rows) - 1, _STRIDE), len(rows) - 1)
-            if (is_usual := self._is_usual(rows[tested])).all():
-                return 0, len(rows)
-            if sound := int(self._is_usual(rows[: tested[is_usual.argmin()] + 1]).argmin()):
-                return 0, sound
+        frames, count = ffi.from_buffer("uint8_t[]", data), len(data) // self._frame_bytes
+        if self._level and (
+            sound := lib.hifloc_raw_count_usual(
+                self._voltages, frames, count, self._level, _LEVEL_SHARE
+            )
+        ):
+            return 0, sound
         if self._unsearched > 0:
-            passed = min(self._unsearched, len(rows))
+            passed = min(self._unsearched, count)
             self._unsearched -= passed
             return 0, passed
-        if len(rows) <= _TESTED_FRAMES + 1:
-            return 0, len(rows) * is_last
+        if count <= _TESTED_FRAMES + 1:
+            return 0, count * is_last
         return self._search(data)
 
     def _search(self, data: memoryview) -> tuple[int, int]:
         size = _TESTED_FRAMES * self._frame_bytes
-        shifts = range(
-            self._frame_bytes, 2 * self._frame_bytes
-        )  # the first frame may hold the slip
-        squares = np.array([self._squares(self.rows(data[k : k + size])) for k in shifts])
+        # The first frame may hold the slip.
+        shifts = range(self._frame_bytes, 2 * self._frame_bytes)
+        squares = np.array([self._squares(data[k : k + size]) for k in shifts])
         with np.errstate(all="ignore"):
             levels = squares.mean(axis=1)
             ripples = np.nan_to_num(squares.std(axis=1) / levels, nan=np.inf)
             # A reading that never moves is balanced too.
-            moves = [np.ptp(self.rows(data[k : k + size])[:, self._inputs[0]]) != 0 for k in shifts]
+            first = self._voltages.inputs[0]
+            moves = [np.ptp(self.rows(data[k : k + size])[:, first]) != 0 for k in shifts]
             is_sound = (ripples < _RIPPLE_SHARE) & moves
             is_as_before = is_sound & (np.abs(levels / (self._level or np.nan) - 1) < _LEVEL_SHARE)
         if is_as_before.any():

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hifloc.edge.service.site import RAW_FORMATS, Channel, RawSource
 from hifloc.edge.service.sources import framed
+from hifloc.edge.service.sources.frame_edge import VoltageEdge
 from hifloc.edge.service.sources.raw import Raw
 from hifloc.edge.service.sources.source import SourceEnded
 from support import ROOT, SITE, Signal, faulted
@@ -53,6 +54,21 @@ def test_the_edge_is_found_again_within_a_few_cycles(tmp_path, name, has_counter
     # Before the voltages' level is known, a search may have to wait its turn.
     np.testing.assert_array_equal(frames[-after:], FRAMES[-after:])
     assert abs(len(frames) + lost - len(FRAMES)) < 10
+
+
+@given(st.sampled_from(list(RAW_FORMATS.values())), st.integers(3, 9), st.integers(0, 2**32 - 1))
+def test_the_kernel_reads_the_voltages_in_any_bytes_as_numpy_does(sample, width, seed):
+    rng = np.random.default_rng(seed)
+    data = memoryview(rng.integers(256, size=rng.integers(1, 9000), dtype=np.uint8))[1:]
+    inputs, gains, offsets = rng.permutation(width)[:3], *rng.uniform(-9, 9, (2, 3))
+    channels = [Channel(int(inputs[k]), gain=gains[k], offset=offsets[k]) for k in range(3)]
+    edge = VoltageEdge(np.dtype(sample), width, channels)
+    with np.errstate(invalid="ignore"):
+        expected = (((edge.rows(data)[:, inputs] - offsets) * gains) ** 2).sum(axis=1)
+    np.testing.assert_allclose(edge._squares(data), expected, rtol=1e-12)
+    edge._level = 1e9
+    skipped, sound = edge.find(data, is_last=True)
+    assert skipped + sound * width * np.dtype(sample).itemsize <= len(data)
 
 
 @pytest.mark.parametrize("levels", [[0.5, 1, 1], [0, 1, 1], [0, 0, 0], [0.3, 0.3, 0.3]])
