@@ -23,7 +23,7 @@ hifloc_status hifloc_follower_init(hifloc_follower *follower, hifloc_stream *str
     follower->stream = stream;
     follower->window = window;
     follower->confirm_s = confirm_s;
-    follower->last_onset_s = -INFINITY;
+    follower->episode.onset_s = -INFINITY;
     return HIFLOC_OK;
 }
 
@@ -162,7 +162,7 @@ bool hifloc_is_quiet(const hifloc_follower *follower, const hifloc_cycle *cycle)
 void hifloc_rest(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
     const bool may_sleep = hifloc_health_is_settled(&follower->health) && !has_incident(follower) &&
-                           !follower->episode && !follower->steps.is_pending &&
+                           !follower->episode.is_open && !follower->steps.is_pending &&
                            !hifloc_has_active_suspect(follower) &&
                            cycle->number >= HIFLOC_REFERENCE_CYCLES;
     const bool has_suspect = follower->suspect_count || follower->beneath_step.is_open;

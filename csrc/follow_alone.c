@@ -36,17 +36,25 @@ static bool needs_judging(const hifloc_follower *follower, const hifloc_cycle *c
             hifloc_step_rms_a(step) > HIFLOC_LOSS_OVER_PICKUP * follower->pickup_a);
 }
 
-/* Whether one begins, ends, is cut short or has a short circuit to tell of. */
+/* Whether one is cut short, has a short circuit, or ends with something to tell or to judge. */
 static bool episode_needs_caller(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
-    hifloc_episode *open = follower->episode, begun;
-    if (!open)
-        return hifloc_begins_episode(follower, cycle, &begun);
-    if (follower->health.is_broken || (open->is_short_circuit && !open->is_told))
+    hifloc_episode *episode = &follower->episode;
+    hifloc_open_episode_if_moved(follower, cycle);
+    if (!episode->is_open)
+        return false;
+    if (follower->health.is_broken || (episode->is_short_circuit && !episode->is_told) ||
+        hifloc_is_short_circuit(&episode->before, cycle, follower->least_a))
         return true;
-    open->holds_arc |= has_incident(follower);
-    return hifloc_is_short_circuit(&open->before, cycle, follower->least_a) ||
-           hifloc_episode_follow(open, cycle, hifloc_is_quiet(follower, cycle));
+    episode->holds_arc |= has_incident(follower);
+    if (!hifloc_episode_follow(episode, cycle, hifloc_is_quiet(follower, cycle)))
+        return false;
+    const double stands_out_a =
+        hifloc_stands_out_a(episode, &follower->references.wander, cycle->end_s);
+    hifloc_miswiring found;
+    found.tried = 0;
+    return episode->is_open = hifloc_stands_out(episode, stands_out_a) ||
+                              hifloc_next_miswiring(follower, cycle->end_s, &found);
 }
 
 /* The steps that the caller would take, in its order. Returns whether they were all taken. */

@@ -29,18 +29,12 @@ void hifloc_arc_start_afresh(hifloc_arc *arc)
     arc->window_cycles = arc->run = 0;
 }
 
-/* 1 is the newest. */
-static const float *recent(const hifloc_arc *arc, size_t back)
-{
-    return arc->recent[(arc->recent_cycles - back) % RECENT];
-}
-
 hifloc_status hifloc_arc_recent(const hifloc_arc *arc, size_t count, float *cycles)
 {
     if (count > RECENT || count > arc->recent_cycles)
         return HIFLOC_BAD_ARGUMENT;
     for (; count; count--, cycles += SET_FLOATS)
-        memcpy(cycles, recent(arc, count), sizeof *arc->recent);
+        memcpy(cycles, recent_of(arc, count), sizeof *arc->recent);
     return HIFLOC_OK;
 }
 
@@ -72,7 +66,7 @@ static double odd_distance_a(const float *one, const float *other, int phase)
 static bool absorb_load_step(hifloc_arc *arc, const float *now)
 {
     /* The cycle before may hold part of the step. */
-    const float *earlier = recent(arc, arc->has_missed ? 1 : 2), *healthy = arc->healthy.phasors;
+    const float *earlier = recent_of(arc, arc->has_missed ? 1 : 2), *healthy = arc->healthy.phasors;
     const double arc_moved = odd_distance_a(now, earlier, arc->phase) /
                              (odd_distance_a(earlier, healthy, arc->phase) + 1e-12);
     if (arc_moved > ARC_HELD_STILL)

@@ -9,6 +9,9 @@ static const double VOLTAGE_STEP = 0.003; /* half a tap */
 static const double SHORT_OVER_LOAD = 5.0, SAGGING_SHORT_OVER_LOAD = 1.0;
 /* Times the least arc, so that an idle feeder's first load is no short circuit. */
 static const double LEAST_SHORT = 20.0;
+/* To be worth an event, a change is more than households make, and more than the usual scatter. */
+static const double STANDS_OUT_LOAD = 0.05, STANDS_OUT_NOISE = 30.0;
+static const double STANDS_OUT_VOLTAGE = 0.005; /* under one tap of 0.625 % */
 
 /* The largest change of a current, as if its voltage had held still. Returns its phase. */
 static int largest_change(const float *was, const float *now, exact *change_a)
@@ -48,10 +51,11 @@ bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cy
            size_of(at(now, channel, 2) - at(was, channel, 2)) < HIFLOC_INRUSH_SECOND * first_a;
 }
 
-void hifloc_episode_begin(hifloc_episode *episode, const hifloc_steady *before, double onset_s,
-                          double least_a)
+void hifloc_open_episode(hifloc_follower *follower, const hifloc_steady *before, double onset_s)
 {
-    *episode = (hifloc_episode){.before = *before, .onset_s = onset_s, .least_a = least_a,
+    hifloc_episode *episode = &follower->episode;
+    *episode = (hifloc_episode){.is_open = true, .before = *before, .onset_s = onset_s,
+                                .least_a = follower->least_a,
                                 .lowest_v = {1, 1, 1}, .highest_v = {1, 1, 1}};
     memcpy(episode->fullest, before->phasors, sizeof episode->fullest);
     memcpy(episode->last, before->phasors, sizeof episode->last);
@@ -89,6 +93,29 @@ bool hifloc_episode_follow(hifloc_episode *episode, const hifloc_cycle *cycle, b
                               cycle->end_s - episode->onset_s > LONGEST_S;
 }
 
+double hifloc_stands_out_a(const hifloc_episode *episode, const hifloc_wander *wander,
+                           double time_s)
+{
+    const hifloc_spread *spread = &episode->before.spread;
+    double loads_a[3];
+    levels_of(episode->before.phasors, 3, loads_a);
+    const double scatter_a = fmax(spread->noise_a, spread->wander_a / 2);
+    return fmax(fmax(STANDS_OUT_LOAD * most_of(loads_a), STANDS_OUT_NOISE * scatter_a),
+                fmax(2 * episode->least_a, hifloc_load_limit_a(wander, time_s - episode->onset_s)));
+}
+
+bool hifloc_stands_out(const hifloc_episode *episode, double stands_out_a)
+{
+    double levels[3];
+    voltage_levels(episode->before.phasors, episode->last, levels);
+    /* What may be an arc that could not be confirmed is told, however small. */
+    return episode->is_short_circuit || episode->shape == HIFLOC_ARC_LIKE ||
+           least_of(episode->lowest_v) < 1 - HIFLOC_SAG ||
+           most_of(episode->highest_v) > 1 + HIFLOC_SAG ||
+           hypot(episode->peak_a[0], episode->peak_a[1]) >= stands_out_a ||
+           fmax(most_of(levels) - 1, 1 - least_of(levels)) > STANDS_OUT_VOLTAGE;
+}
+
 /* Most changes are a household's, and never will stand out. */
 static bool has_moved_enough(const hifloc_steady *before, const hifloc_cycle *cycle, double least_a)
 {
@@ -100,18 +127,18 @@ static bool has_moved_enough(const hifloc_steady *before, const hifloc_cycle *cy
     return false;
 }
 
-bool hifloc_begins_episode(const hifloc_follower *follower, const hifloc_cycle *cycle,
-                           hifloc_episode *episode)
+void hifloc_open_episode_if_moved(hifloc_follower *follower, const hifloc_cycle *cycle)
 {
-    if (!is_moving(cycle) || cycle->number < CALM_CYCLES)
-        return false;
+    if (follower->episode.is_open || !is_moving(cycle) || cycle->number < CALM_CYCLES)
+        return;
     const hifloc_steady *newest = follower->references.held;
     const double since_s = fmax(cycle->start_s - HIFLOC_REFERENCE_CYCLES * cycle->period_s,
-                                follower->last_onset_s);
+                                follower->episode.onset_s);
     if (follower->references.count && newest->spread.cycles > CALM_CYCLES &&
         newest->end_s > since_s) {
-        hifloc_episode_begin(episode, newest, newest->end_s, follower->least_a);
-        return has_moved_enough(newest, cycle, follower->least_a);
+        if (has_moved_enough(newest, cycle, follower->least_a))
+            hifloc_open_episode(follower, newest, newest->end_s);
+        return;
     }
     /* On an idle or troubled line there is no reference, but a short circuit needs little. */
     const hifloc_cycle *earlier = cycle_at(follower->stream, cycle->number - CALM_CYCLES);
@@ -119,7 +146,7 @@ bool hifloc_begins_episode(const hifloc_follower *follower, const hifloc_cycle *
     double levels_v[3];
     levels_of(set_of(earlier), 0, levels_v);
     hifloc_average_run(follower->stream, earlier->number, earlier->number + 1, &before);
-    hifloc_episode_begin(episode, &before, cycle->start_s, follower->least_a);
-    return !(earlier->flags & HIFLOC_NO_VOLTAGE) && least_of(levels_v) > most_of(levels_v) / 2 &&
-           hifloc_is_short_circuit(&before, cycle, follower->least_a);
+    if (!(earlier->flags & HIFLOC_NO_VOLTAGE) && least_of(levels_v) > most_of(levels_v) / 2 &&
+        hifloc_is_short_circuit(&before, cycle, follower->least_a))
+        hifloc_open_episode(follower, &before, cycle->start_s);
 }

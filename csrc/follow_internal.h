@@ -15,6 +15,12 @@ static inline const hifloc_cycle *cycle_at(const hifloc_stream *stream, int64_t 
     return &stream->ring[(uint64_t)number % stream->ring_length];
 }
 
+/* 1 is the newest. */
+static inline const float *recent_of(const hifloc_arc *arc, size_t back)
+{
+    return arc->recent[(arc->recent_cycles - back) % HIFLOC_RESTLESS_CYCLES];
+}
+
 static inline bool has_incident(const hifloc_follower *follower)
 {
     return follower->incidents[0] || follower->incidents[1] || follower->incidents[2];
@@ -28,6 +34,17 @@ static inline bool is_moving(const hifloc_cycle *cycle)
 /* follow_wander.c */
 void hifloc_note_wander(hifloc_wander *wander, const hifloc_steady *earlier,
                         const hifloc_steady *later);
+/* What one phase's fundamental, or its third harmonic, must move by to stand out. */
+double hifloc_first_limit_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                            double time_s);
+double hifloc_third_limit_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                            double time_s);
+/* Whether either has moved by less. */
+bool hifloc_could_wander(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                         double time_s, double first_a, double third_a);
+/* How much it may have added to a change. */
+double hifloc_doubt_rms_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                          double time_s);
 
 /* follow_references.c */
 void hifloc_average_run(const hifloc_stream *stream, int64_t start, int64_t stop,

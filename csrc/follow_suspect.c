@@ -16,6 +16,7 @@ void hifloc_suspect_begin(const hifloc_follower *follower, hifloc_suspect *suspe
     memset(suspect, 0, offsetof(hifloc_suspect, arc));
     suspect->is_open = true;
     suspect->confirm_s = follower->confirm_s;
+    suspect->wander = &follower->references.wander;
     hifloc_arc_begin(&suspect->arc, phase, healthy, onset_s, follower->least_a, follower->window);
     if (healthy->spread.cycles < NOISE_CYCLES)
         suspect->arc.healthy.spread.noise_a = follower->references.noise_a;
@@ -27,7 +28,7 @@ void hifloc_suspect_follow(hifloc_suspect *suspect, const hifloc_cycle *cycle)
     hifloc_arc *arc = &suspect->arc;
     if (suspect->is_resting) {
         const float moved_a = distance(current_of(set_of(cycle), arc->phase) + 4,
-                                       (const float *)suspect->acquitted, 2 * (ORDERS - 2));
+                                       suspect->acquitted, 2 * (ORDERS - 2));
         if (moved_a < fmax(RESHAPED_SHARE * ROOT_2 * suspect->last_size_a,
                            HIFLOC_NOISE_STEP * arc->healthy.spread.noise_a))
             return;

@@ -14,6 +14,8 @@ static const double LEAST_WALK = 0.01;
 /* Over seconds, that background may also swell or fade by this share. */
 static const double RECENT_S = 1.5, OVER_BACKGROUND = 0.4;
 static const double HALF_A_REFERENCE_S = 0.25, SHORTEST_S = 0.02;
+/* Of what stands out: half as much again as the median move. */
+static const double DOUBT_SHARE = 0.375;
 
 /* Puts a value in the place given, and slides it to its rank. */
 static void rank(double *ranked, size_t count, size_t place, double value)
@@ -88,6 +90,19 @@ double hifloc_third_limit_a(const hifloc_wander *wander, const hifloc_steady *si
         fmax(fmax(wander->third.paces[phase], jumps), fmax(own, LEAST_WALK * background_a));
     return fmax(OVER_WALK * pace * root_s_since(since, time_s),
                 time_s - since->end_s > RECENT_S ? OVER_BACKGROUND * background_a : 0);
+}
+
+bool hifloc_could_wander(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                         double time_s, double first_a, double third_a)
+{
+    return first_a < hifloc_first_limit_a(wander, since, phase, time_s) ||
+           third_a < hifloc_third_limit_a(wander, since, phase, time_s);
+}
+
+double hifloc_doubt_rms_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
+                          double time_s)
+{
+    return DOUBT_SHARE * hifloc_first_limit_a(wander, since, phase, time_s) / ROOT_2;
 }
 
 double hifloc_load_limit_a(const hifloc_wander *wander, double duration_s)

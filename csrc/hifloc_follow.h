@@ -64,11 +64,7 @@ typedef struct {
     hifloc_walks alone, third, load;
 } hifloc_wander;
 
-/* What one phase's fundamental, its third harmonic, or any load must move by to stand out. */
-double hifloc_first_limit_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
-                            double time_s);
-double hifloc_third_limit_a(const hifloc_wander *wander, const hifloc_steady *since, int phase,
-                            double time_s);
+/* What the load on any phases must move by to stand out. */
 double hifloc_load_limit_a(const hifloc_wander *wander, double duration_s);
 
 /* The newest few, and older ones ever further apart, for faults that build up slowly. */
@@ -121,15 +117,14 @@ hifloc_status hifloc_arc_recent(const hifloc_arc *arc, size_t count, float *cycl
 
 typedef struct {
     bool is_open;
-    /* The caller sets these as it judges. */
-    uint64_t looks, ready_looks, next_look;
-    double log_odds, total_log_odds;
-    double first_size_a, last_size_a; /* RMS */
+    uint64_t looks, ready_looks, next_look; /* it is ready in those in which it would alarm */
+    double log_odds, total_log_odds;        /* of an arc; the first is smoothed over its looks */
+    double first_size_a, last_size_a;       /* RMS */
     bool is_arc_like;
-    bool is_resting;                             /* it was found to be a load */
-    float acquitted[HIFLOC_MODE_ORDERS - 2][2]; /* with these harmonics, from the second */
-
+    bool is_resting;                               /* it was found to be a load */
+    float acquitted[2 * (HIFLOC_MODE_ORDERS - 2)]; /* with these harmonics, from the second */
     double confirm_s, rested_s;
+    const hifloc_wander *wander;
     hifloc_arc arc;
 } hifloc_suspect;
 
@@ -139,6 +134,21 @@ bool hifloc_is_due(const hifloc_suspect *suspect, const hifloc_cycle *cycle);
 /* Whether it has cycles enough to be judged, and never was. */
 bool hifloc_is_unjudged(const hifloc_suspect *suspect);
 bool hifloc_has_run_out(const hifloc_suspect *suspect, const hifloc_cycle *cycle);
+/* How much wander may have added to its RMS, and so lifted one household over the pickup. */
+double hifloc_suspect_doubt_a(const hifloc_suspect *suspect);
+
+typedef struct {
+    double log_odds, scatter_a;
+    bool is_erratic;
+} hifloc_verdict;
+
+/* Of one that is due, with the modes of each cycle of its window and the caller's verdict on them.
+ * Returns whether it should alarm. */
+bool hifloc_suspect_weigh(hifloc_suspect *suspect, const hifloc_modes *modes,
+                          const hifloc_verdict *verdict, double least_log_odds, double pickup_a);
+/* Of one that is unjudged, by this look alone. */
+bool hifloc_looks_like_an_arc(const hifloc_suspect *suspect, const hifloc_modes *modes,
+                              const hifloc_verdict *verdict);
 
 /* ---- A confirmed arc, until it is seen to be out ---- */
 
@@ -199,25 +209,34 @@ void hifloc_step_between(const float *before, const float *after, float *current
 
 /* ---- From the first cycle that moves to the time that the feeder is steady again ---- */
 
+/* What the test for an arc has made of it. */
+typedef enum { HIFLOC_NO_SHAPE, HIFLOC_ARC_LIKE, HIFLOC_RECTIFIER, HIFLOC_DIMMER } hifloc_shape;
+
 typedef struct {
+    /* The caller may set these five. */
+    bool is_open, holds_arc, is_short_circuit, is_told;
+    hifloc_shape shape;
+
     hifloc_steady before;
     double onset_s, least_a;
     int64_t followed; /* the first cycle that it has not seen */
     size_t quiet_cycles;
     bool is_over;
-    bool holds_arc, is_short_circuit, is_told; /* the caller sets these */
     double peak_a[2]; /* the largest change's fundamental, on its worst phase and its own voltage */
     double lowest_v[3], highest_v[3];                            /* per unit of before */
     float fullest[HIFLOC_SET_FLOATS], last[HIFLOC_SET_FLOATS]; /* that cycle, and the newest */
 } hifloc_episode;
 
-void hifloc_episode_begin(hifloc_episode *episode, const hifloc_steady *before, double onset_s,
-                          double least_a);
 /* Returns whether it is over. A cycle counts once, however often it is given. */
 bool hifloc_episode_follow(hifloc_episode *episode, const hifloc_cycle *cycle, bool is_quiet);
 /* From two cycles alone, since one may clip the currents and take a voltage away. */
 bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cycle,
                              double least_a);
+/* The change of current that is worth an event, by this time. */
+double hifloc_stands_out_a(const hifloc_episode *episode, const hifloc_wander *wander,
+                           double time_s);
+/* Whether that or anything else is. */
+bool hifloc_stands_out(const hifloc_episode *episode, double stands_out_a);
 
 /* ---- All of these, for one feeder ---- */
 
@@ -231,11 +250,9 @@ typedef struct {
 } hifloc_restless;
 
 typedef struct {
-    /* The caller sets these five. */
+    /* The caller sets these three. */
     double set_pickup_a;           /* RMS; or 0, for the default */
     hifloc_incident *incidents[3]; /* by phase, or null */
-    hifloc_episode *episode;       /* the open one, or null */
-    double last_onset_s;           /* of that, or of the last one */
     bool is_watching_scatter;      /* it wants each measurement of that */
 
     hifloc_stream *stream;
@@ -251,6 +268,7 @@ typedef struct {
     int64_t looked;            /* the first cycle whose scatter has not been measured */
     uint64_t interrupted_cycles;
     hifloc_restless restless;
+    hifloc_episode episode; /* the open one, or the last */
     const hifloc_step *settled_step; /* in this very cycle, or null */
     size_t suspect_count;
     hifloc_suspect *suspects[HIFLOC_MOST_SUSPECTS]; /* oldest first */
@@ -279,9 +297,21 @@ void hifloc_dismiss(hifloc_follower *follower, hifloc_suspect *suspect);
 /* The same for one that has run out. If it still draws, it is now part of the load. */
 void hifloc_retire(hifloc_follower *follower, hifloc_suspect *suspect, const hifloc_cycle *cycle);
 
-/* Whether the cycle begins a change that may come to stand out. If so, `episode` is begun. */
-bool hifloc_begins_episode(const hifloc_follower *follower, const hifloc_cycle *cycle,
-                           hifloc_episode *episode);
+void hifloc_open_episode(hifloc_follower *follower, const hifloc_steady *before, double onset_s);
+/* Opens one, unless one is open, if the cycle begins a change that may come to stand out. */
+void hifloc_open_episode_if_moved(hifloc_follower *follower, const hifloc_cycle *cycle);
+
+/* A wiring under which the last episode's change would draw power, as an arc does. */
+typedef struct {
+    unsigned tried;      /* 0 at first */
+    int phase, wired_as; /* if they are the same, the current is reversed */
+    size_t count;
+    hifloc_modes modes[HIFLOC_SETTLED_CYCLES];
+} hifloc_miswiring;
+
+/* Returns whether there is another. */
+bool hifloc_next_miswiring(const hifloc_follower *follower, double time_s, hifloc_miswiring *found);
+
 /* Whether nothing moves, and no suspect is undecided. */
 bool hifloc_is_quiet(const hifloc_follower *follower, const hifloc_cycle *cycle);
 /* Whether any suspect is not resting. */

@@ -132,7 +132,7 @@ class Monitor:
         events = self._health.news(time_s)
         if self._health.has_jumped and not self._episodes.follows_short_circuit(time_s):
             if lost := self._health.lost_frames(time_s, _JUMPED):
-                self._episodes.hold(None)
+                self._episodes.drop()
             events += lost
         return events
 

@@ -77,11 +77,6 @@ class ArcTrack:
         self.window_cycles = min(len(cycles), WINDOW_CYCLES)
 
     @property
-    def middle_s(self) -> float:
-        """About when the window's cycles burned."""
-        return self.last_burning_s - self.window_cycles / 2 * self.burning_s / self.burning_cycles
-
-    @property
     def has_lost_load(self) -> bool:
         return self.step_a is not None and is_loss(self.step_a[self.phase])
 

@@ -18,17 +18,16 @@ _LOOKS_YIELDED = 3
 
 def arc_beneath_step(follower: Follower, cycle: Cycle, classifier: Classifier) -> ArcTrack | None:
     """If it should alarm."""
-    suspect, wander, pickup_a = follower.beneath_step, follower.wander, follower.pickup_a
+    suspect, pickup_a = follower.beneath_step, follower.pickup_a
     if not (
         suspect
         and suspect.is_due(cycle)
-        and suspect.weigh(classifier, wander, _GUESSED_SHARE * pickup_a, _ALARM_LOG_ODDS)
+        and suspect.weigh(classifier, _GUESSED_SHARE * pickup_a, _ALARM_LOG_ODDS)
     ):
         return None
     track = suspect.track
     assert isinstance(track, SteppedTrack)
-    doubt_a = wander.doubt_rms_a(track.healthy, track.phase, track.middle_s)
-    is_small = abs(track.net_a) / np.sqrt(2) - doubt_a < pickup_a and not (
+    is_small = abs(track.net_a) / np.sqrt(2) - suspect.doubt_a < pickup_a and not (
         track.has_lost_load and suspect.log_odds >= _ALARM_LOG_ODDS + _CANCELLING_LOG_ODDS
     )
     # Measured with its fundamental, an arc is located far better, so that has the first chance.

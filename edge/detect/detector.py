@@ -60,8 +60,7 @@ class Detector:
 
     def finish(self) -> bool:
         """Whether the input ended on something that may be an arc."""
-        follower = self._follower
-        return any(each.last_look(self.classifier, follower.wander) for each in follower.suspects)
+        return any(each.last_look(self.classifier) for each in self._follower.suspects)
 
     def _judge_the_start(self, cycle: kernel.Cycle) -> list[Finding]:
         """A change that came before there was a reference would otherwise pass for healthy."""
@@ -119,12 +118,12 @@ class Detector:
 
     def _weigh(self, cycle: kernel.Cycle) -> list[Finding]:
         findings, follower = [], self._follower
-        judges, suspects = (self.classifier, follower.wander), follower.suspects
+        suspects = follower.suspects
         for place, suspect in enumerate(suspects):
             if not suspect.is_open:
                 continue  # an older one on its phase has just alarmed
             was_plausible = suspect.is_plausible
-            if suspect.is_due(cycle) and suspect.weigh(*judges, follower.pickup_a):
+            if suspect.is_due(cycle) and suspect.weigh(self.classifier, follower.pickup_a):
                 track = suspect.track
                 changes = track.window - track.healthy.phasors
                 if is_only_an_echo(changes, track.phase) or not self._is_borne_out(track):
@@ -133,7 +132,7 @@ class Detector:
                     findings.append(self._confirm(track, cycle))
             elif suspect.has_run_out(cycle):
                 follower.retire(suspect, cycle)
-                if suspect.last_look(*judges):
+                if suspect.last_look(self.classifier):
                     findings.append(Finding("rejected", suspect.track, ARC_LIKE))
             elif was_plausible and not suspect.is_plausible and suspect.track.verdict:
                 findings.append(Finding("rejected", suspect.track, suspect.track.verdict.load_kind))

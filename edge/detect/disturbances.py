@@ -1,7 +1,6 @@
 """Names the changes that stand out and are not arcs."""
 
 import cmath
-from functools import cached_property
 from math import hypot
 from typing import Any
 
@@ -11,16 +10,12 @@ from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import PHASES, Phasors
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect.detector import ARC_LIKE
-from hifloc.edge.detect.steady import Steady
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.record import Field, viewed
 
 _SAG: float = lib.HIFLOC_SAG
 _INRUSH_SECOND: float = lib.HIFLOC_INRUSH_SECOND
 _LOCKED_ROTOR_LAG_RAD: float = lib.HIFLOC_LOCKED_ROTOR_LAG_RAD[0]
-# To be worth an event, a change is more than households make, and more than the usual scatter.
-_STANDS_OUT_LOAD, _STANDS_OUT_NOISE = 0.05, 30.0
-_STANDS_OUT_VOLTAGE = 0.005  # under one tap of 0.625 %
 _DISTORTED = 0.15  # of the fundamental, in orders 2 to 13
 _BARE_PULSES = 0.8  # the same: `rectifier` names one that other load rounds into an arc's likeness
 _REACTIVE_POWER_FACTOR = 0.25
@@ -30,6 +25,11 @@ OPEN_CONDUCTOR = "open_conductor"
 LASTING = ("load_change", "nonlinear_load", "capacitor_switching", "dimmer", "rectifier")
 # Kinds that an arc in progress cannot be the cause of.
 _SEVERE = ("short_circuit", "voltage_sag", "voltage_swell")
+_SHAPES = {
+    ARC_LIKE: lib.HIFLOC_ARC_LIKE,
+    "rectifier": lib.HIFLOC_RECTIFIER,
+    "dimmer": lib.HIFLOC_DIMMER,
+}
 
 
 def disturbance_event(
@@ -47,25 +47,28 @@ def disturbance_event(
 
 
 class Episode:
-    """From the first cycle that moves to the time that the feeder is steady again."""
+    """From the first cycle that moves to the time that the feeder is steady again.
 
-    onset_s, least_a, quiet_cycles = Field[float](), Field[float](), Field[int]()
+    The kernel has one record, which holds the open one or the last.
+    """
+
+    onset_s, quiet_cycles = Field[float](), Field[int]()
     lowest_v, highest_v = Field[Any](), Field[Any]()  # [phase], per unit of before
-    holds_arc, is_short_circuit, is_told = Field[bool](), Field[bool](), Field[bool]()
+    is_open, holds_arc = Field[bool](), Field[bool]()
+    is_short_circuit, is_told = Field[bool](), Field[bool]()
 
-    def __init__(self, record: Any) -> None:
-        self.record = record
-        self.shape: str | None = None  # set if the test for an arc found a better explanation
+    def __init__(self, record: Any, wander: Any) -> None:
+        self.record, self._wander = record, wander
+        self._before = viewed(record.before.phasors)
 
-    @staticmethod
-    def begin(before: Steady, onset_s: float, least_a: float) -> "Episode":
-        record = ffi.new("hifloc_episode *")
-        lib.hifloc_episode_begin(record, before.to_record(), onset_s, least_a)
-        return Episode(record)
+    @property
+    def shape(self) -> str | None:
+        """Set if the test for an arc found a better explanation."""
+        return next((name for name, code in _SHAPES.items() if code == self.record.shape), None)
 
-    @cached_property
-    def before(self) -> Steady:
-        return Steady.of(self.record.before)
+    @shape.setter
+    def shape(self, name: str) -> None:
+        self.record.shape = _SHAPES[name]
 
     def follow(self, cycle: kernel.Cycle, is_quiet: bool) -> bool:
         """Returns whether the episode is over."""
@@ -77,12 +80,15 @@ class Episode:
 
     def _change(self, cycle: Any) -> Phasors:
         """Of current in one of the record's cycles, each phase's fundamental on its own voltage."""
-        before = self.before.phasors
+        before = self._before
         change = kernel.change(before, viewed(cycle), per_phase=True)[3:]
         change[:, 1] *= [cmath.rect(1, -cmath.phase(each)) for each in before[:3, 1].tolist()]
         return change
 
-    def _kind(self, wander_a: float) -> str | None:
+    def _kind(self, time_s: float) -> str | None:
+        stands_out_a = lib.hifloc_stands_out_a(self.record, self._wander, time_s)
+        if not lib.hifloc_stands_out(self.record, stands_out_a):
+            return None
         if self.is_short_circuit:
             return "short_circuit"
         if min(self.lowest_v) < 1 - _SAG:
@@ -90,17 +96,10 @@ class Episode:
         if max(self.highest_v) > 1 + _SAG:
             return "voltage_swell"
         if self.shape == ARC_LIKE:
-            return self.shape  # however small: it may be an arc that could not be confirmed
-        before, firsts = self.before, self.before.phasors[:, 1].tolist()
-        load_a, scatter_a = max(map(abs, firsts[3:])), max(before.noise_a, before.wander_a / 2)
-        stands_out_a = max(
-            _STANDS_OUT_LOAD * load_a, _STANDS_OUT_NOISE * scatter_a, 2 * self.least_a, wander_a
-        )
+            return ARC_LIKE
         if hypot(*self.record.peak_a) >= stands_out_a:
             return self._kind_of_current(stands_out_a)
-        last_v = viewed(self.record.last)[:3, 1].tolist()
-        moved = max(abs(abs(now / was) - 1) for now, was in zip(last_v, firsts, strict=False))
-        return "voltage_step" if moved > _STANDS_OUT_VOLTAGE else None
+        return "voltage_step"
 
     def _kind_of_current(self, stands_out_a: float) -> str:
         final, peak = self._change(self.record.last), self._change(self.record.fullest)
@@ -123,15 +122,14 @@ class Episode:
         """The measurement has gone. That may be a breaker at work, or the supply."""
         if self.is_short_circuit:
             return self.report(cycle.end_s)
-        levels = np.abs(cycle.phasors[:, 1]) / (np.abs(self.before.phasors[:, 1]) + 1e-12)
+        levels = np.abs(cycle.phasors[:, 1]) / (np.abs(self._before[:, 1]) + 1e-12)
         if cycle.not_finite or levels[:3].max() > _GONE_PU or np.median(levels[3:]) > _GONE_PU:
             return []
         self.follow(cycle, is_quiet=False)
         return [self._event("supply_loss", cycle.end_s)]
 
-    def report(self, time_s: float, wander_a: float = 0.0) -> list[Event]:
-        """`wander_a` is how far the load could have moved by itself meanwhile."""
-        kind = self._kind(wander_a)
+    def report(self, time_s: float) -> list[Event]:
+        kind = self._kind(time_s)
         if kind is None or self.is_told or (self.holds_arc and kind not in _SEVERE):
             return []
         self.is_told = True

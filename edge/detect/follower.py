@@ -7,7 +7,6 @@ from hifloc.edge.detect.settings import Settings
 from hifloc.edge.detect.steady import Steady
 from hifloc.edge.detect.steps import Step, Steps
 from hifloc.edge.detect.suspect import Suspect
-from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.record import Field
 from hifloc.edge.signal.scatter import WINDOW
@@ -31,7 +30,7 @@ class Follower:
         self.health = Health(ffi.addressof(self.record, "health"))
         self._references = ffi.addressof(self.record, "references")
         self._consumed = ffi.new("size_t *")
-        self.wander = Wander(ffi.addressof(self._references, "wander"))
+        self.wander = ffi.addressof(self._references, "wander")
         self.steps = Steps(self.record.steps, self.wander)
 
     def push(self, frames: Floats) -> tuple[int, bool]:

@@ -8,7 +8,6 @@ import numpy as np
 from hifloc._native import lib
 from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.detect.steady import Steady, observation_of
-from hifloc.edge.detect.wander import Wander
 from hifloc.edge.signal.kernel import phasors_of
 from hifloc.edge.signal.observation import NO_ARC, Observations
 from hifloc.edge.signal.record import viewed
@@ -68,7 +67,7 @@ def _is_on(phase: int, step_a: Phasors, least_a: float) -> bool:
 
 
 class Steps:
-    def __init__(self, record: Any, wander: Wander) -> None:
+    def __init__(self, record: Any, wander: Any) -> None:
         self._record, self._wander = record, wander
 
     @property
@@ -89,7 +88,7 @@ class Steps:
                 continue
             # If more has happened since, such as a first burst of the arc, it all counts.
             whole_a = _step_between(step.before.phasors, healthy.phasors)
-            limit_a = self._wander.load_limit_a(healthy.end_s - step.before.end_s)
+            limit_a = lib.hifloc_load_limit_a(self._wander, healthy.end_s - step.before.end_s)
             limit_a = max(limit_a, least_a / 2)
             is_all = abs((whole_a - step.current_a)[phase]) < limit_a
             current_a = step.current_a if is_all else whole_a

@@ -1,4 +1,4 @@
-/* Changes, incidents and the measurement's health, with a caller that judges nothing. */
+/* Changes, incidents and the measurement's health, with a caller that decides nothing. */
 #include <math.h>
 
 #include "checks.h"
@@ -8,12 +8,20 @@ enum { FRAMES = 12000 };
 static float frames[FRAMES][HIFLOC_CHANNELS];
 static hifloc_stream stream;
 static hifloc_follower follower;
-static hifloc_episode episode;
 static float window[2 * 32 * 64];
 
-static void put_off(hifloc_suspect *suspect)
+/* It is not due again. */
+static void judge(hifloc_suspect *suspect, const hifloc_cycle *cycle)
 {
-    suspect->looks = 1;
+    static hifloc_modes modes[HIFLOC_WINDOW_CYCLES];
+    static float cycles[HIFLOC_WINDOW_CYCLES * HIFLOC_SET_FLOATS];
+    const hifloc_verdict undecided = {0.0, 1e3, true};
+    const hifloc_arc *arc = &suspect->arc;
+    if (!suspect->is_open || !(hifloc_is_due(suspect, cycle) || hifloc_is_unjudged(suspect)))
+        return;
+    hifloc_arc_recent(arc, arc->window_cycles, cycles);
+    hifloc_split(arc->healthy.phasors, cycles, arc->window_cycles, arc->phase, modes);
+    hifloc_suspect_weigh(suspect, modes, &undecided, 3.0, follower.pickup_a);
     suspect->next_look = UINT64_MAX;
 }
 
@@ -30,13 +38,12 @@ static int follow_frames(void)
             if (follower.incidents[phase] && follower.incidents[phase]->is_due)
                 hifloc_incident_judged(follower.incidents[phase], cycle, true);
         for (size_t k = 0; k < follower.suspect_count; k++)
-            put_off(follower.suspects[k]);
-        put_off(&follower.beneath_step);
-        if (follower.episode &&
-            (follower.health.is_broken || hifloc_episode_follow(&episode, cycle, true)))
-            follower.episode = NULL;
-        else if (!follower.episode && hifloc_begins_episode(&follower, cycle, &episode))
-            follower.episode = &episode;
+            judge(follower.suspects[k], cycle);
+        judge(&follower.beneath_step, cycle);
+        hifloc_open_episode_if_moved(&follower, cycle);
+        if (follower.episode.is_open &&
+            (follower.health.is_broken || hifloc_episode_follow(&follower.episode, cycle, true)))
+            follower.episode.is_open = false;
         hifloc_rest(&follower, cycle);
     }
     return wakes;
@@ -81,6 +88,7 @@ static void changes_are_followed(void)
     CHECK(follow_frames() > 0 && follower.suspect_count == 1 && follower.steps.count == 1);
     const hifloc_arc *arc = &follower.suspects[0]->arc;
     CHECK(arc->phase == 1 && arc->burning && fabs(arc->onset_s - 11.8) < 0.01);
+    CHECK(fabs(follower.suspects[0]->last_size_a - 20 / sqrt(2)) < 0.1);
     size_t most_suspects = 0;
     for (int round = 0; round < 40; round++) {
         make_load(1e-3 * (round % 4), 1e-4 * (round % 5 == 4), 0);
