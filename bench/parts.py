@@ -61,14 +61,7 @@ def cycle_kernel() -> Iterator[Row]:
     frames = still_feeder(1)
     vector, plain = kernel.CycleStream(RATE_HZ, 128), kernel.CycleStream(RATE_HZ, 128)
     plain.use_plain_code()
-
-    def push(stream: kernel.CycleStream) -> None:
-        stream.sleep(10**6, 10**6)
-        rest = frames
-        while len(rest):
-            rest = rest[stream.push(rest)[0] :]
-
-    ours_s, plain_s = race(lambda: push(vector), lambda: push(plain))
+    ours_s, plain_s = race(lambda: vector.fill(frames), lambda: plain.fill(frames))
     yield Row(
         f"1 s of frames to cycles, {kernel.VECTOR_NAME}", ours_s, "its plain C version", plain_s, 2
     )

@@ -159,6 +159,9 @@ hifloc_status hifloc_stream_prime(hifloc_stream *stream, double period_frames);
 hifloc_status hifloc_stream_push(hifloc_stream *stream, const float *frames, size_t count,
                                  size_t *consumed);
 
+/* Take them all, and wake for nothing. */
+hifloc_status hifloc_stream_fill(hifloc_stream *stream, const float *frames, size_t count);
+
 /* `count` frames were lost: drop the cycle in progress and keep time. */
 hifloc_status hifloc_stream_skip(hifloc_stream *stream, uint64_t count);
 

@@ -198,3 +198,14 @@ hifloc_status hifloc_stream_push(hifloc_stream *stream, const float *frames, siz
     *consumed = n;
     return wake ? HIFLOC_WAKE : HIFLOC_OK;
 }
+
+hifloc_status hifloc_stream_fill(hifloc_stream *stream, const float *frames, size_t count)
+{
+    size_t taken = 0;
+    hifloc_status status;
+    while ((status = hifloc_stream_push(stream, frames, count, &taken)) == HIFLOC_WAKE) {
+        frames += taken * HIFLOC_CHANNELS;
+        count -= taken;
+    }
+    return status;
+}

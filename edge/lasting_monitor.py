@@ -60,7 +60,7 @@ class LastingMonitor(SensingMonitor):
         with suppress(KeyError, TypeError, ValueError):
             memory = Memory.from_json(stored or {})
         self._detector.restore(RestoredIncident(phase, last_word, memory))
-        self._stream.sleep(0, 0)  # it is followed from the next cycle
+        self._stream.wake()
         fields = {name: value for name, value in last_word.items() if name not in _OF_ITS_RUN}
         return [{"event": "update", "time_s": self._time_s, **fields, "restored": True}]
 

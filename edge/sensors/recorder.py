@@ -25,8 +25,7 @@ class Recorder:
         if not self._frames:
             self._stream.prime(frames[: int(kernel.LEAD_IN_S * self._stream.rate_hz) + 2])
         self._frames += len(frames)
-        while len(frames):
-            frames = frames[self._stream.push(frames)[0] :]
+        self._stream.fill(frames)
 
     def skip(self, frames: int) -> None:
         self._frames += frames

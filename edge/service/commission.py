@@ -181,9 +181,8 @@ def _wiring(
     ]
     doubts += [f"{lost} frames were lost"] * bool(lost)
 
-    stream, rest = kernel.CycleStream(site.rate_hz, 128, delays_s), frames
-    while len(rest):
-        rest = rest[stream.push(rest)[0] :]
+    stream = kernel.CycleStream(site.rate_hz, 128, delays_s)
+    stream.fill(frames)
     cycles = [stream.cycle(number) for number in range(stream.count)]
     locked = [cycle for cycle in cycles if not cycle.flags & kernel.UNLOCKED]
     phasors = np.mean([cycle.phasors for cycle in locked or cycles], axis=0)

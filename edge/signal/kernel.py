@@ -184,7 +184,6 @@ class CycleStream:
         self._history = history
         self._ring = ffi.new("hifloc_cycle[]", history)
         self.record = ffi.new("hifloc_stream *")
-        self._consumed = ffi.new("size_t *")
         if lib.hifloc_stream_init(self.record, rate_hz, self._ring, history) != lib.HIFLOC_OK:
             raise HiflocError(
                 f"a rate of {rate_hz:g} Hz cannot be used: an arc shows in its harmonics, so "
@@ -201,25 +200,22 @@ class CycleStream:
         """How many cycles are complete."""
         return int(self.record.cycles)
 
-    def push(self, frames: Floats) -> tuple[int, bool]:
-        """Take frames [n, 6] until a cycle wants attention: (how many, whether one does)."""
+    def fill(self, frames: Floats) -> None:
+        """With frames [n, 6]."""
         buffer = floats_of(frames)
-        status = lib.hifloc_stream_push(self.record, buffer, len(buffer) // 6, self._consumed)
-        return self._consumed[0], status == lib.HIFLOC_WAKE
+        lib.hifloc_stream_fill(self.record, buffer, len(buffer) // 6)
 
     def skip(self, frames: int) -> None:
         lib.hifloc_stream_skip(self.record, frames)
 
-    def sleep(self, cycles: int, if_still_cycles: int) -> None:
-        """Let some quiet cycles pass unseen, and more for as long as nothing even drifts."""
-        self.record.wake_at = self.record.cycles + cycles + 1
-        self.record.wake_by = self.record.cycles + if_still_cycles + 1
+    def wake(self) -> None:
+        """At the next cycle, whatever it holds."""
+        self.record.wake_by = self.record.cycles + 1
 
     def prime(self, lead_in: Floats) -> None:
         """Measure the line's period on the first frames, before any is pushed."""
         trial = CycleStream(self.rate_hz, self._history)
-        while len(lead_in):
-            lead_in = lead_in[trial.push(lead_in)[0] :]
+        trial.fill(lead_in)
         if trial.record.locked:
             lib.hifloc_stream_prime(self.record, trial.record.period_frames)
 

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hifloc import Monitor, load_model
-from hifloc._native import lib
+from hifloc._native import ffi, lib
+from hifloc.edge.signal.kernel import floats_of
 from support import Signal, erratic, named
 
 MODEL = load_model()
@@ -26,12 +27,11 @@ class NeverAlone(Counting):
         self._follower.push = self._push_and_always_ask
 
     def _push_and_always_ask(self, frames):
-        taken, is_woken = self._stream.push(frames)
-        if is_woken:
-            lib.hifloc_follow(
-                self._follower.record, self._stream.cycle(self._stream.count - 1).record
-            )
-        return taken, is_woken
+        stream, taken = self._stream, ffi.new("size_t *")
+        status = lib.hifloc_stream_push(stream.record, floats_of(frames), len(frames), taken)
+        if is_woken := status == lib.HIFLOC_WAKE:
+            lib.hifloc_follow(self._follower.record, stream.cycle(stream.count - 1).record)
+        return taken[0], is_woken
 
 
 def eventful(seed):

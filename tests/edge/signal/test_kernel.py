@@ -82,8 +82,7 @@ def test_the_vector_and_plain_solves_are_both_a_matrix_product(seed, nodes, more
 def stream_of(frames, rate_hz, cuts=()):
     stream = kernel.CycleStream(rate_hz, 64)
     for block in np.split(frames.astype(np.float32), sorted(cuts)):
-        while len(block):
-            block = block[stream.push(block)[0] :]
+        stream.fill(block)
     return stream
 
 

@@ -12,8 +12,7 @@ from support import Signal
 
 def products_of(signal, noise=0.0):
     stream, frames = CycleStream(signal.rate_hz, 512), signal.frames(noise=noise)
-    while len(frames):
-        frames = frames[stream.push(frames)[0] :]
+    stream.fill(frames)
     sums = ffi.new("hifloc_scatter_sums *")
     lib.hifloc_scatter_begin(sums, 0, scatter.WINDOW)
     for number in range(10, stream.count):
