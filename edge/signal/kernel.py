@@ -23,7 +23,6 @@ VECTOR_NAME: str = ffi.string(lib.hifloc_vector_name()).decode()
 MAX_DELAY_S = 0.001
 LEAD_IN_S = 0.061  # two windows to measure the period, and one of 45 Hz to be sure of it
 UNLOCKED: int = lib.HIFLOC_UNLOCKED
-NO_VOLTAGE: int = lib.HIFLOC_NO_VOLTAGE
 ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
 SLIPPED: int = lib.HIFLOC_SLIPPED
 
@@ -154,7 +153,7 @@ def split(healthy: Phasors, faulted: Phasors, phase: int) -> Phasors:
 
 
 class Cycle(NamedTuple):
-    """One period of the six channels. The three after `flags` hold one bit per channel."""
+    """One period of the six channels."""
 
     number: int
     start_s: float
@@ -162,17 +161,14 @@ class Cycle(NamedTuple):
     end_s: float
     phasors: Phasors  # [channel, order]
     flags: int
-    not_finite: int
-    clipped: int
-    stuck: int
+    not_finite: int  # one bit per channel
     record: Any  # the kernel's own, until it is overwritten
 
     @staticmethod
     def of(record: Any) -> "Cycle":
         return Cycle(
             record.number, record.start_s, record.period_s, record.end_s,
-            viewed(record.phasor).copy(), record.flags, record.not_finite, record.clipped,
-            record.stuck, record,
+            viewed(record.phasor).copy(), record.flags, record.not_finite, record,
         )  # fmt: skip
 
 
