@@ -64,15 +64,13 @@ def train_on(
         raise HiflocError("sensors cannot be used with the paper's features; leave out one of them")
     trained = fit_feeder(feeder, head, recipe, faults, workers)
     # The test is of the exported model, whose card then records the result.
-    held_out = score_held_out(
-        export_model(trained.card, trained.experts, trained.probes), feeder, recipe, workers
-    )
+    model = export_model(trained.card, trained.experts, trained.probes)
+    held_out = score_held_out(model, feeder, recipe, workers)
     training = trained.card.training
     alarmed = share_that_alarms(feeder, training["faults"], recipe.seed, workers)
     warnings = training["warnings"] + warnings_of(alarmed)
     training = training | {"held_out": held_out, "alarmed": alarmed, "warnings": warnings}
-    card = replace(trained.card, training=training)
-    model = export_model(card, trained.experts, trained.probes)
+    model = with_card(model, replace(trained.card, training=training))
     return add_sensors(model, sensed, recipe.seed, workers) if sensors else model
 
 

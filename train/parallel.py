@@ -2,12 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from hifloc.edge.base.errors import HiflocError
@@ -53,6 +54,11 @@ class Workers:
                 for result in pool(delayed(job)(*each) for each in arguments[start : start + wave]):
                     bar.update()
                     yield result
+
+    def map_in_threads(self, job: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        """For numpy's work, which frees the interpreter, on data too large to send anywhere."""
+        with threadpool_limits(1):
+            return list(Parallel(self.jobs, backend="threading")(map(delayed(job), items)))
 
     @contextmanager
     def _backend(self) -> Iterator[None]:

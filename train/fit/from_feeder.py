@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
-from threadpoolctl import threadpool_limits
 
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
@@ -97,14 +96,13 @@ def fit_feeder(
     count, how = min(faults // 8, _MOST_CALIBRATION_FAULTS), Measure(features, shares, _VIEWS)
     calibration = measure(count, how, _CALIBRATION, "simulating for calibration")
     whitened = features.change_width if isinstance(features, FieldFeatures) else None
-    whiteners = {share: Whitener(whitened).fit(calibration[share].columns) for share in shares}
+    whiteners = {share: Whitener(whitened) for share in shares}
+    workers.map_in_threads(lambda share: whiteners[share].fit(calibration[share].columns), shares)
     how = replace(how, views=1) if recipe.kernel else replace(how, whiteners=whiteners)
     training = measure(faults, how, _TRAINING, "simulating")
 
-    # Threads: numpy frees the interpreter, and the data is too large to send anywhere.
     with (
         workers.bar("fitting", len(shares) * (1 if recipe.kernel else _PASSES)) as bar,
-        threadpool_limits(1),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)  # rough clusters serve for novelty
@@ -116,7 +114,7 @@ def fit_feeder(
                 share, pipeline, calibration[share], label_of, names, features, recipe.seed
             )
 
-        trained = Parallel(workers.jobs, backend="threading")(map(delayed(train), shares))
+        trained = workers.map_in_threads(train, shares)
 
     card = Card(
         name=feeder.circuit.name,
@@ -125,7 +123,7 @@ def fit_feeder(
         rotation=rotation_of(pilot.healthy[0]),
         features=features,
         experts=tuple(each.expert for each in trained),
-        list_mass=_list_mass(trained),
+        list_mass=_list_mass(trained, workers),
         feeder_map=feeder.map,
         largest_load_a=feeder.largest_load_a,
         training={
@@ -224,12 +222,13 @@ def _calibrate(
     return _Expert(fitted, expert, samples[:1000], by_kind)
 
 
-def _list_mass(trained: list[_Expert]) -> float:
+def _list_mass(trained: list[_Expert], workers: Workers) -> float:
     """Enough for each kind of fault by itself, of those with cases enough to tell."""
     kinds = [[each.by_kind[k] for each in trained if k in each.by_kind] for k in range(BROKEN + 1)]
     common = [kind for kind in kinds if sum(len(labels) for _, labels in kind) >= _FEWEST_OF_A_KIND]
     everything = [cases for kind in kinds for cases in kind]
-    return max(fit_list_mass(cases, _LIST_COVERAGE) for cases in [everything, *common])
+    fit = partial(fit_list_mass, coverage=_LIST_COVERAGE)
+    return max(workers.map_in_threads(fit, [everything, *common]))
 
 
 def score_held_out(

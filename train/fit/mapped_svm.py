@@ -83,7 +83,7 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         def descend(loss: _Gradient, layers: int, optimiser: Optimiser, steps: int) -> None:
             for rows in np.array_split(rng.permutation(len(X)), batches)[:steps]:
-                scores = batch.scores(np.multiply(X[rows], scale, out=held[: len(rows)]))
+                scores = batch.scores(np.multiply(X.take(rows, 0), scale, out=held[: len(rows)]))
                 optimiser.update(batch.gradients(loss(scores, labels[rows]), layers))
 
         optimiser = Optimiser(self.layers_, _RATE, _DECAY, self.passes * batches)
