@@ -178,6 +178,27 @@ static void runs_are_described(void)
     CHECK(hifloc_average((float *)cycles, MOST + 1, mean, &spread) == HIFLOC_BAD_ARGUMENT);
 }
 
+/* From an odd address, as after a lost byte. */
+static void raw_frames_are_read(void)
+{
+    enum { COUNT = 200, SPOILT = 150 };
+    static uint8_t bytes[1 + COUNT * 3 * 4];
+    static const uint8_t minus_two[3][4] = {
+        {0xFE, 0xFF}, {0xFE, 0xFF, 0xFF, 0xFF}, {0, 0, 0, 0xC0}};
+    for (int format = HIFLOC_INT16; format <= HIFLOC_FLOAT32; format++) {
+        const hifloc_raw_voltages voltages = {
+            (hifloc_raw_format)format, 3, {2, 0, 1}, {1, 1, 1}, {1, 2, 3}};
+        const size_t size = format == HIFLOC_INT16 ? 2 : 4;
+        double squares[COUNT];
+        memset(bytes, 0, sizeof bytes);
+        for (size_t k = 0; k < 3 * SPOILT; k++)
+            memcpy(bytes + 1 + k * size, minus_two[format], size);
+        hifloc_raw_squares(&voltages, bytes + 1, COUNT, squares);
+        CHECK(squares[0] == 9 * 14 && squares[COUNT - 1] == 14);
+        CHECK(hifloc_raw_count_usual(&voltages, bytes + 1, COUNT, 9 * 14, 0.3) == SPOILT);
+    }
+}
+
 int main(void)
 {
     fits_recover_their_own_kind(1);
@@ -189,6 +210,7 @@ int main(void)
     the_stream_locks(60.7);
     garbage_is_survived();
     runs_are_described();
+    raw_frames_are_read();
     test_following();
     printf("vector code: %s\n", hifloc_vector_name());
     printf("kernel: %d passed, %d failed\n", passed, failed);
