@@ -53,7 +53,7 @@ static bool episode_needs_caller(hifloc_follower *follower, const hifloc_cycle *
         hifloc_stands_out_a(episode, &follower->references.wander, cycle->end_s);
     hifloc_miswiring found;
     found.tried = 0;
-    return episode->is_open = hifloc_stands_out(episode, stands_out_a) ||
+    return episode->is_open = hifloc_stands_out(episode, stands_out_a) != HIFLOC_BY_NOTHING ||
                               hifloc_next_miswiring(follower, cycle->end_s, &found);
 }
 

@@ -5,6 +5,8 @@ enum { CALM_CYCLES = 2 };     /* that must come before a change, for it to be me
 enum { RUN_UP_CYCLES = 120 }; /* of quiet end an episode, while a motor may still be starting */
 static const double LONGEST_S = 5.0;
 static const double VOLTAGE_STEP = 0.003; /* half a tap */
+/* Within IEEE 1159's tenth, since one cycle's mean blunts a brief sag. */
+static const double SAG = 0.08;
 /* Times the load. A motor start does neither. */
 static const double SHORT_OVER_LOAD = 5.0, SAGGING_SHORT_OVER_LOAD = 1.0;
 /* Times the least arc, so that an idle feeder's first load is no short circuit. */
@@ -46,7 +48,7 @@ bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cy
     levels_of(was, 3, was_a);
     levels_of(now, 3, now_a);
     const double over_load =
-        least_of(levels) < 1 - HIFLOC_SAG ? SAGGING_SHORT_OVER_LOAD : SHORT_OVER_LOAD;
+        least_of(levels) < 1 - SAG ? SAGGING_SHORT_OVER_LOAD : SHORT_OVER_LOAD;
     return most_of(now_a) > most_of(was_a) && first_a > over_load * most_of(was_a) &&
            size_of(at(now, channel, 2) - at(was, channel, 2)) < HIFLOC_INRUSH_SECOND * first_a;
 }
@@ -82,7 +84,7 @@ bool hifloc_episode_follow(hifloc_episode *episode, const hifloc_cycle *cycle, b
         episode->peak_a[0] = creal(peak_a);
         episode->peak_a[1] = cimag(peak_a);
     }
-    const bool is_level = least_of(levels) > 1 - HIFLOC_SAG && most_of(levels) < 1 + HIFLOC_SAG;
+    const bool is_level = least_of(levels) > 1 - SAG && most_of(levels) < 1 + SAG;
     episode->quiet_cycles = is_quiet && is_level ? episode->quiet_cycles + 1 : 0;
     const double lag_rad = -carg(peak_a);
     const bool may_be_starting = size_of(change_a) > size_of(peak_a) / 2 &&
@@ -104,16 +106,22 @@ double hifloc_stands_out_a(const hifloc_episode *episode, const hifloc_wander *w
                 fmax(2 * episode->least_a, hifloc_load_limit_a(wander, time_s - episode->onset_s)));
 }
 
-bool hifloc_stands_out(const hifloc_episode *episode, double stands_out_a)
+hifloc_reason hifloc_stands_out(const hifloc_episode *episode, double stands_out_a)
 {
+    if (episode->is_short_circuit)
+        return HIFLOC_BY_SHORT_CIRCUIT;
+    if (least_of(episode->lowest_v) < 1 - SAG)
+        return HIFLOC_BY_SAG;
+    if (most_of(episode->highest_v) > 1 + SAG)
+        return HIFLOC_BY_SWELL;
+    if (episode->shape == HIFLOC_ARC_LIKE)
+        return HIFLOC_BY_SHAPE; /* however small: it may be an arc that could not be confirmed */
+    if (hypot(episode->peak_a[0], episode->peak_a[1]) >= stands_out_a)
+        return HIFLOC_BY_CURRENT;
     double levels[3];
     voltage_levels(episode->before.phasors, episode->last, levels);
-    /* What may be an arc that could not be confirmed is told, however small. */
-    return episode->is_short_circuit || episode->shape == HIFLOC_ARC_LIKE ||
-           least_of(episode->lowest_v) < 1 - HIFLOC_SAG ||
-           most_of(episode->highest_v) > 1 + HIFLOC_SAG ||
-           hypot(episode->peak_a[0], episode->peak_a[1]) >= stands_out_a ||
-           fmax(most_of(levels) - 1, 1 - least_of(levels)) > STANDS_OUT_VOLTAGE;
+    const double moved = fmax(most_of(levels) - 1, 1 - least_of(levels));
+    return moved > STANDS_OUT_VOLTAGE ? HIFLOC_BY_VOLTAGE : HIFLOC_BY_NOTHING;
 }
 
 /* Most changes are a household's, and never will stand out. */

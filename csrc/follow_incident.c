@@ -20,13 +20,12 @@ void hifloc_incident_restore(hifloc_incident *incident, hifloc_arc *arc,
 hifloc_status hifloc_incident_begin(hifloc_incident *incident, hifloc_arc *arc,
                                     const hifloc_memory *memory, double scatter_a)
 {
-    float newest[SET_FLOATS];
-    if (hifloc_arc_recent(arc, 1, newest) != HIFLOC_OK)
+    if (!arc->recent_cycles)
         return HIFLOC_BAD_ARGUMENT;
     *incident = (hifloc_incident){.arc = arc, .memory = *memory, .is_remembered = true,
                                   .is_seen_burning = arc->burning,
                                   .is_known = memory->has_reference};
-    memcpy(incident->last, current_of(newest, arc->phase), sizeof incident->last);
+    memcpy(incident->last, current_of(recent_of(arc, 1), arc->phase), sizeof incident->last);
     while (incident->steps < HIFLOC_INCIDENT_STEPS)
         incident->steps_a[incident->steps++] = (float)scatter_a;
     return HIFLOC_OK;

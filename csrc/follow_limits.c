@@ -13,8 +13,6 @@ const double HIFLOC_HOPELESS_LOG_ODDS = -4.0;
 const double HIFLOC_OVER_OTHERS = 1.25;
 /* A smaller loss may be two households at once. */
 const double HIFLOC_LOSS_OVER_PICKUP = 2.0;
-/* Within IEEE 1159's tenth, since one cycle's mean blunts a brief sag. */
-const double HIFLOC_SAG = 0.08;
 /* Of the fundamental; relays restrain on the same sign. */
 const double HIFLOC_INRUSH_SECOND = 0.25;
 /* A motor draws a steady, heavy, lagging current until it nears its speed. */

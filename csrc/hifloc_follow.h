@@ -35,7 +35,7 @@ extern "C" {
 /* Limits that the caller's judgements share. follow_limits.c gives their reasons. */
 extern const double HIFLOC_LAG_RAD[2], HIFLOC_NOISE_STEP, HIFLOC_TWIN_SHARE;
 extern const double HIFLOC_HOPELESS_LOG_ODDS, HIFLOC_OVER_OTHERS, HIFLOC_LOSS_OVER_PICKUP;
-extern const double HIFLOC_SAG, HIFLOC_INRUSH_SECOND, HIFLOC_LOCKED_ROTOR_LAG_RAD[2];
+extern const double HIFLOC_INRUSH_SECOND, HIFLOC_LOCKED_ROTOR_LAG_RAD[2];
 extern const double HIFLOC_DEFAULT_PICKUP_A, HIFLOC_LEAST_PRIMARY_V, HIFLOC_STILL_THERE;
 
 /* Whether a change's fundamental, on its own voltage, is one that an arc could draw. */
@@ -235,8 +235,19 @@ bool hifloc_is_short_circuit(const hifloc_steady *before, const hifloc_cycle *cy
 /* The change of current that is worth an event, by this time. */
 double hifloc_stands_out_a(const hifloc_episode *episode, const hifloc_wander *wander,
                            double time_s);
-/* Whether that or anything else is. */
-bool hifloc_stands_out(const hifloc_episode *episode, double stands_out_a);
+
+typedef enum {
+    HIFLOC_BY_NOTHING,
+    HIFLOC_BY_SHORT_CIRCUIT,
+    HIFLOC_BY_SAG,
+    HIFLOC_BY_SWELL,
+    HIFLOC_BY_SHAPE,
+    HIFLOC_BY_CURRENT,
+    HIFLOC_BY_VOLTAGE
+} hifloc_reason;
+
+/* The gravest reason for which it is worth an event. */
+hifloc_reason hifloc_stands_out(const hifloc_episode *episode, double stands_out_a);
 
 /* ---- All of these, for one feeder ---- */
 

@@ -1,7 +1,6 @@
 """Names the changes that stand out and are not arcs."""
 
 import cmath
-from math import hypot
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from hifloc.edge.detect.detector import ARC_LIKE
 from hifloc.edge.signal import kernel
 from hifloc.edge.signal.record import Field, viewed
 
-_SAG: float = lib.HIFLOC_SAG
 _INRUSH_SECOND: float = lib.HIFLOC_INRUSH_SECOND
 _LOCKED_ROTOR_LAG_RAD: float = lib.HIFLOC_LOCKED_ROTOR_LAG_RAD[0]
 _DISTORTED = 0.15  # of the fundamental, in orders 2 to 13
@@ -25,6 +23,14 @@ OPEN_CONDUCTOR = "open_conductor"
 LASTING = ("load_change", "nonlinear_load", "capacitor_switching", "dimmer", "rectifier")
 # Kinds that an arc in progress cannot be the cause of.
 _SEVERE = ("short_circuit", "voltage_sag", "voltage_swell")
+_KINDS = {
+    lib.HIFLOC_BY_NOTHING: None,
+    lib.HIFLOC_BY_SHORT_CIRCUIT: "short_circuit",
+    lib.HIFLOC_BY_SAG: "voltage_sag",
+    lib.HIFLOC_BY_SWELL: "voltage_swell",
+    lib.HIFLOC_BY_SHAPE: ARC_LIKE,
+    lib.HIFLOC_BY_VOLTAGE: "voltage_step",
+}
 _SHAPES = {
     ARC_LIKE: lib.HIFLOC_ARC_LIKE,
     "rectifier": lib.HIFLOC_RECTIFIER,
@@ -87,19 +93,10 @@ class Episode:
 
     def _kind(self, time_s: float) -> str | None:
         stands_out_a = lib.hifloc_stands_out_a(self.record, self._wander, time_s)
-        if not lib.hifloc_stands_out(self.record, stands_out_a):
-            return None
-        if self.is_short_circuit:
-            return "short_circuit"
-        if min(self.lowest_v) < 1 - _SAG:
-            return "voltage_sag"
-        if max(self.highest_v) > 1 + _SAG:
-            return "voltage_swell"
-        if self.shape == ARC_LIKE:
-            return ARC_LIKE
-        if hypot(*self.record.peak_a) >= stands_out_a:
+        reason = lib.hifloc_stands_out(self.record, stands_out_a)
+        if reason == lib.HIFLOC_BY_CURRENT:
             return self._kind_of_current(stands_out_a)
-        return "voltage_step"
+        return _KINDS[reason]
 
     def _kind_of_current(self, stands_out_a: float) -> str:
         final, peak = self._change(self.record.last), self._change(self.record.fullest)

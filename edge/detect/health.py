@@ -8,7 +8,6 @@ from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.signal.record import Field
 
-_DOUBTS = ("wiring", "slipping", "sample_rate")  # under which it detects, and does not locate
 _FIXES = {
     "not_finite": "check the source of the samples",
     "clipping": "widen the converter's range",
@@ -21,6 +20,8 @@ _FIXES = {
     "sample_rate": "check the sample rate",
 }
 _PLACES = {kind: getattr(lib, f"HIFLOC_PROBLEM_{kind.upper()}") for kind in _FIXES}
+# Under which it detects, and does not locate.
+_DOUBTS = [kind for kind, place in _PLACES.items() if place >= lib.HIFLOC_PROBLEM_WIRING]
 
 
 def _names(bits: int) -> tuple[str, ...]:
