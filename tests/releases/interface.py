@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import inspect
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -11,7 +12,7 @@ import hifloc
 from counterparts.gpio import emulate_chip
 from counterparts.scada import polling
 from counterparts.service import Running
-from hifloc.cli.main import _parser
+from hifloc.cli.main import _parser, main
 from hifloc.hil.rig.sender import wait_until
 from support import free_port
 
@@ -122,3 +123,17 @@ def run_site(release, folder, broker):
         "dnp3_analog_inputs": analogs,
         "contact": contact_log.read_text().replace(" value=0", "").splitlines(),
     }
+
+
+def run_feeders(release, folder):
+    """The service, on a release's site file of several feeders."""
+    shutil.copy(release / "sensors.onnx", folder)
+    return Running(folder, "", (release / "site-feeders.toml").read_text())
+
+
+def goose_data_set(release, folder):
+    """Its entries in their order, as an engineering tool is told them."""
+    described = folder / "site.icd"
+    site = release / "site-substation.toml"
+    assert main(["icd", "--config", str(site), "-o", str(described)]) == 0
+    return [each.attrib for each in ElementTree.parse(described).findall(".//{*}FCDA")]

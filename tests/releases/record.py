@@ -16,6 +16,9 @@ import numpy as np
 import hifloc
 from counterparts.broker import Broker
 from hifloc.cli.main import main
+from hifloc.edge.sensors import messages
+from hifloc.edge.sensors.trace import Answer, Run, Trace
+from hifloc.edge.service.sources import framed
 from releases import interface
 from support import SMALL_FEEDER, json_lines
 
@@ -42,8 +45,10 @@ def record_models(release, scratch):
     np.savez_compressed(release / "faults.npz", **faults)
     manifest = scratch / "manifest.csv"
     manifest.write_text("file,bus\n" + "".join(f"{bus}.csv,{bus}\n" for bus in BUSES))
+    feeder = ["--feeder", SMALL_FEEDER, "--head", "Line.first", "--faults", 12_000]
     sources = {
-        "feeder": ["--feeder", SMALL_FEEDER, "--head", "Line.first", "--faults", 12_000],
+        "feeder": feeder,
+        "sensors": [*feeder, "--sensor", "n3"],
         "recordings": ["--recordings", manifest],
         "paper": ["--recordings", manifest, "--features", "paper", "--kernel", "linear"],
     }
@@ -55,6 +60,7 @@ def record_models(release, scratch):
         answers[path.name] = {
             "buses": run("buses", "--model", path),
             "training": model.training,
+            "sensors": model.sensors,
             "named": {b: hifloc.replay(scratch / f"{b}.csv", model)[-1]["bus"] for b in BUSES},
         }
     return answers
@@ -67,6 +73,32 @@ def record_signal(release, scratch):
     counts = np.column_stack([np.round(frames * COUNTS_PER_UNIT), np.arange(len(frames))])
     parts = np.split(counts.astype("<i2"), [round(2.6 * RATE_HZ), round(4.3 * RATE_HZ)])
     np.savez_compressed(release / "signal.npz", fault=parts[0], clear=parts[1], stuck=parts[2])
+
+
+def record_standing_alarm(release, scratch):
+    """Two feeders in framed frames. The service stops while the first one's arc burns."""
+    frames = simulate(scratch / "on.csv", "n3", "--healthy", 0.6, "--fault", 3.4, "--after", 2)
+    beside = np.resize(frames[:80, 3:], (len(frames), 3))
+    counts = np.round(np.hstack([frames * COUNTS_PER_UNIT, 50 * beside])).astype("<i2")
+    packets = [framed.pack(k, counts[k : k + 80].tobytes()) for k in range(0, len(counts), 80)]
+    parts = {"before": packets[:70], "burning": packets[70:195], "out": packets[195:]}
+    parts = {name: np.frombuffer(b"".join(each), np.uint8) for name, each in parts.items()}
+    np.savez_compressed(release / "standing.npz", **parts)
+    running = interface.run_feeders(release, scratch)
+    running.send(parts["before"].tobytes())
+    alarm = running.wait_for(event="alarm")
+    running.stop()
+    shutil.copy(scratch / "standing.db", release)
+    return alarm
+
+
+def record_messages():
+    trace = Trace(np.array([10.0, 10.02]), np.arange(8).reshape(2, 1, 4) * 1j, np.ones(2, bool))
+    return {
+        "request": messages.write_request(messages.Request("first", [Run(10.0, 2)])),
+        "answer": messages.write_answer("first", Answer((1,), trace)),
+        "heartbeat": messages.write_heartbeat(messages.Heartbeat(10.0, 5.0, None)),
+    }
 
 
 def record(release, scratch):
@@ -85,6 +117,9 @@ def record(release, scratch):
         "outputs": outputs,
         "models": models,
         "journal": events,
+        "standing_alarm": record_standing_alarm(release, scratch),
+        "goose": interface.goose_data_set(release, scratch),
+        "sensor_messages": record_messages(),
     }
     (release / "record.json").write_text(json.dumps(stored, indent=1) + "\n")
 

@@ -8,12 +8,18 @@ import numpy as np
 import pytest
 
 import hifloc
+from hifloc.edge.sensors import messages
 from hifloc.edge.service.site_file.reading import read_site
 from releases import interface
 from releases.record import RATE_HZ
 from support import json_lines, named, watch
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
+
+# The first had no standing alarms, no sensors and no substation.
+since_the_second = pytest.mark.parametrize(
+    "release", [path for path in RELEASES if path.name != "90e2e0b"], ids=lambda path: path.name
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -26,8 +32,8 @@ def record(release):
     return json.loads((release / "record.json").read_text())
 
 
-def test_the_first_release_is_on_record():
-    assert "90e2e0b" in [path.name for path in RELEASES]
+def test_the_releases_are_on_record():
+    assert {"90e2e0b", "00bd12a"} <= {path.name for path in RELEASES}
 
 
 def test_every_public_name_takes_what_it_took(record):
@@ -61,7 +67,7 @@ def test_its_models_open_whole_and_name_the_same_buses(release, record, cli):
     faults = np.load(release / "faults.npz")
     for name, then in record["models"].items():
         model = hifloc.load_model(release / name)
-        assert model.training == then["training"]
+        assert (model.training, model.sensors) == (then["training"], then.get("sensors", []))
         assert json_lines(cli("buses", "--model", release / name, "--json")[1]) == then["buses"]
         assert {b: watch(faults[b], RATE_HZ, model)[-1]["bus"] for b in faults} == then["named"]
 
@@ -107,3 +113,41 @@ def test_its_rig_scenario_passes(release, cli):
         "rig", release / "scenario.toml", "--speed", 0, "--model", release / "feeder.onnx"
     )
     assert status == 0, out
+
+
+@since_the_second
+def test_its_standing_alarm_stands_until_its_arc_goes_out(release, record, tmp_path):
+    shutil.copy(release / "standing.db", tmp_path)
+    signal, running = np.load(release / "standing.npz"), interface.run_feeders(release, tmp_path)
+    try:
+        restored = running.wait_for(event="update", restored=True)
+        running.send(signal["burning"].tobytes() + signal["out"].tobytes())
+        clear = running.wait_for(event="clear")
+    finally:
+        running.stop()
+    for field in ("feeder", "incident", "phase", "bus", "onset_utc"):
+        assert restored[field] == record["standing_alarm"][field]
+    assert (clear["feeder"], clear["end_s"]) == ("Mill Road", pytest.approx(2.6, abs=0.1))
+    assert not running.seen(event="alarm")
+
+
+@since_the_second
+def test_its_substation_means_what_it_did(release, record, tmp_path):
+    assert record["goose"]
+    assert interface.goose_data_set(release, tmp_path) == record["goose"]
+    site = read_site(release / "site-substation.toml")
+    first, second = site.feeders
+    assert (site.source.revisions, site.source.takes_simulated) == ({"BusVT": 3}, True)
+    assert [each.stream for each in second.channels] == ["BusVT"] * 3 + ["Bay2CT"] * 3
+    assert (first.sensors, first.contact.latched) == ((("n3",), 0.5), True)
+    assert (site.goose.vlan, site.health_contact.line, site.page.port) == (5, 27, 8123)
+
+
+@since_the_second
+def test_its_sensors_are_still_understood(release, record):
+    assert read_site(release / "site-sensor.toml").sensor[:2] == ("n3", (1,))
+    said = {kind: text.encode() for kind, text in record["sensor_messages"].items()}
+    assert messages.read_request(said["request"]) == ("first", [(10.0, 2)])
+    assert messages.read_heartbeat(said["heartbeat"]) == (10.0, 5.0, None)
+    name, (phases, trace) = messages.read_answer(said["answer"])
+    assert (name, phases, trace.phasors.imag.ravel().tolist()) == ("first", (1,), [*range(8)])
