@@ -8,15 +8,22 @@ from pathlib import Path
 # First, because it says clearly when the extra that the others need is missing.
 from hifloc.train.fit.recipe import Recipe  # isort: skip
 
-from hifloc.edge.base.arrays import PHASES
+import numpy as np
+
+from hifloc.edge.base.arrays import PHASES, Phasors
 from hifloc.edge.base.errors import HiflocError, RecordingError
-from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.edge.detect.fault import Fault
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
+from hifloc.edge.signal.cycles import UNLOCKED, CycleStream
+from hifloc.edge.signal.kernel import MOST_CYCLES
+from hifloc.edge.signal.mean_cycle import MeanCycle
 from hifloc.export.model_file import export_model, with_card
 from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.reading.channels import Asked
 from hifloc.hil.reading.manifest import Labelled, read_manifest
-from hifloc.hil.reading.recording import AS_FOUND
+from hifloc.hil.reading.recording import AS_FOUND, Recording
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.train.evaluate.detector.after_training import share_that_alarms, warnings_of
 from hifloc.train.fit.from_feeder import fit_feeder, score_held_out
@@ -25,6 +32,7 @@ from hifloc.train.fit.sensors.fitting import check_fits, fit_sensors
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 
+_READ_CYCLES = 128  # at a time, at most
 _LABELLED_PICKUP_A = 0.3
 
 
@@ -104,18 +112,41 @@ def train_from_recordings(
     return export_model(trained.card, trained.experts, trained.probes)
 
 
+def _burning_cycles(recording: Recording, fault: Fault) -> Phasors:
+    """[cycle, channel, order]: the first in which it draws over half its mean current."""
+    stream, seen = CycleStream(recording.rate_hz, _READ_CYCLES), fault.seen
+    healthy, faulted = (each[0, 3 + fault.phase, 1] for each in (seen.healthy, seen.faulted))
+    step, burning = int(_READ_CYCLES * recording.rate_hz / 100), list[Phasors]()
+    for lost, frames in recording.blocks():
+        if lost:
+            stream.skip(lost)
+        for start in range(0, len(frames), step):
+            read = stream.count
+            stream.fill(frames[start : start + step])
+            burning += [
+                cycle.phasors
+                for cycle in map(stream.cycle, range(read, stream.count))
+                if fault.incident.onset_s < cycle.start_s
+                and not cycle.flags & UNLOCKED
+                and abs(cycle.phasors[3 + fault.phase, 1] - faulted) < abs(faulted - healthy) / 2
+            ]
+        if len(burning) >= MOST_CYCLES:
+            break
+    return np.array(burning[:MOST_CYCLES] or [seen.faulted[0]] * 2)
+
+
 def example_of(entry: Labelled, reading: Reading = AS_FOUND) -> Example:
     recording = open_for_replay(entry.path, reading)
     if reason := recording.channels.why_not_to_locate:
         raise RecordingError(f"{entry.path}: cannot be trained on: {reason}")
     # The label says that there is an arc, so one under the usual pickup counts too.
     for pickup_a in (None, _LABELLED_PICKUP_A):
-        monitor = KeepingMonitor(recording.rate_hz, pickup_a=pickup_a)
+        monitor = FeederLoop(recording.rate_hz, settings=Settings(pickup_a=pickup_a))
         events = list(play(recording, monitor))
-        track = next((each for each in monitor.kept if entry.phase in (None, each.phase)), None)
-        if track:
+        found = (each for each in monitor.kept.values() if entry.phase in (None, each.phase))
+        if fault := next(found, None):
             break
-    if track is None or not track.has_reference:
+    if fault is None or not fault.incident.has_baseline:
         where = "" if entry.phase is None else f" on phase {PHASES[entry.phase]}"
         seen = ", ".join(
             dict.fromkeys(f"{e['event']} ({e.get('kind') or e['phase']})" for e in events)
@@ -125,12 +156,11 @@ def example_of(entry: Labelled, reading: Reading = AS_FOUND) -> Example:
             f"{seen or 'none'}). A recording needs four healthy cycles and then 0.3 s of arc; "
             "check it with `hifloc replay`"
         )
-    frequency_hz = track.burning_cycles / track.burning_s
     return Example(
         str(entry.path),
         entry.bus,
-        track.phase,
-        frequency_hz,
-        track.healthy,
-        track.evidence,
+        fault.phase,
+        monitor.relay.state.frequency_hz,
+        MeanCycle.of(fault.observed.healthy),
+        _burning_cycles(recording, fault),
     )

@@ -49,7 +49,7 @@ def main(qemu: str, *python: str) -> None:
     print("| Work | Millions of instructions |\n|---|---|")
     for work, count in (
         ("1 s of a still feeder", still.sum() / _SIGNAL_S),
-        ("1 s of drifting load and switching households", living.sum() / _SIGNAL_S),
+        ("1 s of live households", living.sum() / _SIGNAL_S),
         ("1 s of a fault", faulted[60:].mean() * 60),
         ("its worst block", faulted[60:].max()),
         ("start-up", start.sum()),

@@ -1,6 +1,5 @@
-"""The whole loop: flat out through a pipe, a cycle at a time, and as it starts."""
+"""The whole loop: flat out, a cycle at a time, and as it starts."""
 
-import fcntl
 import subprocess
 import sys
 import tempfile
@@ -13,54 +12,58 @@ import numpy as np
 
 from bench.common import SERVICE, Row, race, systemd, wait_until_ready
 from bench.parts import design_matrix, half_cycle
+from bench.releases import environment_of
 from bench.signals import RATE_HZ, living_feeder, still_feeder, with_arc
 from hifloc import Model, Monitor, load_model
+from hifloc.edge.signal.cycles import CycleStream
 
-_SIGNAL_S, _PIPED_S, _ROUNDS = 120, 1200, 3
+_SIGNAL_S, _ROUNDS, _BLOCK_S = 120, 5, 0.05
 _FITS_PER_S = 2 * 3 * 60
-_DRAIN = "import os\nb = bytearray(1 << {})\nwhile os.readv(0, [b]): pass"
+_RELEASE, _MOST_OF_RELEASE = "00bd12a", 1.5
+# Prints its best time for the signal, after a first pass in which it learns the feeder.
+_TIMED = f"""import sys, time, hifloc, numpy
+blocks = list(numpy.load(sys.argv[1]).reshape(-1, {round(_BLOCK_S * RATE_HZ)}, 6))
+monitor, times_s = hifloc.Monitor({RATE_HZ}, hifloc.load_model()), []
+for _ in range(6):
+    began_s = time.perf_counter()
+    events = [event for block in blocks for event in monitor.process(block)]
+    times_s.append(time.perf_counter() - began_s)
+    assert not any(event["event"] == "alarm" for event in events), events
+print(min(times_s[1:]))"""
 _CYCLE_S, _WORST_BLOCK_S, _FAULTS = 1 / 60, 0.003, 9
 _IMPORTS = """import numpy, onnxruntime, os, socket
 socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM).sendto(b"READY=1", os.environ["NOTIFY_SOCKET"])"""
 
 
-def _piped_s(command: list[str], signal: bytes) -> float:
-    """Per second of signal. The clock starts once the reader has taken it for the first time."""
-    with (
-        tempfile.TemporaryFile() as said,
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=said, stderr=said) as reader,
-    ):
-        assert reader.stdin
-        fcntl.fcntl(reader.stdin, fcntl.F_SETPIPE_SZ, 1 << 20)
-        reader.stdin.write(signal)
-        began_s = time.perf_counter()
-        for _ in range(_PIPED_S // _SIGNAL_S):
-            reader.stdin.write(signal)
-        took_s = time.perf_counter() - began_s
-        reader.communicate()
-        said.seek(0)
-        if b'"alarm"' in (text := said.read()) or reader.returncode:
-            raise SystemExit(f"a healthy stream gave status {reader.returncode} and {text[:300]!r}")
-    return took_s / _PIPED_S
+def _loop_s(signal: Path, environment: dict[str, str] | None) -> float:
+    """Per second of signal."""
+    command = [sys.executable, "-c", _TIMED, str(signal)]
+    return float(subprocess.check_output(command, cwd=signal.parent, env=environment)) / _SIGNAL_S
 
 
 def flat_out() -> Iterator[Row]:
     current, voltage, breakpoints = half_cycle()
-    living, still = living_feeder(_SIGNAL_S).tobytes(), still_feeder(_SIGNAL_S).tobytes()
-    rounds = [
-        (
-            _piped_s(SERVICE, living),
-            _piped_s(SERVICE, still),
-            min(_piped_s([sys.executable, "-c", _DRAIN.format(bits)], still) for bits in (18, 20)),
-            *race(lambda: np.linalg.lstsq(design_matrix(current, breakpoints), voltage)),
-        )
-        for _ in range(_ROUNDS)
-    ]
-    living_s, still_s, drain_s, fit_s = np.min(rounds, axis=0)
-    numpy = f"numpy: {_FITS_PER_S} half-cycle fits", _FITS_PER_S * fit_s
-    yield Row("1 s of drifting load and switching households, `run --stdin`", living_s, *numpy, 50)
-    yield Row("1 s of a still feeder, the same", still_s, *numpy)
-    yield Row("1 s of a still feeder, the same", still_s, "only reading the bytes", drain_s, 0.5)
+    frames, stream = living_feeder(_SIGNAL_S), CycleStream(RATE_HZ, 128)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(signal := Path(folder, "live.npy"), frames)
+        release = environment_of(_RELEASE, Path(folder))
+        rounds = [
+            (
+                _loop_s(signal, None),
+                _loop_s(signal, release) if release else np.inf,
+                *race(
+                    lambda: stream.fill(frames),
+                    lambda: np.linalg.lstsq(design_matrix(current, breakpoints), voltage),
+                ),
+            )
+            for _ in range(_ROUNDS)
+        ]
+    ours_s, release_s, kernel_s, fit_s = np.min(rounds, axis=0)
+    work = "1 s of live households, in blocks of 50 ms"
+    if release:
+        yield Row(work, ours_s, f"release {_RELEASE}", release_s, round(1 / _MOST_OF_RELEASE, 2))
+    yield Row(work, ours_s, "its bare cycle kernel", kernel_s / _SIGNAL_S)
+    yield Row(work, ours_s, f"numpy: {_FITS_PER_S} half-cycle fits", _FITS_PER_S * fit_s)
 
 
 def credulous_model() -> Model:

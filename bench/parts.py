@@ -11,6 +11,7 @@ from bench.common import Row, race
 from bench.signals import RATE_HZ, still_feeder, with_arc
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.signal import kernel
+from hifloc.edge.signal.cycles import CycleStream
 from hifloc.hil.reading.recording import Recording
 
 _WINDOW, _BATCH = 166, 512
@@ -59,7 +60,7 @@ def one_fit() -> Iterator[Row]:
 
 def cycle_kernel() -> Iterator[Row]:
     frames = still_feeder(1)
-    vector, plain = kernel.CycleStream(RATE_HZ, 128), kernel.CycleStream(RATE_HZ, 128)
+    vector, plain = CycleStream(RATE_HZ, 128), CycleStream(RATE_HZ, 128)
     plain.use_plain_code()
     ours_s, plain_s = race(lambda: vector.fill(frames), lambda: plain.fill(frames))
     yield Row(

@@ -6,10 +6,12 @@ from hifloc.edge.base.arrays import Floats
 
 RATE_HZ = 20_000
 _PEAK_V, _LOAD_A = 3397.0, 300.0
-# As in the detector's trial of 72 hours: time constants in seconds with their shares, and so on.
+# As in train/simulate/live_load.py, which a device has not the libraries for: time constants in
+# seconds with their shares, and so on.
 _WALKS = ((8.0, 0.4), (200.0, 0.9))
-_OWN_SWING, _COMMON_SWING, _HARMONIC_SWING, _VOLTAGE_SWING = 0.04, 0.1, 0.2, 0.003
-_SWITCHED_ON_EVERY_S, _STAYS_ON_S, _APPLIANCE_VA = 2.0, 40.0, (40.0, 7000.0)
+_OWN_SWING, _COMMON_SWING, _HARMONIC_SWING, _VOLTAGE_SWING = 0.01, 0.025, 0.05, 0.00075
+_APPLIANCES, _SWITCHED_EVERY_S, _APPLIANCE_VA = 360, 500.0, (40.0, 7000.0)
+_CYCLE_SCATTER = (0.01, 0.03, 0.15)  # of each kind of appliance
 _KNOTS_PER_S = 10
 
 
@@ -62,7 +64,7 @@ def _appliance(angle: Floats, kind: int) -> Floats:
 
 
 def living_feeder(duration_s: int, rate_hz: int = RATE_HZ, seed: int = 0) -> Floats:
-    """Its load and harmonics drift, and a household switches something about once a second."""
+    """Its load and harmonics drift, and 360 appliances on each phase run, vary and switch."""
     rng, (times_s, angle) = np.random.default_rng(seed), _angles(duration_s, rate_hz)
 
     def swing(sigma: float, phases: int) -> Floats:
@@ -70,10 +72,14 @@ def living_feeder(duration_s: int, rate_hz: int = RATE_HZ, seed: int = 0) -> Flo
 
     amperes = _LOAD_A * (1 + swing(_OWN_SWING, 3) + swing(_COMMON_SWING, 1)) * np.cos(angle - 0.4)
     amperes += (1 + swing(_HARMONIC_SWING, 3)) * (5 * np.cos(3 * angle) + 8 * np.cos(5 * angle))
-    for _ in range(round(duration_s / _SWITCHED_ON_EVERY_S)):
-        phase, kind = rng.integers(3, size=2).tolist()
-        since_s = (times_s - rng.uniform(0, duration_s)) % duration_s
-        is_on = since_s < rng.exponential(_STAYS_ON_S) % duration_s
-        rms_a = np.exp(rng.uniform(*np.log(_APPLIANCE_VA))) / _PEAK_V * 2**0.5
-        amperes[is_on, phase] += rms_a * _appliance(angle[is_on, phase], kind)
+    cycles, cycle = np.arange(60 * duration_s)[:, None], (60 * times_s).astype(int)
+    for phase, kind in np.ndindex(3, len(_CYCLE_SCATTER)):
+        sizes_va = np.geomspace(*_APPLIANCE_VA, _APPLIANCES // len(_CYCLE_SCATTER))
+        sizes_a = sizes_va / _PEAK_V * 2**0.5 / (8 if kind == 2 else 1)  # electronics are small
+        # Those that go off come on again, so that the signal joins up.
+        off_at, off_for = rng.integers(len(cycles), size=(2, len(sizes_a)))
+        switches = rng.random(len(sizes_a)) < duration_s / _SWITCHED_EVERY_S / 2
+        is_on = ~(switches & ((cycles - off_at) % len(cycles) < off_for))
+        levels = is_on * (1 + _CYCLE_SCATTER[kind] * rng.standard_normal(is_on.shape))
+        amperes[:, phase] += (levels @ sizes_a)[cycle] * _appliance(angle[:, phase], kind)
     return _measured(_PEAK_V * (1 + swing(_VOLTAGE_SWING, 1)) * np.cos(angle), amperes, rng)

@@ -11,12 +11,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bench.common import Row, memory_mb
+from bench.releases import ROOT, environment_of
 
 _RELEASE = "90e2e0b"
-_ROOT = Path(__file__).parents[1]
-_DATA = Path(os.environ.get("HIFLOC_DATA", _ROOT.parent / "shared" / "data"))
+_DATA = Path(os.environ.get("HIFLOC_DATA", ROOT.parent / "shared" / "data"))
 _FEEDERS = {
-    "IEEE 123": _ROOT / "train/ieee123_pv.dss",
+    "IEEE 123": ROOT / "train/ieee123_pv.dss",
     "ckt5": _DATA / "opendss/ckt5/Master_ckt5.dss",
 }
 _LOOK_S = 0.5
@@ -31,10 +31,9 @@ def _resident_mb(pid: int) -> float:
     return 0.0
 
 
-def _train(master: Path, folder: Path, package: Path | None) -> tuple[float, float]:
+def _train(master: Path, folder: Path, environment: dict[str, str] | None) -> tuple[float, float]:
     """Seconds, and the most megabytes."""
     command = [sys.executable, "-m", "hifloc", "train", "--feeder", str(master), "-o", "m.onnx"]
-    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
     began_s, peak_mb = time.perf_counter(), 0.0
     with (
         (log := folder / "log").open("w") as said,
@@ -49,18 +48,15 @@ def _train(master: Path, folder: Path, package: Path | None) -> tuple[float, flo
 
 
 def training() -> Iterator[Row]:
-    if not (find_spec("sklearn") and (_ROOT / ".git").exists()):
+    if not find_spec("sklearn"):
         return
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive, release = folder / "release.tar", folder / "release"
-        subprocess.run(["git", "-C", _ROOT, "archive", "-o", archive, _RELEASE], check=True)
-        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
-        subprocess.run([*install, release, archive], check=True)
+        release = environment_of(_RELEASE, folder)
         for feeder, master in _FEEDERS.items():
-            if master.exists():
+            if release and master.exists():
                 (ours_s, ours_mb), (theirs_s, theirs_mb) = (
-                    _train(master, folder, package) for package in (None, release)
+                    _train(master, folder, environment) for environment in (None, release)
                 )
                 note = f"{ours_mb / 1e3:.1f} GB against {theirs_mb / 1e3:.1f}"
                 yield Row(f"training on {feeder}", ours_s, "the first release", theirs_s, 1, note)

@@ -21,7 +21,12 @@ _SCENARIO_OPTIONS = (
     ("pv", "pv", "PU", "default: drawn from 0 to 1"),
     ("strike", "strike_v", "V", "the arc's Vp (default: drawn)"),
     ("resistance", "arc_ohm", "OHM", "the arc's Rp (default: drawn)"),
-    ("current", "current_a", "A", "RMS, of an erratic or played one (default: drawn, 5 to 80)"),
+    (
+        "current",
+        "current_a",
+        "A",
+        "RMS, of an erratic, ground or played one (default: 5 to 80, or as measured)",
+    ),
     ("jitter", "jitter", "SHARE", "how much the arc varies from cycle to cycle (default 0)"),
     ("build-up", "build_up_s", "S", "how long it takes to grow (default 0)"),
     ("healthy", "healthy_s", "S", "signal before the fault (default 0.3)"),
@@ -35,16 +40,28 @@ _SCENARIO_OPTIONS = (
 )
 
 
-def add_scenario(parser: Parser) -> None:
+def add_scenario(parser: Parser, is_live: bool) -> None:
+    """`is_live` is the default."""
     group = parser.add_argument_group("scenario")
+    load = group.add_mutually_exclusive_group()
+    for name, means_live, text in (
+        ("--live", True, "hundreds of households run and switch, and load and PV drift"),
+        ("--still", False, "the rest of the feeder holds still"),
+    ):
+        text += " (the default)" * (means_live == is_live)
+        load.add_argument(name, dest="is_live", action="store_const", const=means_live, help=text)
+    parser.set_defaults(is_live=is_live)
     source = group.add_mutually_exclusive_group()
     source.add_argument(
-        "--law", help="two-diode (default), erratic (with --field), varied, dynamic, ayrton or sinh"
+        "--law",
+        help="two-diode (default), erratic (with --field), ground, varied, dynamic, ayrton or sinh",
     )
     source.add_argument(
         "--play", type=Path, metavar="FILE", help="a measured current: an arc's .csv, or an .npz"
     )
-    group.add_argument("--record", metavar="NAME", help="which load of the .npz to play")
+    group.add_argument(
+        "--record", metavar="NAME", help="which load or ground fault of the .npz to play"
+    )
     group.add_argument(
         "--field",
         action="store_true",
@@ -62,10 +79,13 @@ def add_scenario(parser: Parser) -> None:
 
 def scenario_of(options: Options) -> "Scenario":
     from hifloc.train.simulate.currents.measured import read_one
+    from hifloc.train.simulate.households import Appliances
     from hifloc.train.simulate.scenario import FIELD, Scenario
 
     if options.record is not None and not options.play:
-        raise HiflocError("--record names a load in the file that --play gives; give both")
+        raise HiflocError(
+            "--record names a load or a fault in the file that --play gives; give both"
+        )
     measured = options.play and read_one(options.play, options.record)
     given = {
         field: value
@@ -77,6 +97,7 @@ def scenario_of(options: Options) -> "Scenario":
         usual,
         law=options.law or usual.law,
         measured=measured,
+        households=Appliances.simulated(np.random.default_rng(0)) if options.is_live else None,
         broken=options.broken,
         capacitors=not options.capacitors_off,
         **given,

@@ -6,7 +6,7 @@ from cffi import FFI
 
 # Relative to the project's root, as setuptools requires.
 _FOLDER = Path("csrc")
-_PARTS = ("", "_arcs", "_locate", "_health", "_follow", "_sv", "_sparse")
+_PARTS = ("", "_locate", "_relay", "_sv", "_train")
 _HEADERS = [f"hifloc{part}.h" for part in _PARTS]
 
 builder = FFI()
@@ -16,8 +16,8 @@ for name in _HEADERS:
 builder.set_source(
     "hifloc._native",
     "\n".join(f'#include "{name}"' for name in _HEADERS),
-    sources=sorted(str(path) for path in _FOLDER.glob("*.c")),
-    depends=sorted(str(path) for path in _FOLDER.glob("*.h")),
+    sources=sorted(str(path) for path in _FOLDER.rglob("*.c")),
+    depends=sorted(str(path) for path in _FOLDER.rglob("*.h")),
     include_dirs=[str(_FOLDER)],
     libraries=["m"],
     extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno"],

@@ -179,12 +179,20 @@ typedef struct {
     float cross[HIFLOC_MODE_ORDERS][2];   /* half their difference */
     float voltage[HIFLOC_MODE_ORDERS][2]; /* after the change */
     float before[HIFLOC_MODE_ORDERS][2];  /* the phase's current, before it */
+    float load_a;                         /* the largest fundamental current before it */
+    float voltage_ratio;                  /* after to before */
 } hifloc_modes;
 
 /* `healthy` is one set of phasors, and `faulted` is `rows` sets; `phase` is 0, 1 or 2. */
 hifloc_status hifloc_split(const float *healthy, const float *faulted, size_t rows, int phase,
                            hifloc_modes *modes);
+hifloc_status hifloc_split_one(const float *healthy, const float *faulted, int phase,
+                               hifloc_modes *modes);
 /* END API */
+
+/* hifloc_split was first released without `rows`. A call with four arguments splits one set. */
+#define HIFLOC_SIXTH(a, b, c, d, e, sixth, ...) sixth
+#define hifloc_split(...) HIFLOC_SIXTH(__VA_ARGS__, hifloc_split, hifloc_split_one, 0)(__VA_ARGS__)
 
 #ifdef __cplusplus
 }

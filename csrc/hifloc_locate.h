@@ -11,27 +11,23 @@ extern "C" {
 #endif
 
 /* BEGIN API: cffi reads from here to the end mark, so no directives but plain numbers. */
-#define HIFLOC_SCATTER_ORDERS 16 /* above these is little but noise, and no model is to be trusted */
-#define HIFLOC_BLOCK_CYCLES 17   /* each has its own mean, so that the feeder's drift stays out */
+#define HIFLOC_SCATTER_ORDERS                                                                      \
+    16 /* above these is little but noise, and no model is to be trusted */
 #define HIFLOC_MOST_WINDOWS 2000 /* more are trusted no further than those trained on */
+#define HIFLOC_MOST_CYCLES 64    /* in a run */
 
-/* How an arc's variation shows on each channel, for as long as it burns. */
+/* The mean of a run of like cycles, and their spread about it. */
 typedef struct {
-    int phase;
-    const float *window;
-    double sums[HIFLOC_CHANNELS][HIFLOC_SCATTER_ORDERS][2]; /* of products with the aerial mode */
-    size_t windows;                                         /* that count in those */
-    size_t count; /* of the cycles in the block, which are not in them yet */
-    int64_t next_number;
-    float start_rad[HIFLOC_BLOCK_CYCLES], block[HIFLOC_BLOCK_CYCLES][HIFLOC_SET_FLOATS];
-} hifloc_scatter_sums;
+    float phasors[HIFLOC_SET_FLOATS];
+    size_t cycles; /* that were alike */
+    float noise_a; /* the sigma of each part of one cycle's harmonic of current */
+    float drift_a; /* and of the slow part of its fundamental */
+} hifloc_mean;
 
-/* `window` [2][32][64] takes each of two cycles to the orders of both under one window, and must
- * outlive `scatter`. */
-hifloc_status hifloc_scatter_begin(hifloc_scatter_sums *scatter, int phase, const float *window);
-void hifloc_scatter_add(hifloc_scatter_sums *scatter, const hifloc_cycle *cycle);
-/* Of all its cycles so far: sums[6][16][2], and the number of windows in them. */
-size_t hifloc_scatter_totals(const hifloc_scatter_sums *scatter, double *sums);
+/* Of cycles[count][6][32][2]: marks all but a transient's tail or an arc's first flickers. */
+hifloc_status hifloc_alike(const float *cycles, size_t count, uint8_t *is_alike);
+/* Averages those that are alike. */
+hifloc_status hifloc_average(const float *cycles, size_t count, hifloc_mean *mean);
 
 /* How an arc stands to a sudden step of load, such as a conductor makes when it breaks. */
 #define HIFLOC_AFTER_ANY_STEP 0

@@ -8,7 +8,7 @@ from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.detect.settings import Settings
-from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
 from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.reading.channels import Asked
@@ -25,7 +25,7 @@ def open_for_replay(path: str | Path, reading: Reading) -> Recording:
 
 
 def play(
-    recording: Recording, monitor: KeepingMonitor, advance: Callable[[int], object] = bool
+    recording: Recording, monitor: FeederLoop, advance: Callable[[int], object] = bool
 ) -> Iterator[Event]:
     """`advance` is told of each block's length."""
 
@@ -33,7 +33,8 @@ def play(
         return [{"event": each["event"], "source": str(recording.path), **each} for each in events]
 
     channels = recording.channels
-    monitor.expect(recording.resolutions, channels.why_not_to_locate)
+    monitor.relay.set_resolutions(recording.resolutions.tolist())
+    monitor.why_not_to_locate = channels.why_not_to_locate
     for doubt in channels.doubts:
         message = f"{doubt}, so arcs may be missed; check with `hifloc info`, and give --channels"
         yield from from_source([health_event(0.0, "doubtful_channels", "noted", (), message)])
@@ -85,8 +86,6 @@ def replay(
     `sensors` gives line sensors' recordings, by bus.
     """
     recording = open_for_replay(path, reading := Reading(channels, rate_hz, encoding, streams))
-    monitor = KeepingMonitor(
-        recording.rate_hz, model, confirm_s=confirm_s, clear_s=clear_s, pickup_a=pickup_a
-    )
+    monitor = FeederLoop(recording.rate_hz, model, Settings(confirm_s, clear_s, pickup_a))
     monitor.line = line_of(sensors or {}, model, recording, reading)
     return list(play(recording, monitor))

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.page.board import Incident
@@ -79,13 +80,17 @@ def event_table(events: list[Event]) -> Markup:
 
 def _signals(capture: Path, phase: str) -> list[Markup]:
     recording = open_for_replay(capture, Reading())
-    monitor = KeepingMonitor(recording.rate_hz, pickup_a=_LEAST_PICKUP_A)
+    monitor = FeederLoop(recording.rate_hz, settings=Settings(pickup_a=_LEAST_PICKUP_A))
     alarms = [each for each in play(recording, monitor) if each["event"] == "alarm"]
-    found = (each for each in zip(alarms, monitor.kept, strict=False) if each[0]["phase"] == phase)
-    alarm, track = next(found, (None, None))
+    found = (
+        each
+        for each in zip(alarms, monitor.kept.values(), strict=False)
+        if each[0]["phase"] == phase
+    )
+    alarm, fault = next(found, (None, None))
     parts = [tag("h2", "Waveforms"), *signal_charts.waveforms(recording, alarm)]
-    if alarm and track:
-        parts += [tag("h2", "Voltage against current"), signal_charts.trajectories(track, alarm)]
+    if alarm and fault:
+        parts += [tag("h2", "Voltage against current"), signal_charts.trajectories(fault, alarm)]
     return parts
 
 

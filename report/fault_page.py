@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hifloc.edge.base.events import Event, hides_arcs, last_located
-from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.fault import Fault
 from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Card, Model
 from hifloc.edge.locate.stretches import stretches_of
@@ -31,12 +31,12 @@ _PROBABLY = 0.6
 BROKEN = "Load was lost on that phase with it, or just before: the conductor has probably broken."
 
 
-def _verdict(alarm: Event, located: Event, has_reference: bool) -> tuple[str, list[str]]:
+def _verdict(alarm: Event, located: Event, has_baseline: bool) -> tuple[str, list[str]]:
     found = (
         f"An arc of {located['fault_current_a']:.0f} A began at {alarm['onset_s']:.3f} s, and "
         f"the alarm came at {alarm['time_s']:.3f} s."
     )
-    if not has_reference:
+    if not has_baseline:
         found = (
             f"An arc was burning by {alarm['onset_s']:.3f} s, and the alarm came at "
             f"{alarm['time_s']:.3f} s. With no healthy cycles to compare, its current of "
@@ -111,11 +111,11 @@ def _whereabouts(stretch: dict[str, Any]) -> str:
 
 
 def _incident(
-    track: ArcTrack, events: list[Event], model: Model | None, source: signal_charts.Waveforms
+    fault: Fault, events: list[Event], model: Model | None, source: signal_charts.Waveforms
 ) -> tuple[str, list[Markup]]:
-    own = [each for each in events if each.get("incident") == track.incident]
+    own = [each for each in events if each.get("incident") == fault.incident.number]
     alarm, located = own[0], last_located(own) or own[0]
-    headline, lines = _verdict(alarm, located, track.has_reference)
+    headline, lines = _verdict(alarm, located, fault.incident.has_baseline)
     parts = [
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
@@ -124,11 +124,11 @@ def _incident(
     parts += [tag("h2", "Waveforms"), *signal_charts.waveforms(source, alarm)]
     parts += [
         tag("h2", f"Voltage against current, phase {alarm['phase']}"),
-        signal_charts.trajectories(track, located),
+        signal_charts.trajectories(fault, located),
     ]
     # The typical faults are on whole conductors.
     if model and located["bus"] is not None and "broken_conductor" not in located["evidence"]:
-        likeness = signal_charts.likeness(track, located, model.card)
+        likeness = signal_charts.likeness(fault, located, model.card)
         parts += [tag("h2", "Beside typical faults at the leading buses"), *likeness]
     return headline, parts
 
@@ -170,12 +170,12 @@ def write_fault_page(
     name: str,
     events: list[Event],
     alarms: int,
-    tracks: Sequence[ArcTrack],
+    faults: Sequence[Fault],
     model: Model | None,
     source: signal_charts.Waveforms,
 ) -> None:
     losses = [each for each in events if each.get("kind") == "open_conductor"]
-    sections = [_incident(track, events, model, source) for track in tracks] or [
+    sections = [_incident(fault, events, model, source) for fault in faults] or [
         _open_conductor(
             losses[-1] if losses[-1]["onset_s"] == losses[0]["onset_s"] else losses[0],
             model,
@@ -189,7 +189,7 @@ def write_fault_page(
         origin = "simulated faults" if model.training["source"] == "feeder" else "recordings"
         about += f" The model is {model.card.name}, trained on {origin}."
     if alarms > 1:
-        about += f" It holds {alarms} alarms; {len(tracks)} are shown."
+        about += f" It holds {alarms} alarms; {len(faults)} are shown."
     body = [part for _, parts in sections for part in parts]
     body.insert(1, tag("p", about, class_="aside"))
     if events:

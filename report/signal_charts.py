@@ -8,7 +8,7 @@ import numpy as np
 from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import FitError
 from hifloc.edge.base.events import Event
-from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.fault import Fault
 from hifloc.edge.locate.model import Card
 from hifloc.edge.locate.paper_features import PaperFeatures
 from hifloc.edge.signal.observation import synthesis
@@ -71,8 +71,8 @@ def waveforms(source: Waveforms, alarm: Event | None) -> list[Markup]:
     return figures
 
 
-def trajectories(track: ArcTrack, located: Event) -> Markup:
-    change, seen = track.summary()
+def trajectories(fault: Fault, located: Event) -> Markup:
+    current_a, seen = fault.current_a, fault.seen
     cycle = synthesis(_ANGLES)
     before, during = (
         (seen.from_faulted_phase(phasors)[0, [3, 0]] @ cycle).real
@@ -92,7 +92,7 @@ def trajectories(track: ArcTrack, located: Event) -> Markup:
     except FitError as error:
         slopes = f"There is no fit: {error}."
 
-    arc, current = located["arc"], (change.aerial @ cycle[: len(change.aerial)]).real
+    arc, current = located["arc"], (current_a @ cycle[: len(current_a)]).real
     volts = np.array(
         [during[1].min(), arc["strike_negative_v"], arc["strike_positive_v"], during[1].max()]
     )
@@ -113,10 +113,10 @@ def trajectories(track: ArcTrack, located: Event) -> Markup:
     )
 
 
-def likeness(track: ArcTrack, located: Event, card: Card) -> list[Markup]:
-    samples = card.features(track.summary()[1])
+def likeness(fault: Fault, located: Event, card: Card) -> list[Markup]:
+    samples = card.features(fault.seen)
     shown, terms = card.features.showable(samples)
-    expert = card.experts[card.expert_for(track.phase, samples)]
+    expert = card.experts[card.expert_for(fault.phase, samples)]
     names = [buses[0] for buses in expert.classes]
     leading = [names.index(each["bus"]) for each in located["candidates"][:_COMPARED]]
     typical = terms[0] @ expert.typical

@@ -91,6 +91,7 @@ def _grounds(alarm: Event) -> str:
     scatter = alarm["arc"].get("scatter_share", 0)
     words = {
         "shape": "an arc's shape",
+        "build_up": "builds up and falters, as a conductor on the ground does",
         "erratic": f"differs by {scatter:.0%} each cycle",
         "broken_conductor": "load was lost with it, as when a conductor breaks",
     }

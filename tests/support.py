@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from hifloc import Monitor
+from hifloc.edge.detect.relay import Relay
+from hifloc.edge.detect.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HIFLOC_DATA", ROOT.parent / "shared" / "data"))
@@ -86,6 +88,11 @@ class Signal:
 
     def events(self, **settings):
         return watch(self.frames(), self.rate_hz, **settings)
+
+
+def relay_that_believes(rate_hz):
+    """Its classifier takes every change for a steady arc."""
+    return Relay(rate_hz, (0,) * 6, Settings(), lambda _: 20.0 * np.eye(1, 12))
 
 
 def faulted(duration_s=0.7, onset_s=0.3, phase=0, **options):

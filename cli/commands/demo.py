@@ -10,9 +10,9 @@ from hifloc.cli.scenario_options import add_site, draw_fault, truth_in_words
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, last_located
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.edge.locate.model import load_model
-from hifloc.edge.sensing_monitor import SensingMonitor
 from hifloc.report.wording import chance, distance
 
 if TYPE_CHECKING:
@@ -53,9 +53,7 @@ def _demo(options: Options) -> None:
         (_with_and_without_sensors if options.sensors else _one_fault)(Feeder.load(), options)
 
 
-def _watch(
-    monitor: SensingMonitor, frames: Floats, options: Options, **known: object
-) -> list[Event]:
+def _watch(monitor: FeederLoop, frames: Floats, options: Options, **known: object) -> list[Event]:
     blocks = np.array_split(frames, _BLOCKS)
     events = [event for block in blocks for event in monitor.process(block)]
     for event in events if options.json else ():
@@ -78,7 +76,7 @@ def _one_fault(feeder: "Feeder", options: Options) -> None:
 
     scenario = Scenario(fault_s=0.6)
     frames, _, truth = draw_fault(feeder, scenario, options)
-    events = _watch(SensingMonitor(scenario.rate_hz, load_model()), frames, options, truth=truth)
+    events = _watch(FeederLoop(scenario.rate_hz, load_model()), frames, options, truth=truth)
     if options.json:
         return
     say("A simulated fault on the IEEE 123 feeder, located by the bundled model.\n")
@@ -100,7 +98,7 @@ def _with_and_without_sensors(feeder: "Feeder", options: Options) -> None:
     last_words = {
         name: last_located(
             _watch(
-                SensingMonitor(rate_hz, model, line=line),
+                FeederLoop(rate_hz, model, line=line),
                 frames,
                 options,
                 truth=truth,

@@ -65,7 +65,7 @@ def register(commands: Any) -> None:
     add_workers(parser)
     add_reading(parser)
     add_report(parser)
-    add_scenario(parser)
+    add_scenario(parser, is_live=False)
 
 
 def _answering(model: Model, options: Options) -> list[str]:

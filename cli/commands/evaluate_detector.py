@@ -20,6 +20,12 @@ from hifloc.edge.locate.model import load_model
 from hifloc.report.wording import percent
 
 _PLAYED = {
+    "ground_faults": "simulated ground faults",
+    "measured_ground": "measured ground faults",
+    "measured_ground_still": "measured ground faults, on a still feeder",
+    "measured_ground_on_bays": "measured ground faults, added to real bays",
+    "growing_arcs": "steady arcs that grow for 15 s",
+    "creeping_arcs": "steady arcs that grow for 60 s",
     "erratic_arcs": "simulated erratic arcs",
     "measured_arcs": "measured arcs",
     "erratic_already_burning": "simulated erratic arcs, burning at start-up",
@@ -34,7 +40,7 @@ def register(commands: Any) -> None:
         commands,
         "evaluate-detector",
         _evaluate_detector,
-        "count false alarms and missed arcs, on a simulated feeder",
+        "count false alarms and missed arcs, on a simulated feeder with live load",
         "--feeder Master.dss --measured recordings/",
     )
     parser.add_argument(
@@ -45,7 +51,7 @@ def register(commands: Any) -> None:
         help="disturbances that must not alarm (default %(default)s)",
     )
     parser.add_argument(
-        "--hours", type=float, default=24, help="of wandering load (default %(default)s)"
+        "--hours", type=float, default=24, help="of live load (default %(default)s)"
     )
     parser.add_argument(
         "--cases",
@@ -58,7 +64,11 @@ def register(commands: Any) -> None:
         "--chart", type=Path, metavar="FILE.png", help="draw detection against fault current"
     )
     parser.add_argument(
-        "--measured", type=Path, metavar="FOLDER", help="also play its arcs (.csv) and loads (.npz)"
+        "--measured",
+        type=Path,
+        action="append",
+        metavar="FOLDER",
+        help="also play its arcs (.csv), and its loads, ground faults and bays (.npz); repeatable",
     )
     parser.add_argument(
         "--part", choices=("tuning", "test"), help="only this half of what is measured"
@@ -74,9 +84,8 @@ def register(commands: Any) -> None:
 def _evaluate_detector(options: Options) -> None:
     from hifloc.train.evaluate import figures
     from hifloc.train.evaluate.detector.all_trials import Sizes, run_all
-    from hifloc.train.evaluate.detector.played import part_of
+    from hifloc.train.evaluate.detector.recorded import Recorded
     from hifloc.train.evaluate.watcher import Watcher
-    from hifloc.train.simulate.currents.measured import read_folder
 
     if options.chart:
         check_writable(options.chart)
@@ -84,12 +93,11 @@ def _evaluate_detector(options: Options) -> None:
         raise HiflocError("--part divides the folder that --measured gives; give both")
     Settings(pickup_a=options.pickup)  # a bad one is refused before minutes of work
     watcher = Watcher(options.model and load_model(options.model), options.pickup)
-    arcs, loads = read_folder(options.measured) if options.measured else ([], [])
+    recorded = Recorded.read(options.measured or []).part(options.part)
     results = run_all(
         watcher,
         feeder_of(options.feeder, options.head, options.encoding),
-        part_of(arcs, options.part),
-        part_of(loads, options.part),
+        recorded,
         Sizes(options.cases, options.events, options.hours),
         options.seed,
         workers_of(options),
@@ -100,10 +108,12 @@ def _evaluate_detector(options: Options) -> None:
         say_json(results)
         return
     _say_false_alarms(results["disturbances"], results["wander"])
+    if bays := results.get("bays"):
+        say(f"{bays['alarms']} alarms in {bays['records']} records of real bays, as they are.")
     _say_steady(results["detection"])
     rows = [
         (
-            f"{words}, {trial['from_a']:g} to {trial['to_a']:g} A",
+            f"{words}, {_range_in_words(trial)}",
             trial["cases"],
             percent(trial["alarmed"]),
             f"{trial['within_s']:g} s",
@@ -112,6 +122,10 @@ def _evaluate_detector(options: Options) -> None:
         if (trial := results.get(name))
     ]
     say_table([("played on the feeder", "cases", "alarmed", "within"), *rows])
+
+
+def _range_in_words(trial: dict[str, Any]) -> str:
+    return " to ".join(dict.fromkeys(f"{trial[end]:g}" for end in ("from_a", "to_a"))) + " A"
 
 
 def _say_false_alarms(nuisances: dict[str, Any], wander: dict[str, Any]) -> None:
@@ -128,10 +142,10 @@ def _say_false_alarms(nuisances: dict[str, Any], wander: dict[str, Any]) -> None
     say_table([("", "events", "alarms", "first reported as"), *rows])
     say(
         f"{wander['alarms']} alarms and {wander['health']} health events in {wander['hours']:g} "
-        f"simulated hours of wandering load, with {wander['disturbances']} disturbance events."
+        f"simulated hours of live load, with {wander['disturbances']} disturbance events."
     )
     origin = "measured" if wander["is_measured"] else "simulated"
-    say(f"Its households switched {wander['appliances']} {origin} loads.")
+    say(f"The households of every trial run copies of {wander['appliances']} {origin} loads.")
 
 
 def _say_steady(detection: dict[str, Any]) -> None:

@@ -20,7 +20,7 @@ from hifloc.cli.output import say, say_event, warn, warn_of_reading
 from hifloc.edge.base.errors import HiflocError, RecordingError
 from hifloc.edge.base.events import Event, hides_arcs
 from hifloc.edge.detect.settings import Settings
-from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
 from hifloc.hil.formats.archive import is_archive
 from hifloc.hil.formats.opening import find_recordings, nothing_found
@@ -133,13 +133,8 @@ def _replay_one(
 
     recording = open_for_replay(path, reading_of(options))
     warn_of_reading(recording)
-    monitor = KeepingMonitor(
-        recording.rate_hz,
-        model,
-        confirm_s=options.confirm,
-        clear_s=options.clear,
-        pickup_a=options.pickup,
-    )
+    settings = Settings(options.confirm, options.clear, options.pickup)
+    monitor = FeederLoop(recording.rate_hz, model, settings)
     monitor.line = line_of(
         _sensor_files(options.sensor, model), model, recording, reading_of(options)
     )
@@ -166,7 +161,9 @@ def _replay_one(
             ):
                 kept.append(event)
     if options.report:
-        write_fault_page(options.report, path.name, kept, alarms, monitor.kept, model, recording)
+        write_fault_page(
+            options.report, path.name, kept, alarms, [*monitor.kept.values()], model, recording
+        )
     if not (alarms or options.json):
         say(
             f"  inconclusive: an arc cannot be ruled out ({', '.join(doubts)})"

@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
     add_site(parser, "drawn")
     add_sensor_buses(parser, "also write what a sensor there records, as FILE.BUS.csv")
     add_feeder(parser)
-    add_scenario(parser)
+    add_scenario(parser, is_live=True)
 
 
 def _simulate(options: Options) -> None:

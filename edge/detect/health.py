@@ -1,12 +1,11 @@
-"""Puts into words what csrc/health.c finds wrong with the measurement."""
+"""Puts into words what the detector finds wrong with the measurement."""
 
 from math import inf
 from typing import Any
 
 from hifloc._native import lib
-from hifloc.edge.base.arrays import CHANNELS
+from hifloc.edge.base.arrays import CHANNELS, PHASES
 from hifloc.edge.base.events import Event, event
-from hifloc.edge.signal.record import Field
 
 _FIXES = {
     "not_finite": "check the source of the samples",
@@ -19,9 +18,17 @@ _FIXES = {
     "slipping": "check the sender and its link",
     "sample_rate": "check the sample rate",
 }
-_PLACES = {kind: getattr(lib, f"HIFLOC_PROBLEM_{kind.upper()}") for kind in _FIXES}
-# Under which it detects, and does not locate.
-_DOUBTS = [kind for kind, place in _PLACES.items() if place >= lib.HIFLOC_PROBLEM_WIRING]
+_KINDS = {getattr(lib, f"HIFLOC_PROBLEM_{kind.upper()}"): kind for kind in _FIXES}
+_JUMPED = "the waveform jumped: frames were lost, or the supply's phase stepped"
+_TOO_FEW_HEALTHY = (
+    "phase {} began to draw more before there were healthy cycles enough to judge it by; record "
+    "four or more before the fault"
+)
+_SWAPPED = "an arc-shaped current on {name} lines up with {voltage}: the channels look swapped"
+_REVERSED = (
+    "an arc-shaped current fell away on {name}: either a fault that was there at start-up has "
+    "gone out, or {name} is reversed and a fault has begun"
+)
 
 
 def _names(bits: int) -> tuple[str, ...]:
@@ -35,7 +42,7 @@ def health_event(
 
 
 def _what_is_wrong(kind: str, problem: Any) -> str:
-    names = _names(problem.channels)
+    names = _names(problem.last_channels)
     listed = ", ".join(names)
     miswirings = {1: f"{listed} looks reversed", 2: f"{' and '.join(names)} look swapped"}
     return {
@@ -52,23 +59,13 @@ def _what_is_wrong(kind: str, problem: Any) -> str:
 
 
 class Health:
-    is_broken, is_usable, has_jumped = Field[bool](), Field[bool](), Field[bool]()
-
-    def __init__(self, record: Any) -> None:
-        self.record = record
-        self._problems = {kind: record.problems[place] for kind, place in _PLACES.items()}
+    def __init__(self) -> None:
+        self._doubts: dict[int, str] = {}  # under which it detects, and does not locate
         self._last_gap_s = -inf
 
     @property
-    def can_see(self) -> bool:
-        return bool(lib.hifloc_health_can_see(self.record))
-
-    @property
     def why_not_to_locate(self) -> str | None:
-        for kind in _DOUBTS:
-            if (problem := self._problems[kind]).raised:
-                return f"{_what_is_wrong(kind, problem)}; {_FIXES[kind]}"
-        return None
+        return self._doubts[min(self._doubts)] if self._doubts else None
 
     def lost_frames(self, time_s: float, message: str) -> list[Event]:
         """At most one event a second, however bad the link."""
@@ -77,23 +74,27 @@ class Health:
         self._last_gap_s = time_s
         return [health_event(time_s, "lost_frames", "noted", (), message)]
 
-    def news(self, time_s: float) -> list[Event]:
-        """What the newest cycle has raised, and then what it has cleared."""
-        if not self.record.has_news:
-            return []
-        events = []
-        for kind, problem in self._problems.items():
-            if problem.is_news:
-                is_doubt = self.is_usable or kind == "slipping"
-                effect = "arcs may be missed" if is_doubt else "arcs cannot be seen"
-                message = f"{_what_is_wrong(kind, problem)}, so {effect}; {_FIXES[kind]}"
-                events.append(
-                    health_event(time_s, kind, "raised", _names(problem.channels), message)
-                )
-        for kind, problem in sorted(self._problems.items(), key=lambda each: each[1].raised_at):
-            if problem.cleared:
-                message = f"no longer: {_what_is_wrong(kind, problem)}"
-                events.append(
-                    health_event(time_s, kind, "cleared", _names(problem.cleared), message)
-                )
-        return events
+    def events_of(self, news: Any) -> list[Event]:
+        """Of a `hifloc_event` that is about the measurement."""
+        if news.kind == lib.HIFLOC_JUMP:
+            return self.lost_frames(news.time_s, _JUMPED)
+        if news.kind == lib.HIFLOC_TOO_SHORT:
+            message = _TOO_FEW_HEALTHY.format(PHASES[news.phase])
+            return [health_event(news.time_s, "too_short", "noted", (), message)]
+        if news.kind == lib.HIFLOC_UNEXPLAINED_ARC:
+            name = CHANNELS[3 + news.phase]
+            wording = _REVERSED if news.phase == news.voltage_phase else _SWAPPED
+            message = wording.format(name=name, voltage=CHANNELS[news.voltage_phase])
+            return [health_event(news.time_s, "unexplained_arc", "noted", (name,), message)]
+        return [self._of_problem(news.problem, news.kind == lib.HIFLOC_PROBLEM_RAISED, news.time_s)]
+
+    def _of_problem(self, problem: Any, is_raised: bool, time_s: float) -> Event:
+        kind, names = _KINDS[problem.kind], _names(problem.channels)
+        wrong, fix = _what_is_wrong(kind, problem), _FIXES[kind]
+        if not is_raised:
+            self._doubts.pop(problem.kind, None)
+            return health_event(time_s, kind, "cleared", names, f"no longer: {wrong}")
+        if problem.kind >= lib.HIFLOC_PROBLEM_WIRING:
+            self._doubts[problem.kind] = f"{wrong}; {fix}"
+        effect = "arcs cannot be seen" if problem.is_blinding else "arcs may be missed"
+        return health_event(time_s, kind, "raised", names, f"{wrong}, so {effect}; {fix}")

@@ -1,18 +1,12 @@
-"""The detector's settings, and the spans that it judges over."""
+"""The detector's settings."""
 
 from dataclasses import dataclass
 
 from hifloc._native import lib
 from hifloc.edge.base.errors import HiflocError
 
-WINDOW_CYCLES: int = lib.HIFLOC_WINDOW_CYCLES
-RESTLESS_CYCLES: int = lib.HIFLOC_RESTLESS_CYCLES
-DEFAULT_PICKUP_A: float = lib.HIFLOC_DEFAULT_PICKUP_A
+DEFAULT_PICKUP_A = lib.HIFLOC_DEFAULT_PICKUP_MA / 1000
 PICKUP_RANGE_A = (0.001, 10_000)
-_LEAST_PRIMARY_V: float = lib.HIFLOC_LEAST_PRIMARY_V
-_LARGEST_TRANSFORMER_VA = 100e3  # that is usual on one phase
-_SECONDARY_LOSS_SHARE = 0.18  # of the load: the same on a feeder of 230 A
-_OVER_RATING = 1.3
 
 
 @dataclass(frozen=True)
@@ -29,14 +23,3 @@ class Settings:
         low, high = PICKUP_RANGE_A
         if self.pickup_a is not None and not low <= self.pickup_a <= high:
             raise HiflocError(f"the pickup is {self.pickup_a:g} A; use {low:g} to {high:,} A")
-
-
-def least_open_conductor_a(
-    crest_v: float, load_rms_a: float, largest_load_a: float | None
-) -> float:
-    """RMS: more than one load on one phase could be. A model knows its feeder's largest."""
-    if crest_v <= _LEAST_PRIMARY_V:
-        return _SECONDARY_LOSS_SHARE * load_rms_a
-    if largest_load_a is None:
-        return float(_LARGEST_TRANSFORMER_VA * 2**0.5 / crest_v)
-    return _OVER_RATING * largest_load_a

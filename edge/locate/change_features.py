@@ -1,4 +1,4 @@
-"""Features of the shape of the change from the healthy cycle: see csrc/locate_change.c."""
+"""Features of the shape of the change from the healthy cycle: see csrc/locate/change_features.c."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The features of a feeder's default model: see csrc/locate_field.c."""
+"""The features of a feeder's default model: see csrc/locate/field_features.c."""
 
 from dataclasses import dataclass
 from typing import ClassVar

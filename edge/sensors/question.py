@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hifloc.edge.base.arrays import Phasors
-from hifloc.edge.detect.arc_track import ArcTrack
+from hifloc.edge.detect.fault import Fault
 from hifloc.edge.sensors.trace import ORDERS, Run, Trace, trace_of
-from hifloc.edge.signal.kernel import CycleStream
+from hifloc.edge.signal.cycles import CycleRing
 
 _HEALTHY_CYCLES, _FAULTED_CYCLES, _EARLIER_CYCLES = 30, 64, 3
 _LEAD_CYCLES = 12  # before the faulted ones, so that the onset shows how the clocks agree
@@ -27,23 +27,21 @@ class Question(NamedTuple):
     runs: list[Run]
 
 
-def about_arc(stream: CycleStream, track: ArcTrack) -> Question | None:
-    stop_s = min(track.healthy.end_s, track.onset_s - CLOCK_MARGIN_S)
-    spans_s = (track.healthy.start_s, stop_s), (track.onset_s, track.last_burning_s)
-    return _question(
-        stream, track.phase, True, track.has_lost_load, track.healthy.phasors, *spans_s
-    )
+def about_arc(stream: CycleRing, fault: Fault) -> Question | None:
+    incident, observed = fault.incident, fault.observed
+    stop_s = min(observed.healthy_end_s, incident.onset_s - CLOCK_MARGIN_S)
+    spans_s = (observed.healthy_start_s, stop_s), (incident.onset_s, incident.last_burning_s)
+    healthy = fault.seen.healthy[0]
+    return _question(stream, fault.phase, True, incident.has_lost_load, healthy, *spans_s)
 
 
-def about_loss(
-    stream: CycleStream, phase: int, onset_s: float, healthy: Phasors
-) -> Question | None:
+def about_loss(stream: CycleRing, phase: int, onset_s: float, healthy: Phasors) -> Question | None:
     spans_s = (0.0, onset_s - CLOCK_MARGIN_S), (onset_s + CLOCK_MARGIN_S, np.inf)
     return _question(stream, phase, False, True, healthy, *spans_s)
 
 
 def _question(
-    stream: CycleStream,
+    stream: CycleRing,
     phase: int,
     has_arc: bool,
     has_lost_load: bool,

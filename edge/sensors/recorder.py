@@ -4,7 +4,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.sensors.trace import Answer, Run, Trace, trace_of
-from hifloc.edge.signal import kernel
+from hifloc.edge.signal.cycles import CycleStream
 
 KEPT_CYCLES = 3900  # a minute at the highest line frequency
 
@@ -12,7 +12,7 @@ KEPT_CYCLES = 3900  # a minute at the highest line frequency
 class Recorder:
     def __init__(self, rate_hz: float, phases: tuple[int, ...], kept: int = KEPT_CYCLES) -> None:
         self.phases, self._frames = phases, 0
-        self._stream = kernel.CycleStream(rate_hz, kept)
+        self._stream = CycleStream(rate_hz, kept)
 
     @property
     def time_s(self) -> float:
@@ -23,7 +23,7 @@ class Recorder:
         frames = np.zeros((len(voltages), 6), np.float32)
         frames[:, : len(self.phases)] = voltages
         if not self._frames:
-            self._stream.prime(frames[: int(kernel.LEAD_IN_S * self._stream.rate_hz) + 2])
+            self._stream.prime(frames)
         self._frames += len(frames)
         self._stream.fill(frames)
 

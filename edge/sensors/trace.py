@@ -7,7 +7,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.locate.signatures import HARMONIC_ORDERS
-from hifloc.edge.signal.kernel import CycleStream
+from hifloc.edge.signal.cycles import CycleRing
 
 ORDERS = np.array([1, *HARMONIC_ORDERS])
 MOST_CYCLES = 128
@@ -44,7 +44,7 @@ class Answer(NamedTuple):
     trace: Trace
 
 
-def trace_of(stream: CycleStream, runs: list[Run], channels: int) -> Trace:
+def trace_of(stream: CycleRing, runs: list[Run], channels: int) -> Trace:
     middles_s = stream.middles_s()
     is_asked = np.zeros(len(middles_s), bool)
     for start_s, cycles in runs:

@@ -21,7 +21,7 @@ from hifloc.edge.service.outputs.journal import read_journal
 from hifloc.edge.service.site import FeederSite, JournalSettings, MqttSettings, Site
 from hifloc.edge.service.sources.acquisition import feed_of
 from hifloc.edge.service.sources.source import SourceEnded
-from hifloc.edge.signal import kernel
+from hifloc.edge.signal.cycles import UNLOCKED, CycleStream
 
 _SAMPLED_S, _LEAST_S, _PATIENCE_S = 1.0, 0.25, 5.0
 _LAST_POLL_S = 1.0  # for a master to read that the test is over
@@ -181,10 +181,10 @@ def _wiring(
     ]
     doubts += [f"{lost} frames were lost"] * bool(lost)
 
-    stream = kernel.CycleStream(site.rate_hz, 128, delays_s)
+    stream = CycleStream(site.rate_hz, 128, delays_s)
     stream.fill(frames)
     cycles = [stream.cycle(number) for number in range(stream.count)]
-    locked = [cycle for cycle in cycles if not cycle.flags & kernel.UNLOCKED]
+    locked = [cycle for cycle in cycles if not cycle.flags & UNLOCKED]
     phasors = np.mean([cycle.phasors for cycle in locked or cycles], axis=0)
     frequency_hz = len(locked) / sum(cycle.period_s for cycle in locked) if locked else None
     rotation = rotation_of(phasors) if locked else None

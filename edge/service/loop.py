@@ -95,7 +95,7 @@ class Service:
         acquisition, watches = self._acquisition, self._watches
         chores_s = time.monotonic() + _CHORES_S
         while not (self._must_stop or acquisition.has_ended):
-            may_rest = not any(watch.monitor.may_alarm_soon for watch in watches)
+            may_rest = not any(watch.monitor.relay.state.may_alarm_soon for watch in watches)
             for watch, runs in zip(watches, acquisition.read(may_rest), strict=True):
                 watch.take(runs)
             is_wanted = self._must_reload or not self._requests.empty()
@@ -178,7 +178,7 @@ class Service:
         status = self._dispatcher.status.of(None)
         if command == "reset":
             for watch in self._watches:
-                watch.emit(watch.monitor.give_up_unseen(watch.can_see))
+                watch.emit(watch.monitor.reset(watch.can_see))
             return self._announcer.reset(user)
         if command == "test":
             if status.phases:

@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.lasting_monitor import LastingMonitor
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
 from hifloc.edge.service.announcer import Announcer
 from hifloc.edge.service.sensors.wall_clock import WallClock
@@ -56,14 +58,9 @@ class Watch:
     ) -> None:
         feeder = site.feeders[index]
         self.name, self.frames = feeder.name, 0
-        self.monitor = LastingMonitor(
-            site.rate_hz,
-            model,
-            confirm_s=feeder.detector.confirm_s,
-            clear_s=feeder.detector.clear_s,
-            delays_s=[channel.delay_s for channel in feeder.channels],
-            pickup_a=feeder.detector.pickup_a,
-        )
+        delays_s = [channel.delay_s for channel in feeder.channels]
+        self.monitor = FeederLoop(site.rate_hz, model, feeder.detector, delays_s)
+        self.monitor.memories = self._memories = dict[int, dict[str, Any]]()
         self._index, self._rate_hz = index, site.rate_hz
         self._announcer, self._acquisition = announcer, acquisition
         self._trouble = announcer.trouble_of(feeder.name)
@@ -77,7 +74,8 @@ class Watch:
 
     @property
     def can_see(self) -> bool:
-        return self.monitor.can_see and _BLINDING.isdisjoint(self._announcer.troubles[self.name])
+        is_fed = _BLINDING.isdisjoint(self._announcer.troubles[self.name])
+        return is_fed and bool(self.monitor.relay.state.can_see)
 
     def take(self, runs: list[Run]) -> None:
         for lost, frames in runs:
@@ -115,7 +113,7 @@ class Watch:
             self._announcer.note(kind, message, feeder=self.name)
         if self._capture:
             self._capture.try_again()
-        self._acquisition.check_rate(self._index, self.monitor.frequency_hz)
+        self._acquisition.check_rate(self._index, self.monitor.relay.state.frequency_hz)
         problems = (
             {bus: why for bus, why in self._line.problems().items() if why} if self._line else {}
         )
@@ -125,18 +123,27 @@ class Watch:
             said = "; ".join(f"the sensor at {bus}: {why}" for bus, why in problems.items())
             self._trouble("sensor_link", said or None)
 
+    def _rms(self) -> list[float] | None:
+        """Of each channel, in the newest cycle."""
+        cycles = self.monitor.relay.cycles
+        if not cycles.count:
+            return None
+        newest = cycles.cycle(cycles.count - 1).phasors
+        sizes: list[float] = (np.linalg.norm(newest[:, 1:], axis=1) / 2**0.5).tolist()
+        return sizes
+
     def readings(self) -> dict[str, Any]:
         """For the page."""
         sensors = self._line.problems() if self._line else {}
         return {
-            "rms": self.monitor.rms(),
-            "frequency_hz": self.monitor.frequency_hz,
+            "rms": self._rms(),
+            "frequency_hz": self.monitor.relay.state.frequency_hz,
             "sensors": sensors,
         }
 
     def emit(self, events: list[Event]) -> None:
         for event in events:
-            memory = self.monitor.take_memory(event)
+            memory = self._memories.pop(event["incident"]) if event["event"] == "alarm" else None
             alarms = self._announcer.dispatcher.status.of(self.name).alarms
             if event["event"] in ("update", "clear") and event["phase"] in alarms:
                 first = alarms[event["phase"]]

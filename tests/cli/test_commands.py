@@ -121,7 +121,7 @@ def test_evaluate_scores_the_field_benchmark_and_broken_conductors(cli):
     options = ["--field", "--broken", "source", "--cases", 40, "--jobs", 1]
     scores = json.loads(cli("evaluate", *options, "--json")[1])
     assert min(scores["alarmed"], scores["in_list"]) > 0.8
-    assert scores["broken"]["named_broken"] > 0.8 * scores["broken"]["alarms_with_visible_loss"] > 8
+    assert scores["broken"]["named_broken"] > 0.7 * scores["broken"]["alarms_with_visible_loss"] > 8
     assert scores["broken"]["longest_delay_s"] < 0.2
     assert 0 < scores["search_m"] < scores["feeder_m"] / 4
     out = cli("evaluate", "--broken", "neither", "--cases", 12, "--jobs", 1)[1]

@@ -4,4 +4,4 @@
 
 void check(int holds, const char *text, const char *file, int line);
 double random_unit(void);
-void test_following(void);
+void test_relay(void);

@@ -30,7 +30,8 @@ static size_t walk(uint8_t *data, size_t size, hifloc_packet *packets)
     size_t used;
     const size_t kind = size < 128 ? 0 : below(8);
     if (kind < 6)
-        return hifloc_walk_pcap(data, size, !below(20), 1e-6, links[below(5)], packets, PACKETS, &used);
+        return hifloc_walk_pcap(data, size, !below(20), 1e-6, links[below(5)], packets, PACKETS,
+                                &used);
     for (size_t at = 0; at < 96; at += 4)
         put32(data + at, below(4) ? 4 * below(size / 3) : below(UINT32_MAX));
     if (kind == 7)

@@ -2,11 +2,12 @@ import os
 import subprocess
 
 import numpy as np
+import pytest
 
 from counterparts.packets import pcap, stream
 from support import ROOT
 
-SOURCES = sorted((ROOT / "csrc").glob("*.c"))
+SOURCES = sorted((ROOT / "csrc").glob("*/*.c"))
 COMPILER = [
     os.environ.get("CC", "cc"),
     "-std=c11",
@@ -45,6 +46,15 @@ def test_the_decoder_of_sampled_values_survives_fuzzing(tmp_path):
     assert min(frames, damaged) > 1000  # it got past the first checks, and did not always
 
 
+@pytest.mark.parametrize(
+    "source", sorted(ROOT.glob("tests/releases/*/program.c")), ids=lambda path: path.parent.name
+)
+def test_a_program_written_against_a_release_compiles_and_works(tmp_path, source):
+    signal = [path for path in SOURCES if path.parent.name in ("dsp", "io")]
+    subprocess.run([*COMPILER, *signal, source, "-lm", "-o", tmp_path / "program"], check=True)
+    assert subprocess.run([tmp_path / "program"]).returncode == 0
+
+
 def test_the_kernel_allocates_nothing_and_has_no_global_state(tmp_path):
     subprocess.run([*COMPILER, "-O2", "-c", *SOURCES], cwd=tmp_path, check=True)
     listing = subprocess.run(
@@ -53,4 +63,14 @@ def test_the_kernel_allocates_nothing_and_has_no_global_state(tmp_path):
     symbols = [line.split()[-2:] for line in listing.stdout.splitlines() if " " in line]
     assert ["T", "hifloc_fit_solve"] in symbols
     assert not [name for kind, name in symbols if kind in "BbCDd"]
-    assert not {"malloc", "calloc", "realloc", "free", "qsort"} & {name for _, name in symbols}
+    assert not {
+        "printf",
+        "puts",
+        "fopen",
+        "write",
+        "malloc",
+        "calloc",
+        "realloc",
+        "free",
+        "qsort",
+    } & {name for _, name in symbols}

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "checks.h"
-#include "hifloc_follow.h"
+#include "hifloc_locate.h"
 
 static int passed, failed;
 
@@ -148,34 +148,24 @@ static void garbage_is_survived(void)
 }
 
 /* An arc whose third harmonic alternates, and then garbage of every length. */
-static void runs_are_described(void)
+static void runs_are_averaged(void)
 {
     enum { MOST = HIFLOC_MOST_CYCLES };
-    static float cycles[MOST][HIFLOC_CHANNELS][HIFLOC_HARMONICS][2], fit[2 * HIFLOC_HALF_NODES][26];
+    static float cycles[MOST][HIFLOC_CHANNELS][HIFLOC_HARMONICS][2];
     static const float odd[6] = {NAN, INFINITY, -3e38f, 0, 1e-42f, 1e9f};
-    static hifloc_modes modes[MOST];
-    float mean[HIFLOC_CHANNELS * HIFLOC_HARMONICS * 2], features[HIFLOC_ARC_FEATURES];
-    const float noise_a = 0.1f, healthy = 30;
-    hifloc_spread spread;
-    for (int n = 0; n < 16; n++) {
-        modes[n].aerial[1][0] = cycles[n][3][1][0] = 10;
-        modes[n].aerial[3][0] = cycles[n][3][3][0] = n % 2 ? 2.0f : 3.0f;
-        modes[n].voltage[1][0] = 3400;
-    }
-    hifloc_average((float *)cycles, 3, mean, &spread);
-    CHECK(spread.cycles == 2 && mean[(3 * HIFLOC_HARMONICS + 3) * 2] == 3);
-    hifloc_arc_features(modes, 1, 16, &noise_a, &healthy, 0, (float *)fit, features);
-    CHECK(fabsf(features[81] - logf(0.101f)) < 1e-4f); /* the usual step */
+    hifloc_mean mean;
+    for (int n = 0; n < 3; n++)
+        cycles[n][3][3][0] = n % 2 ? 2.0f : 3.0f;
+    hifloc_average((float *)cycles, 3, &mean);
+    CHECK(mean.cycles == 2 && mean.phasors[(3 * HIFLOC_HARMONICS + 3) * 2] == 3);
     int status = HIFLOC_OK;
-    for (size_t count = HIFLOC_FEWEST_CYCLES; count <= MOST; count++) {
-        for (size_t k = 0; k < sizeof modes / (sizeof(float)); k++)
-            ((float *)modes)[k] = ((float *)cycles)[k] = odd[(int)(6 * random_unit())];
-        status |= hifloc_average((float *)cycles, count, mean, &spread);
-        status |= hifloc_arc_features(modes, 1, count, &noise_a, &healthy, count % 2, (float *)fit,
-                                      features);
+    for (size_t count = 1; count <= MOST; count++) {
+        for (size_t k = 0; k < sizeof cycles / (sizeof(float)); k++)
+            ((float *)cycles)[k] = odd[(int)(6 * random_unit())];
+        status |= hifloc_average((float *)cycles, count, &mean);
     }
     CHECK(status == HIFLOC_OK);
-    CHECK(hifloc_average((float *)cycles, MOST + 1, mean, &spread) == HIFLOC_BAD_ARGUMENT);
+    CHECK(hifloc_average((float *)cycles, MOST + 1, &mean) == HIFLOC_BAD_ARGUMENT);
 }
 
 /* From an odd address, as after a lost byte. */
@@ -209,9 +199,9 @@ int main(void)
     the_stream_locks(49.3);
     the_stream_locks(60.7);
     garbage_is_survived();
-    runs_are_described();
+    runs_are_averaged();
     raw_frames_are_read();
-    test_following();
+    test_relay();
     printf("vector code: %s\n", hifloc_vector_name());
     printf("kernel: %d passed, %d failed\n", passed, failed);
     return failed != 0;

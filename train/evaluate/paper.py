@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Phasors
-from hifloc.edge.detect.steady import like_cycles
+from hifloc.edge.signal.mean_cycle import like_cycles
 from hifloc.edge.signal.observation import synthesis, turning
 from hifloc.edge.signal.piecewise import add_noise, fit_piecewise
 from hifloc.train.evaluate import figures

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
-from hifloc.edge.sensing_monitor import SensingMonitor
 from hifloc.edge.sensors.line import Recorded, RecordedLine
 from hifloc.train.simulate.line_sensors import SensorRecording
 
@@ -22,8 +23,8 @@ class Watcher:
     model: Model | None = None
     pickup_a: float | None = None
 
-    def monitor(self, rate_hz: float) -> SensingMonitor:
-        return SensingMonitor(rate_hz, self.model, pickup_a=self.pickup_a)
+    def monitor(self, rate_hz: float) -> FeederLoop:
+        return FeederLoop(rate_hz, self.model, Settings(pickup_a=self.pickup_a))
 
     def watch(
         self, frames: Floats, rate_hz: float, sensors: Sequence[SensorRecording] = ()

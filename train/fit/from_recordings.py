@@ -9,11 +9,11 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import RecordingError
-from hifloc.edge.detect.steady import Steady, average, like_cycles, observation_of
 from hifloc.edge.locate.locator import list_lengths, rotation_of
 from hifloc.edge.locate.model import Card, Expert
 from hifloc.edge.signal import piecewise
 from hifloc.edge.signal.kernel import HARMONICS
+from hifloc.edge.signal.mean_cycle import MeanCycle, average, like_cycles, observation_of
 from hifloc.edge.signal.observation import Observations, synthesis
 from hifloc.train.fit.calibration import fit_list_mass, fit_temperature
 from hifloc.train.fit.fitted import Fitted, Trained
@@ -39,7 +39,7 @@ class Example:
     bus: str
     phase: int
     frequency_hz: float
-    healthy: Steady
+    healthy: MeanCycle
     faulted: Phasors  # [cycle, channel, order]
 
 
@@ -74,7 +74,7 @@ def _variant(
     )
     noise_a = float(np.hypot(healthy.noise_a, example.healthy.noise_a))
     return observation_of(
-        replace(healthy, noise_a=noise_a, wander_a=example.healthy.wander_a), faulted, example.phase
+        replace(healthy, noise_a=noise_a, drift_a=example.healthy.drift_a), faulted, example.phase
     )
 
 

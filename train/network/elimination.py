@@ -1,7 +1,7 @@
 """Sparse LDL^T of many complex symmetric matrices of one pattern, all at once.
 
 Training needs the diagonal of the inverse for thousands of conditions at every harmonic.
-SciPy would take them one matrix and one column at a time; csrc/sparse.c takes the batch
+SciPy would take them one matrix and one column at a time; csrc/train/sparse.c takes the batch
 at each step.
 """
 

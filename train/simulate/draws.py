@@ -1,10 +1,11 @@
-"""Random numbers for a batch of cases."""
+"""Random numbers, for a batch of cases or for one."""
 
 from functools import cache
 from math import prod
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
 
 from hifloc.edge.base.arrays import Floats, Mask, Phasors
 
@@ -42,3 +43,31 @@ class PooledDraws(Draws):
         runs = sliding_window_view(_pool(), prod(shape))
         drawn: Phasors = runs[self.rng.integers(len(runs), size=self.count)]
         return drawn.reshape(self.count, *shape)
+
+
+class Chance:
+    """Random numbers for one case."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+
+    def uniform(self, low: float, high: float) -> float:
+        return low + (high - low) * self.rng.random()
+
+    def between(self, low: float, high: float) -> float:
+        """Evenly on a log scale."""
+        return float(low * (high / low) ** self.rng.random())
+
+    def sometimes(self, share: float) -> bool:
+        return self.rng.random() < share
+
+    def gaussian(self, *shape: int) -> Phasors:
+        """A run from the pool, which must not be written to."""
+        start = self.rng.integers(_POOLED - prod(shape))
+        return _pool()[start : start + prod(shape)].reshape(shape)
+
+    def walk(self, steps: int, memory_steps: float) -> Floats:
+        """Of unit variance, from a random start."""
+        keep, white = np.exp(-1 / memory_steps), self.gaussian(steps + 1).real
+        walked: Floats = lfilter([np.sqrt(1 - keep**2)], [1, -keep], white[1:], zi=white[:1])[0]
+        return walked

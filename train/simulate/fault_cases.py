@@ -18,6 +18,7 @@ from hifloc.train.simulate.harmonic_balance import (
     spectrum_at_every_order,
 )
 from hifloc.train.simulate.instruments import Instruments
+from hifloc.train.simulate.live_load import LiveLoad, homes_on
 from hifloc.train.simulate.playback import Outlet, Playable, outlets_of, play
 from hifloc.train.simulate.scenario import LONGEST_FALL_S, PLAYED_A, Scenario
 from hifloc.train.simulate.waveform import Envelope, Waveform, window
@@ -47,6 +48,7 @@ class FaultCase:
     late_rad: float = 0.0
     broken: Break | None = None
     taps: tuple[Tap, ...] = ()
+    live: LiveLoad | None = None
 
     @property
     def lost_a(self) -> float:
@@ -73,7 +75,7 @@ class FaultCase:
             waveform.add(self.broken.change, window(scenario.healthy_s))
         if self.current_a and isinstance(self.source, Outlet):
             cycles = int(scenario.fault_s * waveform.frequency_hz) + 2
-            playable = Playable.draw(scenario.measured, cycles, rng)
+            playable = Playable.draw(scenario.measured or scenario.law, cycles, rng)
             play(
                 waveform,
                 self.source,
@@ -87,6 +89,8 @@ class FaultCase:
             changes = self.source * turning(np.array(-self.late_rad), SIMULATED_ORDERS)
             envelope = window(*span_s, scenario.build_up_s)
             _strike(waveform, PHASES.index(self.phase), changes, envelope, rng)
+        if self.live:
+            self.live.add_to(waveform, rng)
         frames = waveform.render(scenario.rate_hz, span_s[1] + scenario.after_s, rng)
         own = rng.spawn(1)[0]
         return frames[:, :6], line_sensors.record(
@@ -165,7 +169,8 @@ def _played(
     scenario: Scenario,
     rng: np.random.Generator,
 ) -> _Faults:
-    low_a, high_a = (scenario.current_a,) * 2 if scenario.current_a else PLAYED_A
+    set_a = scenario.current_a or (scenario.measured and scenario.measured.true_a)
+    low_a, high_a = (set_a, set_a) if set_a else PLAYED_A
     currents_a = np.exp(rng.uniform(np.log(low_a), np.log(high_a), len(sites)))
     outlets = outlets_of(feeder, drawn, sites[:, None], at_load_end)
     for k in np.flatnonzero(False if at_load_end is None else at_load_end):
@@ -237,4 +242,11 @@ def draw_cases(
             span = feeder.bus_of(feeder.spans.near_site[sites[k]]), bus
             case = _broken(case, span, ends[k], parted, scenario.fall_s, rng)
         cases.append(case)
+    if scenario.households:
+        # From a stream of its own, so that a seed gives the same fault on a still feeder.
+        homes = homes_on(feeder, drawn, rng.spawn(1)[0])
+        cases = [
+            replace(case, live=LiveLoad(scenario.households, own))
+            for case, own in zip(cases, homes, strict=True)
+        ]
     return cases

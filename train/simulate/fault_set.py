@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
-from hifloc.edge.detect.arc_track import MOST_CYCLES
-from hifloc.edge.detect.phase_change import which_draw_power
 from hifloc.edge.detect.settings import DEFAULT_PICKUP_A
 from hifloc.edge.locate.field_features import MOST_WINDOWS
-from hifloc.edge.signal.kernel import HARMONICS
+from hifloc.edge.signal.kernel import HARMONICS, MOST_CYCLES
 from hifloc.edge.signal.observation import (
     AFTER_ANY_STEP,
     NO_ARC,
@@ -23,10 +21,17 @@ from hifloc.train.simulate.instruments import NOISE_A, NOISE_V_PU, Instruments, 
 
 _SAMPLES_PER_CYCLE = 20_000 / 60
 _LEAST_STEP_A = np.sqrt(2) * DEFAULT_PICKUP_A
+_ARC_RAD = (-0.8, 0.35)  # an arc is in phase, or lags if it strikes late in the half cycle
 _AT_ONCE_SHARE, _NO_ARC_SHARE = 0.35, 0.15  # of broken conductors
 _COINCIDENCE_SHARE = 0.04  # of other faults, that follow an ordinary step of load
 _MISTAKEN_SHARE = 0.01  # and that are taken to have begun with one
 _PASSES_FOR_WHOLE = (0.15, 0.7)  # a loss under this share of the arc goes unnoticed beneath it
+
+
+def _draws_power(change_a: Phasors) -> Mask:
+    is_in_phase = (_ARC_RAD[0] < np.angle(change_a)) & (np.angle(change_a) < _ARC_RAD[1])
+    draws: Mask = (np.abs(change_a) >= _LEAST_STEP_A) & is_in_phase
+    return draws
 
 
 @dataclass(frozen=True)
@@ -143,7 +148,7 @@ class FaultSet:
         has_no_arc = is_broken & is_seen & draws.sometimes(_NO_ARC_SHARE)
         is_at_once = is_broken & ~has_no_arc & draws.sometimes(_AT_ONCE_SHARE)
         is_small = np.abs(own_a) < np.abs(arc_a) * draws.between(*_PASSES_FOR_WHOLE)
-        is_net = is_at_once & ~(is_small & which_draw_power(arc_a + own_a, _LEAST_STEP_A))
+        is_net = is_at_once & ~(is_small & _draws_power(arc_a + own_a))
         is_net |= ~is_broken & draws.sometimes(_MISTAKEN_SHARE)
         step_a *= (is_seen & ~is_at_once)[:, None]
         # A loss is reported before it is known whether an arc has already made up some of it.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats
+from hifloc.train.simulate.households import Appliances
 from hifloc.train.simulate.switchboard import (
     ANGLE,
     DURATION_S,
@@ -226,8 +227,13 @@ NUISANCES: dict[str, Callable[[Switchboard], None]] = {
 }
 
 
-def disturbed_frames(board: Switchboard, name: str) -> tuple[Floats, float]:
-    """The head's frames through one of the NUISANCES, and their rate."""
+def disturbed_frames(
+    board: Switchboard, name: str, owned: Appliances | None
+) -> tuple[Floats, float]:
+    """The head's frames through one of the NUISANCES, and their rate. With no households to own
+    appliances, the rest of the feeder holds still."""
     NUISANCES[name](board)
+    if owned:
+        board.live_load(owned).add_to(board.waveform, board.rng)
     rate_hz = float(board.rng.choice(RATES_HZ))
     return board.waveform.render(rate_hz, DURATION_S, board.rng), rate_hz

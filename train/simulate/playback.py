@@ -6,21 +6,25 @@ import numpy as np
 from scipy import fft
 
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
-from hifloc.edge.signal.observation import turning
+from hifloc.edge.signal.observation import synthesis, turning
 from hifloc.train.network.conditions import Conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.inverters import COUPLED_ORDERS
 from hifloc.train.network.response import Response
 from hifloc.train.simulate.currents import arcs
+from hifloc.train.simulate.currents.ground import ground_fault
 from hifloc.train.simulate.currents.half_cycles import Grid
 from hifloc.train.simulate.currents.measured import POINTS, Measured, running_rms
 from hifloc.train.simulate.currents.playing import Answer, Paths, drawn_spectrum
+from hifloc.train.simulate.draws import Chance
 from hifloc.train.simulate.harmonic_balance import inverters_change, spectrum_at_every_order
+from hifloc.train.simulate.scenario import ERRATIC, GROUND, STEADY
 from hifloc.train.simulate.waveform import ANTI_ALIAS, Waveform
 
 HIGHEST_ORDER = POINTS // 2
 _RINGING_CYCLES = 6  # of silence after it, so that its end does not wrap round to its start
 _BURNING_SHARE = 0.5  # of its running size
+_SIZED_CYCLES = 300  # a ground fault has the size that it runs at in its first seconds
 _OVERSAMPLING = 4  # so that straight lines between points do not dull the harmonics
 
 
@@ -32,13 +36,37 @@ class Playable:
     answer: Answer | None  # if it is an arc
 
     @staticmethod
-    def draw(measured: Measured | None, cycles: int, rng: np.random.Generator) -> "Playable":
-        """A load from its start, an arc from any cycle that it burns in, or else an erratic one."""
-        if measured is None:
-            return Playable.erratic(cycles, rng)
-        is_on = np.flatnonzero(measured.cycles.std(axis=1) > _BURNING_SHARE)
-        current = measured.played(cycles, rng.choice(is_on) if measured.is_arc else 0)
-        return Playable(current, measured.answer(current))
+    def draw(source: Measured | str, cycles: int, rng: np.random.Generator) -> "Playable":
+        """A law's; or a load or a ground fault from its start, or an arc from any of its cycles."""
+        if isinstance(source, str):
+            laws = {ERRATIC: Playable.erratic, GROUND: Playable.ground, STEADY: Playable.steady}
+            return laws[source](cycles, rng)
+        is_on = np.flatnonzero(source.cycles.std(axis=1) > _BURNING_SHARE)
+        first = rng.choice(is_on) if source.is_arc and not source.true_a else 0
+        current = source.played(cycles, first)
+        return Playable(current, source.answer(current))
+
+    def building_up(self, cycles: float) -> "Playable":
+        """In a straight line from nothing."""
+        level = np.minimum((np.arange(len(self.current)) + 1) / max(cycles * POINTS, 1), 1)
+        level = level.astype(np.float32)
+        return Playable(self.current * level, self.answer and self.answer.scaled(level))
+
+    @staticmethod
+    def ground(cycles: int, rng: np.random.Generator) -> "Playable":
+        phasors = ground_fault(Chance(rng), max(cycles, _SIZED_CYCLES) + 2)
+        along = np.arange(POINTS) / POINTS
+        waves = synthesis(2 * np.pi * along, phasors.shape[1])
+        drawn = (phasors[:-1] @ waves + np.diff(phasors, axis=0) @ (waves * along)).real
+        sized = Measured(GROUND, (drawn / running_rms(drawn)).astype(np.float32), 0, True, 1.0)
+        return Playable.draw(sized, cycles, rng)
+
+    @staticmethod
+    def steady(cycles: int, rng: np.random.Generator) -> "Playable":
+        """The paper's two diodes."""
+        drawn = arcs.steady_arcs(Grid(rng, 1, cycles, POINTS), odd_share=0)
+        size = running_rms(drawn.current.reshape(-1, POINTS))
+        return Playable(drawn.current[0] / size, drawn.answer.scaled(1 / size))
 
     @staticmethod
     def erratic(cycles: int, rng: np.random.Generator) -> "Playable":

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from hifloc.edge.base.errors import HiflocError
 from hifloc.train.simulate.arc_population import LAWS
 from hifloc.train.simulate.currents.measured import Measured
+from hifloc.train.simulate.households import Appliances
 
 MOST_FRAMES = 20_000_000
-ERRATIC = "erratic"
+ERRATIC, GROUND, STEADY = "erratic", "ground", "steady"  # laws that are played, and not solved
 PLAYED_A = (5.0, 80.0)  # drawn evenly on a log scale
 ENDS = ("source", "load", "neither", "either")  # of a broken conductor: the one that arcs
 LONGEST_FALL_S = 1.5
@@ -21,6 +22,7 @@ class Scenario:
     law: str = "two-diode"
     measured: Measured | None = None  # played in place of a law
     current_a: float | None = None  # RMS, of what is erratic or measured
+    households: Appliances | None = None  # with none, the rest of the feeder holds still
     is_field: bool = False  # the feeder is not quite its model, and the arc's timing may be off
     line_length: float = 1.0  # times the model's
     broken: str | None = None
@@ -40,13 +42,13 @@ class Scenario:
     sensor_error: float = 1.0  # and its errors of gain and delay
 
     def __post_init__(self) -> None:
-        if self.law not in (*LAWS, ERRATIC):
+        if self.law not in (laws := (*LAWS, ERRATIC, GROUND)):
             raise HiflocError(
-                f"there is no arc law called {self.law!r}; use one of {', '.join(LAWS)}, {ERRATIC}"
+                f"there is no arc law called {self.law!r}; use one of {', '.join(laws)}"
             )
         if self.is_played and (self.strike_v or self.arc_ohm or self.jitter or self.build_up_s):
             raise HiflocError(
-                "an erratic or measured current has its own strike, resistance, jitter and "
+                "an erratic, ground or measured current has its own strike, resistance, jitter and "
                 "build-up; leave them out, and size it with --current"
             )
         if self.current_a is not None and not self.is_played:
@@ -73,7 +75,7 @@ class Scenario:
 
     @property
     def is_played(self) -> bool:
-        return self.law == ERRATIC or self.measured is not None
+        return self.law in (ERRATIC, GROUND) or self.measured is not None
 
     @property
     def duration_s(self) -> float:

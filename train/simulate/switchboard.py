@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Integers, Phasors
+from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.train.network.conditions import Conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.response import Response
@@ -14,7 +14,9 @@ from hifloc.train.simulate.harmonic_balance import (
     head_change,
     spectrum_at_every_order,
 )
+from hifloc.train.simulate.households import Appliances
 from hifloc.train.simulate.instruments import Instruments
+from hifloc.train.simulate.live_load import LiveLoad, homes_on, three_phase_sites
 from hifloc.train.simulate.waveform import Waveform, decay, window
 
 ONSET_S, DURATION_S = 0.4, 2.0
@@ -43,16 +45,6 @@ def _pulses(at_rad: float, half_rad: float, skew: float = 0.0) -> Floats:
     return pulses
 
 
-def _three_sites(feeder: Feeder, count: int, rng: np.random.Generator) -> Integers:
-    """[place, phase]. A feeder with no three-phase bus beyond its head gives any three."""
-    place_of = np.array([site.place for site in feeder.sites])
-    whole = np.flatnonzero(np.bincount(place_of) == 3)
-    if not len(whole):
-        return feeder.draw_sites(3 * count, rng).reshape(count, 3)
-    sites = np.array([np.flatnonzero(place_of == place) for place in rng.choice(whole, count)])
-    return np.take_along_axis(sites, feeder.site_phases[sites].argsort(axis=1), 1)
-
-
 class Switchboard:
     """One feeder in one condition, with a place on it for things to happen."""
 
@@ -62,23 +54,30 @@ class Switchboard:
     ) -> list["Switchboard"]:
         """So many places in each condition: solving a large feeder is slow."""
         count = len(conditions.load)
-        sites = _three_sites(feeder, count * places, rng)
+        sites = three_phase_sites(feeder, count * places, rng)
         response = feeder.respond(conditions, sites.reshape(count, -1))
+        homes = homes_on(feeder, conditions, rng)
         return [
             Switchboard(
                 feeder,
                 conditions.take(k // places),
                 response.take(k // places, slice(3 * (k % places), 3 * (k % places + 1))),
+                homes[k // places],
                 own_rng,
             )
             for k, own_rng in enumerate(rng.spawn(count * places))
         ]
 
     def __init__(
-        self, feeder: Feeder, conditions: Conditions, response: Response, rng: np.random.Generator
+        self,
+        feeder: Feeder,
+        conditions: Conditions,
+        response: Response,
+        homes: Phasors,
+        rng: np.random.Generator,
     ) -> None:
         self.rng, self.conditions = rng, conditions
-        self._feeder, self._response = feeder, response
+        self._feeder, self._response, self._homes = feeder, response, homes
         self.phase = int(rng.integers(3))
         self._steady = spectrum_at_every_order(self._response.healthy[0])
         self.waveform = Waveform(
@@ -89,11 +88,14 @@ class Switchboard:
             noise=self.between(0.1, 1.5),
         )
         # The electronics that are always on.
-        self.background = [
+        self._electronics = [
             self.drawn(self.rectifier(), rng.uniform(0, 25) * self.conditions.load[0], [phase])
             for phase in range(3)
         ] + [self.drawn(self.drive(), rng.uniform(0, 40) * self.conditions.load[0])]
-        self.waveform.healthy += sum(self.background) * (rng.random() < 0.8)
+        self.waveform.healthy += sum(self._electronics) * (rng.random() < 0.8)
+
+    def live_load(self, owned: Appliances, drift: float = 1.0) -> LiveLoad:
+        return LiveLoad(owned, self._homes, self._electronics, drift)
 
     def between(self, low: float, high: float) -> float:
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))

@@ -6,7 +6,7 @@ from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.settings_file import REQUIRED, Section
 from hifloc.edge.service.site import RAW_FORMATS, Channel, IioSource, RawSource, SampledValuesSource
 from hifloc.edge.signal import sampled_values as sv
-from hifloc.edge.signal.kernel import MAX_DELAY_S
+from hifloc.edge.signal.cycles import MAX_DELAY_S
 
 AnySource = RawSource | IioSource | SampledValuesSource
 _USUAL_INPUTS = dict(zip(CHANNELS, sv.VOLTAGE_INPUTS + sv.CURRENT_INPUTS, strict=True))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from hifloc import EmptySegmentError, FitError, HiflocError, SingularFitError, fit_piecewise
 from hifloc.edge.signal import kernel
+from hifloc.edge.signal.cycles import ROTATION_ACB, UNLOCKED, CycleStream
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -80,7 +81,7 @@ def test_the_vector_and_plain_solves_are_both_a_matrix_product(seed, nodes, more
 
 
 def stream_of(frames, rate_hz, cuts=()):
-    stream = kernel.CycleStream(rate_hz, 64)
+    stream = CycleStream(rate_hz, 64)
     for block in np.split(frames.astype(np.float32), sorted(cuts)):
         stream.fill(block)
     return stream
@@ -101,9 +102,7 @@ def test_cycles_lock_to_the_measured_frequency(seed, frequency_hz, rate_hz, rota
     stream = stream_of((np.exp(1j * np.outer(angle, range(14))) @ truth.T).real, rate_hz)
     cycle = stream.cycle(stream.count - 1)
     assert 1 / cycle.period_s == pytest.approx(frequency_hz, abs=0.002)
-    assert cycle.flags & (kernel.UNLOCKED | kernel.ROTATION_ACB) == kernel.ROTATION_ACB * (
-        rotation < 0
-    )
+    assert cycle.flags & (UNLOCKED | ROTATION_ACB) == ROTATION_ACB * (rotation < 0)
     np.testing.assert_allclose(
         cycle.phasors[3:, :14], truth[3:], atol=0.25 if rate_hz < 10_000 else 0.02
     )
@@ -115,7 +114,7 @@ def test_any_samples_give_the_same_finite_cycles_however_they_are_cut(seed, cuts
     frames = rng.choice(
         [np.nan, np.inf, 1e30, 0, 1e-40, 1, -3000], (3000, 6), p=[0.01] * 3 + [0.2425] * 4
     )
-    whole, pieces = (stream_of(frames, 4000, each).phasors(0, 30) for each in ((), cuts))
+    whole, pieces = (stream_of(frames, 4000, each).take(np.arange(30))[0] for each in ((), cuts))
     assert np.isfinite(whole).all()
     np.testing.assert_array_equal(whole, pieces)
 
@@ -123,4 +122,4 @@ def test_any_samples_give_the_same_finite_cycles_however_they_are_cut(seed, cuts
 @pytest.mark.parametrize("rate_hz", [0, 1200, np.nan, 2e6])
 def test_an_unusable_rate_is_refused(rate_hz):
     with pytest.raises(HiflocError, match="sample at 3,000"):
-        kernel.CycleStream(rate_hz, 64)
+        CycleStream(rate_hz, 64)

@@ -3,21 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hifloc._native import ffi, lib
-from hifloc.edge.signal import scatter
-from hifloc.edge.signal.kernel import CycleStream
 from hifloc.edge.signal.scatter import window_power
-from support import Signal
+from support import Signal, relay_that_believes
 
 
 def products_of(signal, noise=0.0):
-    stream, frames = CycleStream(signal.rate_hz, 512), signal.frames(noise=noise)
-    stream.fill(frames)
-    sums = ffi.new("hifloc_scatter_sums *")
-    lib.hifloc_scatter_begin(sums, 0, scatter.WINDOW)
-    for number in range(10, stream.count):
-        lib.hifloc_scatter_add(sums, stream.cycle(number).record)
-    return scatter.products_of(sums)[0]
+    relay = relay_that_believes(signal.rate_hz)
+    list(relay.push(signal.arc(signal.between(0.4)).frames(noise=noise).astype(np.float32)))
+    return relay.fault(0).seen.scatter[0]
 
 
 @settings(max_examples=15)

@@ -3,17 +3,28 @@ import pytest
 from counterparts.harmonic_study import study
 from hifloc.train.evaluate.detector import played
 from hifloc.train.evaluate.detector.after_training import warnings_of
-from hifloc.train.evaluate.detector.false_alarms import run_nuisances, run_wander
+from hifloc.train.evaluate.detector.false_alarms import run_bays, run_hours, run_nuisances
+from hifloc.train.evaluate.detector.recorded import Recorded
 from hifloc.train.evaluate.locator_trial import run_scenarios, summarise
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
-from hifloc.train.simulate.currents.measured import read_folder
+from hifloc.train.simulate.households import Appliances
 from hifloc.train.simulate.scenario import Scenario
 from support import DATA
 
 HERE = Workers(1)
 RESONANT = DATA.parent / "cases/feeders/resonance/Master.dss"
+
+
+@pytest.fixture(scope="module")
+def recorded(data):
+    return Recorded.read([data / "measured", data / "field"])
+
+
+@pytest.fixture(scope="module")
+def live(recorded):
+    return Appliances.of(recorded.loads)
 
 
 def test_the_bundled_model_holds_up_on_a_sample_of_the_benchmark(bundled, feeder):
@@ -41,8 +52,8 @@ def test_arcs_of_a_harmonic_study_in_opendss_alarm(data):
     assert study(data / "opendss/J1/Master_withPV.dss", None, 20)["alarmed"] >= 0.95
 
 
-def test_a_sample_of_disturbances_gives_no_alarm(feeder):
-    result = run_nuisances(Watcher(), feeder, 102, 7, HERE)
+def test_a_sample_of_disturbances_gives_no_alarm(feeder, live):
+    result = run_nuisances(Watcher(), feeder, live, 102, 7, HERE)
     assert result["alarms"] == 0
     for name, kind in [
         ("capacitor switching", "capacitor_switching"),
@@ -52,32 +63,52 @@ def test_a_sample_of_disturbances_gives_no_alarm(feeder):
         assert next(iter(result["by_kind"][name]["reported_as"])) == kind
 
 
-def test_a_computer_that_leads_and_draws_in_bursts_is_no_broken_conductor(data, feeder):
-    loads = [each for each in read_folder(data / "measured")[1] if each.name == "desktop computer"]
+def test_a_computer_that_leads_and_draws_in_bursts_is_no_broken_conductor(recorded, feeder):
+    loads = [each for each in recorded.loads if each.name == "desktop computer"]
     trial = played.Trial(7, (2.5, 30), 2.5, False)
-    results = played.play_cases(Watcher(), feeder, trial, loads[1:], 24, 1, HERE)
+    results = played.play_cases(Watcher(), feeder, trial, loads[1:], None, 24, 1, HERE)
     assert [each["alarm"] for each in results] == [None] * 24
 
 
 @pytest.mark.parametrize("seed", [3, 13, 22, 131])  # where its bursts look most like an arc
-def test_nor_is_one_whose_bursts_a_resonance_magnifies(data, seed):
-    loads = [each for each in read_folder(data / "measured")[1] if each.name == "desktop computer"]
+def test_nor_is_one_whose_bursts_a_resonance_magnifies(recorded, seed):
+    loads = [each for each in recorded.loads if each.name == "desktop computer"]
     trial = played.Trial(2, (2, 3), 5.0, False)
-    results = played.play_cases(Watcher(), Feeder.load(RESONANT), trial, loads, 12, seed, HERE)
+    results = played.play_cases(
+        Watcher(), Feeder.load(RESONANT), trial, loads, None, 12, seed, HERE
+    )
     assert [each["alarm"] for each in results] == [None] * 12
 
 
-def test_households_of_measured_loads_give_no_alarm_and_few_events(data, feeder):
-    result = run_wander(Watcher(), feeder, read_folder(data / "measured")[1], 0.1, 7, HERE)
+def test_households_of_measured_loads_give_no_alarm_and_few_events(live, feeder):
+    result = run_hours(Watcher(), feeder, live, 0.1, 7, HERE)
     assert result["alarms"] == 0
     assert result["disturbances"] <= 2
 
 
-@pytest.mark.usefixtures("data")
-def test_arcs_alarm_through_a_resonance():
+def test_real_bays_as_they_are_give_no_alarm(recorded):
+    result = run_bays(Watcher(), recorded.bays, 7)
+    assert (result["records"], result["alarms"]) == (40, 0)
+
+
+@pytest.mark.parametrize(("background", "least"), [("still", 0.9), ("live", 0.85), ("bays", 0.75)])
+def test_measured_ground_faults_alarm(recorded, live, feeder, background, least):
+    faults = [each for each in recorded.ground_faults if each.true_a >= 5]
+    bays = [bay for bay in recorded.bays if bay.stays_live]
+    about = {"still": None, "live": live, "bays": bays}[background]
+    results = played.play_cases(Watcher(), feeder, played.GROUND_FAULTS, faults, about, 56, 7, HERE)
+    assert played.summarise_played(results, played.GROUND_FAULTS)["alarmed"] >= least
+
+
+def test_an_arc_that_grows_slowly_among_households_alarms(live, feeder):
+    results = played.play_cases(Watcher(), feeder, played.GROWING, None, live, 12, 7, HERE)
+    assert played.summarise_played(results, played.GROWING)["alarms"] >= 7  # see docs/detection.md
+
+
+def test_arcs_alarm_through_a_resonance(live):
     resonant = Feeder.load(RESONANT)
-    steady = run_scenarios(Watcher(), resonant, Scenario(), 40, 7, HERE)
-    erratic = played.play_cases(Watcher(), resonant, played.ARCS, None, 40, 7, HERE)
+    steady = run_scenarios(Watcher(), resonant, Scenario(households=live), 40, 7, HERE)
+    erratic = played.play_cases(Watcher(), resonant, played.ARCS, None, live, 40, 7, HERE)
     assert sum(each.is_in_time for each in steady) >= 37
     assert played.summarise_played(erratic, played.ARCS)["alarms"] >= 38
 

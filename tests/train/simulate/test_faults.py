@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.train.network import conditions
 from hifloc.train.simulate import arc_population
 from hifloc.train.simulate.fault_cases import draw_cases
@@ -39,13 +39,11 @@ def test_the_loop_sees_what_training_is_shown(feeder, law):
         Scenario(law=law, strike_v=1100, noise=0, sensor_error=0),
     )
     (case,) = draw_cases(feeder, np.array([100]), scenario, rng)
-    monitor = KeepingMonitor(scenario.rate_hz)
+    monitor = FeederLoop(scenario.rate_hz)
     (alarm,) = monitor.process(case.render(scenario, rng))
     assert alarm["fault_current_a"] == pytest.approx(case.current_a, rel=0.08)
     truth = align((case.waveform.healthy + case.source[0])[:, :14])
-    np.testing.assert_allclose(
-        monitor.kept[0].summary()[1].faulted[0, 3:, :14], truth[3:], atol=0.02
-    )
+    np.testing.assert_allclose(monitor.kept[1].seen.faulted[0, 3:, :14], truth[3:], atol=0.02)
 
 
 def test_an_arc_on_an_adjacent_feeder_is_not_blamed_on_this_one(feeder):

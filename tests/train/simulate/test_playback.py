@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from hifloc import HiflocError, read_recording
-from hifloc.train.evaluate.detector.played import part_of
+from hifloc.train.evaluate.detector.recorded import Recorded
 from hifloc.train.network.conditions import as_solved
 from hifloc.train.simulate import arc_population
-from hifloc.train.simulate.currents.measured import POINTS, read_folder, read_one
+from hifloc.train.simulate.currents.measured import POINTS, read_one
 from hifloc.train.simulate.currents.playing import Answer
 from hifloc.train.simulate.harmonic_balance import solve_faults
 from hifloc.train.simulate.instruments import Instruments
@@ -87,8 +87,9 @@ def test_a_trace_is_read_at_any_frequency_and_either_way_round(tmp_path):
 
 
 def test_tuning_and_test_share_no_appliance(data):
-    _, loads = read_folder(data / "measured")
-    tuning, test = (part_of(loads, part) for part in ("tuning", "test"))
+    recorded = Recorded.read([data / "measured"])
+    loads = recorded.loads
+    tuning, test = (recorded.part(part).loads for part in ("tuning", "test"))
     assert len(tuning) + len(test) == len(loads)
     assert min(len(tuning), len(test)) > len(loads) / 4
     assert not {each.name for each in tuning} & {each.name for each in test}

@@ -1,7 +1,7 @@
 import numpy as np
 from distributed import LocalCluster
 
-from hifloc.edge.keeping_monitor import KeepingMonitor
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.signal.observation import SCATTER_ORDERS
 from hifloc.train.network.conditions import as_modelled
 from hifloc.train.network.feeder import Feeder
@@ -41,9 +41,9 @@ def test_the_scatter_that_training_is_shown_is_the_one_that_the_loop_measures(fe
     condition = as_modelled(feeder.circuit, np.array([0.6]), np.zeros(1), rng)
     monkeypatch.setattr(fault_cases, "benchmark_conditions", lambda *_: condition)
     scenario = Scenario(law="erratic", current_a=30, fault_s=6, noise=0, sensor_error=0)
-    monitor = KeepingMonitor(scenario.rate_hz)
+    monitor = FeederLoop(scenario.rate_hz)
     monitor.process(fault_cases.draw_cases(feeder, site, scenario, rng)[0].render(scenario, rng))
-    measured = monitor.kept[0].summary()[1].scatter[0, 3:, 2:12]
+    measured = monitor.kept[1].seen.scatter[0, 3:, 2:12]
 
     halves = np.maximum(np.arange(2 * SCATTER_ORDERS) / 2, 0.5)
     transfer = feeder.sweeper(condition, halves)(site[None], None)[1][0]

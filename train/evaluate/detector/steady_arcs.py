@@ -9,6 +9,7 @@ from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.arc_population import REFERENCE_PEAK_V
+from hifloc.train.simulate.households import Appliances
 from hifloc.train.simulate.scenario import Scenario
 
 _SWEPT_OHM = (100, 200, 300, 400, 500, 600, 900)  # at 4.16 kV: down to below the pickup
@@ -16,13 +17,13 @@ _SWEPT_FAULT_S = 1.5
 
 
 def run_detection(
-    watcher: Watcher, feeder: Feeder, cases: int, seed: int, workers: Workers
+    watcher: Watcher, feeder: Feeder, live: Appliances, cases: int, seed: int, workers: Workers
 ) -> dict[str, Any]:
-    outcomes = run_scenarios(watcher, feeder, Scenario(), cases, seed, workers)
+    outcomes = run_scenarios(watcher, feeder, Scenario(households=live), cases, seed, workers)
     delays_s = [each.alarm["time_s"] - Scenario.healthy_s for each in outcomes if each.alarm]
     sweep, level = [], round(feeder.circuit.peak_v(feeder.topology.head) / REFERENCE_PEAK_V, 1)
     for step, ohm in enumerate(_SWEPT_OHM):
-        scenario = Scenario(arc_ohm=ohm * level, fault_s=_SWEPT_FAULT_S)
+        scenario = Scenario(arc_ohm=ohm * level, fault_s=_SWEPT_FAULT_S, households=live)
         swept = run_scenarios(
             watcher,
             feeder,

@@ -21,18 +21,18 @@ from hifloc.train.fit.projections import Standardiser
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 
-ROUNDS = 800
-_ROUNDS_PER_JOB = 25
-_CONDITIONS_PER_ROUND, _ROUNDS_PER_DISTURBED_JOB = 12, 5
-_DISTURBED_COPIES = 3  # each takes far longer to make than a drawn one
+ROUNDS = 480
+_ROUNDS_PER_JOB = 6
+_CONDITIONS_PER_ROUND, _ROUNDS_PER_DISTURBED_JOB = 5, 12
 _DISTURBED = 3000  # a stream of random numbers
-_WIDTHS, _PASSES = (192, 128, 96), 6
+_WIDTHS, _PASSES = (256, 160, 96), 9
 
 
 def fit_network(features: Floats, labels: Integers, seed: int) -> Any:
     scaling = Standardiser().fit(features)
     network = MappedSVC(_WIDTHS, _PASSES, seed, is_svm=False)
-    return make_pipeline(scaling, network.fit(scaling.transform(features), labels))
+    network.fit(scaling.transform(features), labels)
+    return make_pipeline(scaling, network)
 
 
 def _disturbances(rounds: int, seed: int) -> list[tuple[Feeder, Draw, int, tuple[int, ...]]]:
@@ -49,6 +49,6 @@ def fit_general_detector(rounds: int, seed: int, workers: Workers) -> tuple[Any,
     jobs = [(paths, min(size, rounds - k), (seed, k + 1)) for k in range(0, rounds, size)]
     drawn = list(workers.map("simulating arcs and loads", simulate_examples, jobs))
     disturbed = list(workers.map("disturbing", disturbed_examples, _disturbances(rounds, seed)))
-    features, labels = map(np.concatenate, zip(*drawn, *disturbed * _DISTURBED_COPIES, strict=True))
+    features, labels = map(np.concatenate, zip(*drawn, *disturbed, strict=True))
     del drawn
     return fit_network(features, labels, seed), features[:2000]

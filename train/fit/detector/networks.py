@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Phasors
-from hifloc.edge.detect.phase_change import ORDERS
+from hifloc.edge.signal.kernel import MODE_ORDERS
 from hifloc.train.network.conditions import Conditions, holding_power, varied_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.response import Response
@@ -15,7 +15,7 @@ from hifloc.train.simulate.harmonic_balance import inverters_change
 from hifloc.train.simulate.training_set import conditions_per_batch
 
 GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
-_HIGHEST_ORDER = ORDERS + 2
+_HIGHEST_ORDER = MODE_ORDERS + 2
 _REGULATING_SHARE = 0.6  # of feeders, whose loads are more than impedances at the fundamental
 _RURAL_SHARE, _DAMPED_SHARE = 0.3, 0.35
 _TURNED_RAD = 0.4  # a quarter of the networks turn the third harmonic by more
@@ -57,7 +57,7 @@ def _fundamental(response: Response, has_pv: bool) -> Phasors:
     transfer = response.transfer[..., 0]
     if has_pv:
         in_phase = response.open_v[..., :1] / np.abs(response.open_v[..., :1])
-        current = in_phase * (np.arange(ORDERS) == 1)
+        current = in_phase * (np.arange(MODE_ORDERS) == 1)
         transfer = transfer + inverters_change(response, current)[..., 0] / in_phase
     return transfer.reshape(-1, 6, 1)
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hifloc._native import lib
 from hifloc.edge.base.arrays import Floats, Integers
-from hifloc.edge.detect.classifier import CLASSES
 from hifloc.train.simulate.currents import appliances, arcs
 from hifloc.train.simulate.currents.half_cycles import Grid, fundamental_of
 from hifloc.train.simulate.currents.playing import Answer
 
 UNLABELLED = -1
+_CLASSES = {"load": lib.HIFLOC_LOAD, "rectifier": lib.HIFLOC_RECTIFIER, "dimmer": lib.HIFLOC_DIMMER}
 # Each family's part of a batch, and its class. Those most like an arc are the commonest.
 _LOADS: dict[appliances.Family, tuple[float, str]] = {
     appliances.nearly_linear: (0.13, "load"),
@@ -26,23 +27,29 @@ _LOADS: dict[appliances.Family, tuple[float, str]] = {
     appliances.dimmer: (0.11, "dimmer"),
     appliances.burst_fired: (0.05, "load"),
     appliances.inrush: (0.02, "load"),
-}
-# The end of a flat-topped current is a peaked change, and so the most like an arc.
-_GOING_OFF: dict[appliances.Family, tuple[float, str]] = {
-    appliances.blocks: (0.1, "load"),
-    appliances.flat_topped: (0.2, "load"),
+    appliances.flat_topped: (0.08, "load"),  # its going off is a peaked change, as an arc is
 }
 # The few loads that decide the false alarms would be too rare among the rest to be learned.
 _LOOKALIKES: dict[appliances.Family, tuple[float, str]] = {
     appliances.bright_dimmer: (0.75, "dimmer"),
     appliances.universal_motor: (0.12, "load"),
     appliances.mixed: (0.08, "rectifier"),
-    appliances.microwave: (0.04, "load"),
+    appliances.microwave: (0.08, "load"),
     appliances.nearly_linear: (0.06, "load"),
+}
+# And those that are nearest to a conductor on the ground, when the feeder's own load moves them.
+_PEAKED: dict[appliances.Family, tuple[float, str]] = {
+    appliances.universal_motor: (0.4, "load"),
+    appliances.mixed: (0.15, "rectifier"),
+    appliances.nearly_linear: (0.2, "load"),
+    appliances.car_charger: (0.15, "load"),
+    appliances.microwave: (0.1, "load"),
 }
 _TURNED_UP_SHARE, _LOOKALIKES_TURNED_UP_SHARE = 0.05, 0.45
 _LOOKALIKES_IN_USE_SHARE = 0.3  # the rest repeat exactly, as a steady arc does
-_STIFF_SHARE = 0.3  # of arcs, that ignore their own voltage, as in a harmonic study
+# Were most steady arcs lopsided, the classifier would take even harmonics for part of an arc.
+_EVEN_SHARE = 0.7
+_STIFF_SHARE = 0.4  # of arcs, that ignore their own voltage, as in a harmonic study
 
 
 @dataclass(frozen=True)
@@ -54,14 +61,14 @@ class Sources:
 
 
 def draw_arcs(grid: Grid, erratic: bool) -> Sources:
-    drawn = (arcs.erratic_arcs if erratic else arcs.steady_arcs)(grid)
+    drawn = arcs.erratic_arcs(grid) if erratic else arcs.steady_arcs(grid, even_share=_EVEN_SHARE)
     size = fundamental_of(drawn.current, grid.points)
     is_erratic = arcs.is_erratic(drawn.current, grid.points)
     # One that has neither a dead band nor scatter is a dimmer, to any eye.
     labels = np.where(
         is_erratic,
-        np.where(drawn.has_dead_band, 1, 2),
-        np.where(drawn.has_dead_band, 0, UNLABELLED),
+        np.where(drawn.has_dead_band, lib.HIFLOC_ERRATIC_ARC, lib.HIFLOC_SMOOTH_ARC),
+        np.where(drawn.has_dead_band, lib.HIFLOC_STEADY_ARC, UNLABELLED),
     )
     envelope = arcs.comings_and_goings(grid) / size
     before = np.zeros((grid.count, grid.points), np.float32)
@@ -76,8 +83,8 @@ def draw_arcs(grid: Grid, erratic: bool) -> Sources:
     return Sources(current, drawn.answer.scaled(envelope * answers), before, labels)
 
 
-def draw_loads(grid: Grid, may_go_off: bool = False) -> Sources:
-    current, labels = _of_families(grid, _LOADS | _GOING_OFF if may_go_off else _LOADS, 1.0)
+def draw_loads(grid: Grid) -> Sources:
+    current, labels = _of_families(grid, _LOADS, 1.0)
 
     # Some come on together, and some in place of another.
     other = current[grid.rng.permutation(len(current))] * grid.rng.uniform(
@@ -98,6 +105,11 @@ def draw_lookalikes(grid: Grid) -> Sources:
     return _with_turned_up_dimmers(current, 0 * current[:, : grid.points], labels, dimmers, True)
 
 
+def draw_peaked(grid: Grid) -> Sources:
+    current, labels = _of_families(grid, _PEAKED, _LOOKALIKES_IN_USE_SHARE)
+    return Sources(current, None, 0 * current[:, : grid.points], np.array(labels))
+
+
 def _of_families(
     grid: Grid, families: dict[appliances.Family, tuple[float, str]], in_use_share: float
 ) -> tuple[Floats, list[int]]:
@@ -107,7 +119,7 @@ def _of_families(
         drawn = family(own)
         used = np.where(own.sometimes(in_use_share), appliances.in_use(own, drawn), drawn)
         currents.append(own.flat(used))
-        labels += [CLASSES.index(name)] * own.count
+        labels += [_CLASSES[name]] * own.count
     current = np.vstack(currents)
     return current / fundamental_of(current, grid.points), labels
 
@@ -119,5 +131,5 @@ def _with_turned_up_dimmers(
     current = np.vstack([current, now - then])
     before = np.vstack([before, then[:, : dimmers.points]]).astype(np.float32)
     size = fundamental_of(current, dimmers.points)
-    labels = labels + [CLASSES.index("dimmer")] * dimmers.count
+    labels = labels + [lib.HIFLOC_DIMMER] * dimmers.count
     return Sources(current / size, None, before / size, np.array(labels))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Mask
-from hifloc.edge.detect.arc_features import scatter_a
 from hifloc.train.simulate.currents.half_cycles import Grid, cycle_phasors, fundamental_of
 from hifloc.train.simulate.currents.playing import Answer
 
@@ -55,12 +54,12 @@ def _lopsided(grid: Grid, most: Floats | float) -> Floats:
     return 1 + (most * grid.uniform(-1, 1)).astype(np.float32) * grid.side
 
 
-def steady_arcs(grid: Grid) -> ArcCurrents:
-    """Half are the paper's exactly. A third of them waver by a few percent."""
-    is_odd, jitter = grid.sometimes(0.45), grid.between(0.005, 0.1) * grid.sometimes(0.3)
+def steady_arcs(grid: Grid, odd_share: float = 0.45, even_share: float = 0.35) -> ArcCurrents:
+    """All but `odd_share` are the paper's. A third of them waver by a few percent, and
+    `even_share` have half cycles that are alike."""
+    is_odd, jitter = grid.sometimes(odd_share), grid.between(0.005, 0.1) * grid.sometimes(0.3)
     drop_pu = np.where(grid.sometimes(0.8), grid.uniform(0.13, 0.52), grid.uniform(0.11, 0.6))
-    # Were they all lopsided, the classifier would take even harmonics for part of an arc.
-    unequal = 0.09 * ~grid.sometimes(0.35)
+    unequal = 0.09 * ~grid.sometimes(even_share)
     drop_pu = drop_pu * _lopsided(grid, unequal) * np.exp(jitter * grid.wavering() / 2)
     gain = _lopsided(grid, unequal) * np.exp(jitter * grid.wavering())
     delay_rad = grid.uniform(0, 0.35) * (is_odd & grid.sometimes(0.55))
@@ -117,7 +116,8 @@ def comings_and_goings(grid: Grid) -> Floats:
 
 
 def is_erratic(current: Floats, points: int) -> Mask:
-    return (
-        scatter_a(cycle_phasors(current / fundamental_of(current, points), points))
-        > _ERRATIC_SCATTER
-    )
+    """By the median step of its harmonics from one cycle to the next."""
+    harmonics = cycle_phasors(current / fundamental_of(current, points), points)[..., 2:]
+    steps = np.linalg.norm(np.diff(harmonics, axis=1), axis=2)
+    scatters: Mask = np.median(steps, axis=1) > _ERRATIC_SCATTER
+    return scatters

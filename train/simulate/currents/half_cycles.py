@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.signal import lfilter
 
 from hifloc.edge.base.arrays import Floats, Mask, Phasors
-from hifloc.edge.detect.phase_change import ORDERS
+from hifloc.edge.signal.kernel import MODE_ORDERS
 
 _MEMORY = 0.9  # of what wavers slowly, from one half cycle to the next
 
@@ -73,7 +73,7 @@ class Grid:
 def cycle_phasors(waves: Floats, points: int) -> Phasors:
     """[..., cycle, order], of waves [..., sample], with angles from each cycle's start."""
     spectra = fft.rfft(waves.reshape(*waves.shape[:-1], -1, points))
-    phasors: Phasors = spectra[..., :ORDERS] * np.float32(2 / points)
+    phasors: Phasors = spectra[..., :MODE_ORDERS] * np.float32(2 / points)
     return phasors
 
 

@@ -1,7 +1,8 @@
 """Reads measured currents, and puts them on the simulator's grid."""
 
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,12 @@ from hifloc.train.simulate.currents.playing import Answer
 
 POINTS = 128  # in a cycle
 _MAX_BYTES = 100_000_000
+_FEWEST_POINTS = 16  # in a cycle
 _LINE_HZ = np.arange(45, 65, 0.02)
 _BURNING_SHARE = 0.1  # of its size: less is the dead band, or a gap between bursts
 _HOUSE_V = (90, 260)  # a record with another voltage is not in volts and amperes
-_SEE_THE_FORM = "see docs/detection.md for its form"
+SEE_THE_FORM = "see docs/detection.md for its form"
+_GROUND_FAULT, _GROUND_A_PER_COUNT = "fault_", 0.01
 _UNSCALED_W = 1000.0  # taken for such a record: a microwave's or a kettle's worth
 
 
@@ -28,10 +31,12 @@ class Measured:
     cycles: Floats  # [cycle, POINTS], each from the crest of the voltage, per unit of `size`
     power_va: float  # of a load at its true size
     is_arc: bool
+    true_a: float | None = None  # RMS, of a ground fault: it is played at this size, and only once
 
     def played(self, cycles: int, first: int = 0) -> Floats:
-        """From a rising zero of the voltage; repeated if it is too short."""
-        waves = np.resize(np.roll(self.cycles, -first, axis=0), (cycles + 1, POINTS))
+        """From a rising zero of the voltage; repeated if it is too short, or else at an end."""
+        held = np.pad(self.cycles, ((0, cycles if self.true_a else 0), (0, 0)))
+        waves = np.resize(np.roll(held, -first, axis=0), (cycles + 1, POINTS))
         return waves.ravel()[3 * POINTS // 4 :][: cycles * POINTS]
 
     def answer(self, current: Floats) -> Answer | None:
@@ -91,42 +96,53 @@ def read_trace(path: Path, is_arc: bool) -> Measured:
     return _measured(path, path.stem, cycles, float(voltage.std()), is_arc)
 
 
+def arrays_in(path: Path, is_wanted: Callable[[str], bool]) -> dict[str, Floats]:
+    """Of an .npz."""
+    try:
+        with np.load(path) as stored:
+            held = [each for each in stored.zip.infolist() if is_wanted(each.filename[:-4])]
+            if sum(each.file_size for each in held) > _MAX_BYTES:
+                raise RecordingError(f"{path}: holds over {_MAX_BYTES // 10**6} MB; divide it")
+            return {name: stored[name] for name in sorted(stored) if is_wanted(name)}
+    except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
+        raise RecordingError(f"{path}: is not an .npz of plain arrays; {SEE_THE_FORM}") from None
+
+
 def read_loads(path: Path) -> list[Measured]:
     """An .npz of `name` [record], `voltage` [record, point] and `current` [record, cycle, point],
     each cycle from the voltage's crest. One without those holds no loads."""
+    stored = arrays_in(path, lambda name: name in ("name", "voltage", "current"))
+    if len(stored) < 3:
+        return []
     try:
-        with np.load(path) as stored:
-            if not {"name", "voltage", "current"} <= set(stored):
-                return []
-            names, voltages, currents = stored["name"], stored["voltage"], stored["current"]
-        currents = resample(currents.astype(float), POINTS, axis=2)
-        records = list(
-            zip(names.tolist(), voltages.astype(float).std(axis=1), currents, strict=True)
-        )
-    except (OSError, ValueError, IndexError, EOFError, zipfile.BadZipFile):
+        currents = resample(stored["current"].astype(float), POINTS, axis=2)
+        volts = stored["voltage"].astype(float).std(axis=1)
+        records = list(zip(stored["name"].tolist(), volts, currents, strict=True))
+    except (ValueError, IndexError, TypeError):
         raise RecordingError(
-            f"{path}: is not an .npz of name, voltage and current, record by record; "
-            f"{_SEE_THE_FORM}"
+            f"{path}: is not an .npz of name, voltage and current, record by record; {SEE_THE_FORM}"
         ) from None
     return [_measured(path, str(name), cycles, volts, False) for name, volts, cycles in records]
 
 
-def read_folder(folder: Path) -> tuple[list[Measured], list[Measured]]:
-    """The arcs in its .csv files, and the loads in its .npz files."""
-    arcs = [read_trace(path, is_arc=True) for path in sorted(folder.glob("*.csv"))]
-    loads = [load for path in sorted(folder.glob("*.npz")) for load in read_loads(path)]
-    if not (arcs or loads):
-        raise RecordingError(f"{folder}: holds no .csv of an arc or .npz of loads; check the path")
-    return arcs, loads
+def read_ground_faults(path: Path) -> list[Measured]:
+    """An .npz of `fault_NAME` [cycle, point], at 10 mA a count, each cycle from the crest."""
+    faults = []
+    for name, counts in arrays_in(path, lambda name: name.startswith(_GROUND_FAULT)).items():
+        if counts.ndim != 2 or counts.dtype.kind not in "iuf" or counts.shape[1] < _FEWEST_POINTS:
+            raise RecordingError(f"{path}: {name} is not numbers, cycle by cycle; {SEE_THE_FORM}")
+        cycles = resample(counts * _GROUND_A_PER_COUNT, POINTS, axis=1)
+        faults.append(replace(_measured(path, name, cycles, 0, True), true_a=running_rms(cycles)))
+    return faults
 
 
 def read_one(path: Path, name: str | None) -> Measured:
-    """The arc in a CSV, or the first load of that name in an .npz."""
+    """The arc in a CSV, or the first load or ground fault of that name in an .npz."""
     if path.suffix.lower() != ".npz":
         return read_trace(path, is_arc=True)
-    loads = read_loads(path)
-    names = list(dict.fromkeys(load.name for load in loads))
+    records = read_loads(path) + read_ground_faults(path)
+    names = list(dict.fromkeys(each.name for each in records))
     if name not in names and (name is not None or len(names) != 1):
-        choice = f"choose with --record from {', '.join(names)}" if names else _SEE_THE_FORM
-        raise RecordingError(f"{path}: holds {len(names)} kinds of load; {choice}")
-    return next(load for load in loads if name in (None, load.name))
+        choice = f"choose with --record from {', '.join(names)}" if names else SEE_THE_FORM
+        raise RecordingError(f"{path}: holds {len(names)} kinds of load or fault; {choice}")
+    return next(each for each in records if name in (None, each.name))

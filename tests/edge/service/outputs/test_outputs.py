@@ -207,8 +207,9 @@ def test_events_that_the_broker_denies_are_kept_until_it_takes_them(service, bro
 
 def test_the_heartbeat_stops_when_the_loop_hangs(service, broker, tmp_path):
     hanging = (
-        "import os, sys, time; from hifloc.cli.main import main; from hifloc import Monitor; "
-        "Monitor.process = lambda *_: time.sleep(600); sys.exit(main())"
+        "import os, sys, time; from hifloc.cli.main import main; "
+        "from hifloc.edge.feeder_loop import FeederLoop; "
+        "FeederLoop.process = lambda *_: time.sleep(600); sys.exit(main())"
     )
     broker.start()
     heard, running = (

@@ -1,0 +1,207 @@
+/* The functions of hifloc_relay.h. */
+#include "detect/relay.h"
+
+static const double MOST_DELAY_S = 0.001;
+static const double SETTLING_S = 0.1; /* from a first move to the first looks at it */
+
+size_t hifloc_relay_size(const hifloc_settings *settings)
+{
+    return sizeof(hifloc_relay) + settings->kept_cycles * sizeof(hifloc_cycle);
+}
+
+static hifloc_status start_stream(hifloc_relay *relay)
+{
+    const hifloc_settings *settings = &relay->settings;
+    const hifloc_status status =
+        hifloc_stream_init(&relay->stream, settings->rate_hz, relay->ring, settings->kept_cycles);
+    for (int c = 0; c < HIFLOC_CHANNELS; c++)
+        relay->stream.late_frames[c] = (float)(settings->delays_s[c] * settings->rate_hz);
+    return status;
+}
+
+hifloc_status hifloc_relay_init(hifloc_relay *relay, size_t size, const hifloc_settings *settings)
+{
+    if (!relay || !settings || settings->kept_cycles < HIFLOC_FEWEST_KEPT ||
+        settings->kept_cycles > size / sizeof(hifloc_cycle) || size < hifloc_relay_size(settings) ||
+        !(settings->confirm_s > 0 && settings->clear_s > 0 && settings->pickup_a >= 0))
+        return HIFLOC_BAD_ARGUMENT;
+    for (int c = 0; c < HIFLOC_CHANNELS; c++)
+        if (!(fabs(settings->delays_s[c]) <= MOST_DELAY_S))
+            return HIFLOC_BAD_ARGUMENT;
+    memset(relay, 0, sizeof *relay);
+    relay->settings = *settings;
+    relay->next_look = JUDGED;
+    for (int phase = 0; phase < 3; phase++)
+        relay->arcs[phase].since_s = -INFINITY;
+    hifloc_prepare_half_cycles(relay->fit);
+    hifloc_scatter_window(relay->window);
+    return start_stream(relay);
+}
+
+hifloc_status hifloc_relay_prime(hifloc_relay *relay, const float *frames, size_t count)
+{
+    if (!relay || relay->stream.frames)
+        return HIFLOC_BAD_ARGUMENT;
+    float resolutions[HIFLOC_CHANNELS];
+    memcpy(resolutions, relay->stream.resolution, sizeof resolutions);
+    const hifloc_status status = hifloc_stream_fill(&relay->stream, frames, count);
+    const double period_frames = relay->stream.locked ? relay->stream.period_frames : 0;
+    start_stream(relay);
+    hifloc_relay_set_resolutions(relay, resolutions);
+    hifloc_stream_prime(&relay->stream, period_frames);
+    return status;
+}
+
+void hifloc_relay_set_resolutions(hifloc_relay *relay, const float *steps)
+{
+    memcpy(relay->stream.resolution, steps, sizeof relay->stream.resolution);
+}
+
+void hifloc_relay_set_largest_load(hifloc_relay *relay, float rms_a)
+{
+    relay->largest_load_a = rms_a;
+}
+
+hifloc_status hifloc_relay_push(hifloc_relay *relay, const float *frames, size_t count,
+                                size_t *consumed)
+{
+    if (!relay || !consumed || (!frames && count))
+        return HIFLOC_BAD_ARGUMENT;
+    for (*consumed = 0; relay->next_look == JUDGED && relay->polled == relay->raised;) {
+        size_t taken;
+        if (*consumed == count)
+            return HIFLOC_OK;
+        const hifloc_status status = hifloc_stream_push(
+            &relay->stream, frames + *consumed * HIFLOC_CHANNELS, count - *consumed, &taken);
+        *consumed += taken;
+        if (status == HIFLOC_WAKE)
+            hifloc_judge_cycle(relay);
+    }
+    return HIFLOC_WAKE;
+}
+
+void hifloc_relay_skip(hifloc_relay *relay, uint64_t count)
+{
+    hifloc_stream_skip(&relay->stream, count);
+}
+
+void hifloc_relay_finish(hifloc_relay *relay)
+{
+    hifloc_judge_end(relay);
+}
+
+bool hifloc_relay_ask(const hifloc_relay *relay, float *features)
+{
+    if (relay->next_look != JUDGED)
+        hifloc_describe(&relay->history, &relay->look, (const float *)relay->fit, features);
+    return relay->next_look != JUDGED;
+}
+
+void hifloc_relay_answer(hifloc_relay *relay, const float *scores)
+{
+    float probabilities[HIFLOC_CLASSES], most = -INFINITY, sum = 0;
+    if (relay->next_look == JUDGED)
+        return;
+    for (int k = 0; k < HIFLOC_CLASSES; k++)
+        most = at_least(scores[k], most);
+    for (int k = 0; k < HIFLOC_CLASSES; k++)
+        sum += probabilities[k] = expf(scores[k] - most);
+    /* Absurd samples give no odds, and so no alarm. */
+    for (int k = 0; k < HIFLOC_CLASSES; k++)
+        probabilities[k] = isfinite(sum) ? probabilities[k] / sum : k == HIFLOC_LOAD;
+    hifloc_judge_answer(relay, probabilities);
+}
+
+bool hifloc_relay_poll(hifloc_relay *relay, hifloc_event *event)
+{
+    if (relay->polled == relay->raised)
+        return false;
+    *event = relay->events[relay->polled++ % MOST_EVENTS];
+    return true;
+}
+
+void hifloc_relay_incident(const hifloc_relay *relay, int phase, hifloc_incident *incident)
+{
+    *incident = relay->arcs[phase].incident;
+    for (int k = 1; k < 3; k++) {
+        const arc_element *other = relay->arcs + (phase + k) % 3;
+        incident->is_shared |= (other->state != IDLE || other->incident.number) &&
+                               fabs(other->incident.onset_s - incident->onset_s) <= SHARED_WITHIN_S;
+    }
+}
+
+void hifloc_relay_observe(const hifloc_relay *relay, int phase, hifloc_observation *observation)
+{
+    hifloc_evidence_observe(relay->evidence + phase, relay->arcs + phase, recent_of(relay),
+                            observation);
+}
+
+void hifloc_relay_observe_loss(const hifloc_relay *relay, hifloc_observation *observation)
+{
+    *observation = relay->loss_seen;
+}
+
+void hifloc_relay_disturbance(const hifloc_relay *relay, hifloc_event_kind kind,
+                              hifloc_disturbance *disturbance)
+{
+    *disturbance = kind == HIFLOC_OPEN_CONDUCTOR ? relay->loss : relay->told;
+}
+
+void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state)
+{
+    const double period_s = relay->admission.period_s;
+    *state = (hifloc_state){
+        .cycles = relay->stream.cycles,
+        .frequency_hz = period_s > 0 ? 1 / period_s : 0,
+        .pickup_a = relay->admission.pickup_a / ROOT_2,
+        .can_see = hifloc_health_can_see(&relay->health) && relay->history.cycles >= FEWEST_BEFORE,
+        .may_alarm_soon =
+            relay->episode.is_open && time_of(relay) < relay->episode.summary.onset_s + SETTLING_S};
+    for (const arc_element *arc = relay->arcs; arc < relay->arcs + 3; arc++) {
+        state->has_alarm |= arc->state == IN_ALARM;
+        state->may_alarm_soon |= arc->state == PICKED_UP || hifloc_arc_log_odds(arc) > 0;
+    }
+}
+
+const hifloc_cycle *hifloc_relay_cycles(const hifloc_relay *relay)
+{
+    return relay->ring;
+}
+
+void hifloc_relay_remember(const hifloc_relay *relay, int phase, hifloc_memory *memory)
+{
+    const float *baseline = relay->evidence[phase].seen.healthy.phasors;
+    for (size_t c = 0; c < HIFLOC_CHANNELS; c++)
+        memcpy(memory->baseline[c], baseline + 2 * HIFLOC_HARMONICS * c,
+               sizeof memory->baseline[c]);
+    hifloc_burning_remember(&relay->arcs[phase].burning, at(baseline, phase, 1), memory);
+}
+
+bool hifloc_relay_restore(hifloc_relay *relay, int phase, const hifloc_incident *incident,
+                          const hifloc_memory *memory)
+{
+    arc_element *arc = relay->arcs + phase;
+    if (arc->state == IN_ALARM)
+        return false;
+    *arc = (arc_element){.state = IN_ALARM,
+                         .incident = *incident,
+                         .is_unfollowed = !memory,
+                         .hold_s = relay->settings.clear_s};
+    relay->evidence[phase].waiting = 0;
+    arc->incident.has_baseline = false; /* that it could be located by */
+    if (memory)
+        hifloc_burning_restore(&arc->burning, phase, memory);
+    relay->incidents = incident->number > relay->incidents ? incident->number : relay->incidents;
+    return true;
+}
+
+void hifloc_relay_reset(hifloc_relay *relay, bool can_see)
+{
+    for (int phase = 0; phase < 3; phase++) {
+        arc_element *arc = relay->arcs + phase;
+        if (arc->state == IN_ALARM && !(can_see && (arc->burning.is_plain || arc->out_s > 0))) {
+            hifloc_arc_end(arc, time_of(relay));
+            hifloc_announce_clear(relay, phase, time_of(relay));
+        }
+    }
+}

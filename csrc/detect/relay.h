@@ -1,0 +1,59 @@
+/* The state behind hifloc_relay.h. */
+#ifndef HIFLOC_RELAY_STATE_H
+#define HIFLOC_RELAY_STATE_H
+
+#include "detect/episode.h"
+#include "detect/evidence.h"
+
+/* One cycle can raise or clear every problem, and move all three phases. */
+enum { MOST_EVENTS = 32 };
+
+struct hifloc_relay {
+    hifloc_settings settings;
+    float largest_load_a;
+    hifloc_stream stream;
+    hifloc_health health;
+    admission admission;
+    history history;
+    arc_element arcs[3];
+    evidence evidence[3];
+    uint32_t incidents;
+    load_steps steps;
+    episode episode;
+    double short_circuit_s;
+    hifloc_disturbance told, loss; /* of the last disturbance, and the last open conductor */
+    hifloc_observation loss_seen;
+
+    /* The newest cycle is being judged while `next_look` is under 3 * HIFLOC_LOOKS. */
+    int next_look;
+    look look;
+    hifloc_event events[MOST_EVENTS];
+    size_t raised, polled;
+
+    half_cycle_fit fit;
+    scatter_window window;
+    hifloc_cycle ring[];
+};
+
+enum { JUDGED = 3 * HIFLOC_LOOKS };
+
+static inline recent_cycles recent_of(const hifloc_relay *relay)
+{
+    return (recent_cycles){&relay->stream, relay->admission.admitted, (const float *)relay->window};
+}
+
+static inline double time_of(const hifloc_relay *relay)
+{
+    return (double)relay->stream.frames / relay->stream.rate_hz;
+}
+
+/* judge.c. Judges the cycle that the stream has just completed, as far as the first question. */
+void hifloc_judge_cycle(hifloc_relay *relay);
+/* Goes on from the answer to that question. */
+void hifloc_judge_answer(hifloc_relay *relay, const float *probabilities);
+/* At the end of the input. */
+void hifloc_judge_end(hifloc_relay *relay);
+/* Gives the events of an alarm that has ended. */
+void hifloc_announce_clear(hifloc_relay *relay, int phase, double time_s);
+
+#endif

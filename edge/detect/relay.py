@@ -1,0 +1,116 @@
+"""Drives the C detector through csrc/hifloc_relay.h alone, as a relay would."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hifloc._native import ffi, lib
+from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.events import Event
+from hifloc.edge.detect import memory
+from hifloc.edge.detect.fault import Fault, observations_of
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.signal.cycles import CycleRing, Delays, check_sampling
+from hifloc.edge.signal.kernel import floats_of
+from hifloc.edge.signal.observation import Observations
+
+_KEPT_CYCLES = 128  # for line sensors to be compared with
+
+Scorer = Callable[[Floats], Floats]  # from features [1, column] to scores [1, class]
+News = Iterator[Any]  # of `hifloc_event`. Each is good until the next is asked for.
+
+
+class Relay:
+    def __init__(self, rate_hz: float, delays_s: Delays, settings: Settings, scorer: Scorer):
+        check_sampling(rate_hz, delays_s)
+        self.rate_hz = rate_hz
+        timers = settings.confirm_s, settings.clear_s
+        chosen = ffi.new(
+            "hifloc_settings *",
+            (rate_hz, *timers, settings.pickup_a or 0, list(delays_s), _KEPT_CYCLES),
+        )
+        size = lib.hifloc_relay_size(chosen)
+        self._memory = ffi.new("char[]", size)
+        self._relay = relay = ffi.cast("hifloc_relay *", self._memory)
+        lib.hifloc_relay_init(relay, size, chosen)
+        self._scorer, self._features = scorer, np.empty((1, lib.HIFLOC_FEATURES), np.float32)
+        self._question = floats_of(self._features)
+        self._taken, self._event = ffi.new("size_t *"), ffi.new("hifloc_event *")
+
+    @property
+    def state(self) -> Any:
+        """A `hifloc_state`."""
+        state = ffi.new("hifloc_state *")
+        lib.hifloc_relay_state(self._relay, state)
+        return state
+
+    @property
+    def cycles(self) -> CycleRing:
+        ring = lib.hifloc_relay_cycles(self._relay)
+        return CycleRing(ring, _KEPT_CYCLES, self.rate_hz, lambda: int(self.state.cycles))
+
+    def set_resolutions(self, steps: Sequence[float]) -> None:
+        lib.hifloc_relay_set_resolutions(self._relay, steps)
+
+    def set_largest_load(self, rms_a: float | None) -> None:
+        lib.hifloc_relay_set_largest_load(self._relay, rms_a or 0)
+
+    def prime(self, lead_in: Floats) -> None:
+        lib.hifloc_relay_prime(self._relay, floats_of(lead_in), len(lead_in))
+
+    def push(self, frames: Floats) -> News:
+        """`frames` are [n, 6], contiguous and of float32."""
+        relay, taken, left = self._relay, self._taken, len(frames)
+        start = ffi.from_buffer("float[]", frames)
+        while lib.hifloc_relay_push(relay, start, left, taken) == lib.HIFLOC_WAKE:
+            start, left = start + 6 * taken[0], left - taken[0]
+            while lib.hifloc_relay_ask(relay, self._question):
+                lib.hifloc_relay_answer(relay, floats_of(self._scorer(self._features)))
+            yield from self._news()
+
+    def _news(self) -> News:
+        while lib.hifloc_relay_poll(self._relay, self._event):
+            yield self._event
+
+    def skip(self, frames: int) -> None:
+        lib.hifloc_relay_skip(self._relay, frames)
+
+    def finish(self) -> News:
+        lib.hifloc_relay_finish(self._relay)
+        return self._news()
+
+    def reset(self, can_see: bool) -> News:
+        lib.hifloc_relay_reset(self._relay, can_see)
+        return self._news()
+
+    def fault(self, phase: int) -> Fault:
+        fault = Fault(phase, ffi.new("hifloc_incident *"), ffi.new("hifloc_observation *"))
+        lib.hifloc_relay_incident(self._relay, phase, fault.incident)
+        lib.hifloc_relay_observe(self._relay, phase, fault.observed)
+        return fault
+
+    def lost_load(self, phase: int) -> Observations:
+        observed = ffi.new("hifloc_observation *")
+        lib.hifloc_relay_observe_loss(self._relay, observed)
+        return observations_of(observed, phase)
+
+    def disturbance(self, kind: int) -> Any:
+        """A `hifloc_disturbance`."""
+        disturbance = ffi.new("hifloc_disturbance *")
+        lib.hifloc_relay_disturbance(self._relay, kind, disturbance)
+        return disturbance
+
+    def remember(self, phase: int) -> dict[str, Any]:
+        """What `restore` needs of the phase's alarm, ready for JSON."""
+        remembered = ffi.new("hifloc_memory *")
+        lib.hifloc_relay_remember(self._relay, phase, remembered)
+        return memory.to_json(remembered)
+
+    def restore(self, phase: int, last_word: Event, stored: dict[str, Any]) -> bool:
+        """Returns False if the phase has an alarm already."""
+        incident = ffi.new("hifloc_incident *")
+        incident.number, incident.onset_s = last_word["incident"], last_word["onset_s"]
+        incident.burning_s = last_word["arc"]["persisted_s"]
+        remembered = memory.from_json(stored, last_word)
+        return bool(lib.hifloc_relay_restore(self._relay, phase, incident, remembered))
