@@ -89,13 +89,14 @@
 
 /* Each class's probability is multiplied by these, in the order of `hifloc_class`. Training is far
  * fuller of rectifiers and dimmers that look like arcs than a feeder is. Each arc's is as high as
- * the loads of the tuning half allow: loads come nearest to ground faults and to steady arcs, and
- * nearer still with a step. Tune them again after retraining. */
+ * measured loads and disturbances allow: loads come nearest to ground faults and to steady arcs,
+ * and nearer still with a step. Tune them again after retraining. */
 #define PRIORS_OF_ARCS 3.5f, 9.5f, 33.0f, 1.7f
 #define PRIORS_OF_ARCS_WITH_STEPS 1.0f, 20.0f, 7.5f, 0.2f
 #define PRIORS_OF_LOADS 1.0f, 0.018f, 0.085f, 4.5f
 /* One look counts for no more than these log odds, so that a fast pickup takes two. */
 #define MOST_LOG_ODDS 10.0f
+/* Of each fast look in the average, which then settles within the default confirmation time. */
 #define LOOK_WEIGHT 0.2f
 /* Looks from this level on span 2 s or more, and each differs little from the last. They are not
  * averaged, since a conductor on the ground may show itself plainly in only one or two. */
