@@ -96,7 +96,7 @@ static void track(burning *state, phasor *fault)
 
 static bool scatters(burning *state, const entry *cycle)
 {
-    const int row = state->weights[3] > 0.5f ? RESIDUAL - CURRENTS : state->phase;
+    const int row = rough_row(state->phase, state->weights[3]);
     memmove(state->steps_a + 1, state->steps_a, 2 * sizeof(float));
     state->steps_a[0] = sqrtf(cycle->rough[row][1]);
     const float least_a = at_most(at_most(state->steps_a[0], state->steps_a[1]), state->steps_a[2]);

@@ -196,7 +196,7 @@ void hifloc_evidence_observe(const evidence *evidence, const arc_element *arc, r
         change[h] = turns[h] * (weighted(sides + 1, phase, h, arc->burning.weights[h]) -
                                 weighted(sides, phase, h, arc->burning.weights[h]));
     /* On four wires, the load's own answer to the voltage's dip is in the change. */
-    if (arc->burning.weights[1] < 0.5f)
+    if (arc->burning.weights[1] < MOSTLY_RESIDUAL_WEIGHT)
         change[1] = current_step(sides[0].waves[phase][1], sides[0].waves[CURRENTS + phase][1],
                                  sides[1].waves[phase][1], sides[1].waves[CURRENTS + phase][1]);
     const bool is_hidden = arc->hides_fundamental &&

@@ -93,7 +93,7 @@ float *hifloc_envelope_columns(const look *look, float *out)
     /* From cycle to cycle, beyond the site's own. The first full entry may hold the onset's edge.
      */
     const entry *later = look->window[(look->onset + look->count + 1) / 2];
-    const int row = weights[1] > 0.5f ? RESIDUAL - CURRENTS : phase;
+    const int row = rough_row(phase, weights[1]);
     for (int part = 0; part < 2; part++) {
         const float now_a = sqrtf(at_most(later->rough[row][part], look->after.rough[row][part]));
         out = put_log(look, now_a, look->size_a, out);

@@ -78,6 +78,12 @@ static inline float weighted_noise(const site_noise *noise, int band, float weig
     return at_least(own * (1 + 2 * weight * weight) + shared * weight * (4 + 2 * weight), 0);
 }
 
+/* The row of `rough` that is nearest to the phase's weighted current. */
+static inline int rough_row(int phase, float weight)
+{
+    return weight > MOSTLY_RESIDUAL_WEIGHT ? RESIDUAL - CURRENTS : phase;
+}
+
 static inline int band_of(int order)
 {
     return order < 2 ? 0 : order == 3 ? 1 : order < 7 ? 2 : 3;

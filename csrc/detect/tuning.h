@@ -46,6 +46,8 @@
 #define LEAST_NOISE_SHARE 0.002f
 /* A higher weight is taken as 1. What it lacked would let in part of a large motor's start. */
 #define THREE_WIRE_WEIGHT 0.7f
+/* Half way: above it, the weighted current is nearer the residual than the phase's own. */
+#define MOSTLY_RESIDUAL_WEIGHT 0.5f
 
 /* ---- Looks (T) ---- */
 
