@@ -46,10 +46,11 @@ def _op(name: str, *inputs: Any, **attributes: Any) -> Any:
 
 
 def _convert_own(scope: Any, operator: Any, container: Any) -> None:
-    """The project's estimators: a projection, or a mapped SVM."""
+    """The project's estimators: a projection, or layers."""
     step, flow = operator.raw_operator, operator.inputs[0]
     if hasattr(step, "matrix_"):
-        flow = _op("MatMul", _op("Sub", flow, step.centre_), step.matrix_)
+        product = "MatMul" if step.matrix_.ndim > 1 else "Mul"
+        flow = _op(product, _op("Sub", flow, step.centre_), step.matrix_)
         flow = _op("Asinh", flow) if step.squashes else flow
     else:
         for layer, both in enumerate(step.layers_):
@@ -66,7 +67,7 @@ def _convert_own(scope: Any, operator: Any, container: Any) -> None:
 def _shape_own(operator: Any) -> None:
     step = operator.raw_operator
     last = step.matrix_ if hasattr(step, "matrix_") else step.layers_[-1]
-    operator.outputs[0].type = FloatTensorType([None, last.shape[1]])
+    operator.outputs[0].type = FloatTensorType([None, last.shape[-1]])
 
 
 def _parse_own(scope: Any, step: Any, inputs: Any, custom_parsers: Any = None) -> Any:

@@ -24,8 +24,10 @@ static float gated_change_a(const look *look, const site_noise *noise)
     const entry *newest = look->window[look->count - 1];
     const float weights[2] = {weight_of(noise, 0), weight_of(noise, 1)};
     const float least_a = GATE_SHARE * look->pickup_a;
+    const bool is_slow = look->level > LAST_SUDDEN_LEVEL;
+    const float over_noise = is_slow ? SLOW_GATE_OVER_NOISE : GATE_OVER_NOISE;
     const float limits[2] = {
-        at_least(GATE_OVER_NOISE * weighted_noise(noise, 0, weights[0]), least_a * least_a),
+        at_least(over_noise * weighted_noise(noise, 0, weights[0]), least_a * least_a),
         GATE_OVER_NOISE * weighted_noise(noise, 1, weights[1])};
     const phasor first = weighted(newest, look->phase, 1, weights[0]);
     const phasor third = weighted(newest, look->phase, 3, weights[1]);
@@ -38,7 +40,7 @@ static float gated_change_a(const look *look, const site_noise *noise)
         const float gain_a = at_least(dot(moved, crest), 0);
         const float hidden = power(third - weighted(then, look->phase, 3, weights[1])) - limits[1];
         const float sudden = at_least(power(moved), GATE_THIRD_GAIN * GATE_THIRD_GAIN * hidden);
-        most = at_least(look->level > LAST_SUDDEN_LEVEL ? gain_a * gain_a : sudden, most);
+        most = at_least(is_slow ? gain_a * gain_a : sudden, most);
     }
     return most > limits[0] ? sqrtf(most) : 0;
 }
@@ -171,7 +173,7 @@ static bool has_scattered_since_start_up(const history *history, look *look)
     look->first = 0;
     look->onset = 1;
     look->full_count = ENTRIES;
-    look->onset_s = aged(history, 5, held(history, 5) - 1)->start_s;
+    look->onset_s = aged(history, START_UP_LEVEL, held(history, START_UP_LEVEL) - 1)->start_s;
     memset(look->shares, 0, sizeof look->shares);
     float scatters_a[3];
     for (int phase = 0; phase < 3; phase++)

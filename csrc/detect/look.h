@@ -4,7 +4,8 @@
 
 #include "detect/history.h"
 
-enum { START_UP_LOOK = LEVELS }; /* the level of the look that has no baseline */
+enum { START_UP_LOOK = LEVELS }; /* after one look at each level, one that has no baseline */
+enum { START_UP_LEVEL = 5 };     /* it is due with this level, and reaches as far back */
 enum { NODES = 12 };             /* in a half cycle: about as many as its harmonics can fix */
 
 typedef struct {
@@ -29,7 +30,7 @@ typedef struct {
 /* Whether this level has a new entry. */
 static inline bool is_due(const history *history, int level)
 {
-    return history->cycles % (1u << (level == START_UP_LOOK ? 5 : level)) == 0;
+    return history->cycles % (1u << (level == START_UP_LOOK ? START_UP_LEVEL : level)) == 0;
 }
 
 /* Returns false if nothing since `since_s` has changed enough to ask the classifier about. */

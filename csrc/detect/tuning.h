@@ -58,6 +58,8 @@
 #define GATE_SHARE 0.8f
 /* Times the site's noise, in power. That noise is mostly drift, which no longer mean takes out. */
 #define GATE_OVER_NOISE 5.0f
+/* The same for looks of 2 s or more, over which load drifts further. No fault was found under it. */
+#define SLOW_GATE_OVER_NOISE 22.0f
 /* An arc's fundamental is about so many times its third harmonic, and can be cancelled by a loss.
  */
 #define GATE_THIRD_GAIN 4.0f

@@ -1,8 +1,25 @@
 """One batch through a small network, and its gradients back."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats
+
+
+def random_layers(widths: list[int], rng: np.random.Generator) -> list[Floats]:
+    """From the inputs' width to the scores'."""
+    return [
+        np.vstack([rng.standard_normal((a, b)) / a**0.5, np.zeros(b)], dtype=np.float32)
+        for a, b in pairwise(widths)
+    ]
+
+
+def probabilities_of(scores: Floats) -> Floats:
+    # The floor keeps float32 out of its slow, denormal range.
+    shares: Floats = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
+    shares /= shares.sum(axis=1, keepdims=True)
+    return shares
 
 
 class Batch:

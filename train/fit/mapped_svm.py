@@ -9,14 +9,13 @@ scikit-learn's own MLP takes several times longer on this, and has no hinge loss
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from hifloc.edge.base.arrays import Floats, Integers
-from hifloc.train.fit.backpropagation import Batch
+from hifloc.train.fit.backpropagation import Batch, probabilities_of, random_layers
 from hifloc.train.fit.optimiser import Optimiser
 
 _BATCH, _LEAST_STEPS = 1024, 1500  # a small set takes smaller batches
@@ -34,9 +33,7 @@ def to_fixed_point(samples: Floats) -> Any:
 
 
 def _softmax_gradient(scores: Floats, labels: Integers) -> Floats:
-    # The floor keeps float32 out of its slow, denormal range.
-    gradient: Floats = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
-    gradient /= gradient.sum(axis=1, keepdims=True)
+    gradient = probabilities_of(scores)
     gradient[np.arange(len(labels)), labels] -= 1
     return gradient
 
@@ -50,32 +47,21 @@ def _hinge_gradient(scores: Floats, labels: Integers) -> Floats:
 
 
 class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Fitted: `layers_`, of the map and last of the SVM, each with its biases as a last row.
-
-    Without `is_svm` it is a plain neural network, whose scores are log probabilities.
-    """
+    """Fitted: `layers_`, of the map and last of the SVM, each with its biases as a last row."""
 
     def __init__(
-        self,
-        widths: tuple[int, ...] = (128, 128, 128),
-        passes: int = 4,
-        random_state: int = 0,
-        is_svm: bool = True,
+        self, widths: tuple[int, ...] = (128, 128, 128), passes: int = 4, random_state: int = 0
     ) -> None:
         self.widths = widths
         self.passes = passes
         self.random_state = random_state
-        self.is_svm = is_svm
 
     def fit(self, X: Floats, y: Any, advance: Callable[[], object] = bool) -> "MappedSVC":
         """`advance` is called after each pass."""
         rng = np.random.default_rng(self.random_state)
         self.classes_, labels = np.unique(y, return_inverse=True)
         self.n_features_in_ = X.shape[1]
-        self.layers_ = [
-            np.vstack([rng.standard_normal((a, b)) / a**0.5, np.zeros(b)], dtype=np.float32)
-            for a, b in pairwise([X.shape[1], *self.widths, len(self.classes_)])
-        ]
+        self.layers_ = random_layers([X.shape[1], *self.widths, len(self.classes_)], rng)
         batches = min(max(len(X) // _BATCH, _LEAST_STEPS // self.passes), -(-len(X) // 64))
         most_rows = -(-len(X) // batches)
         batch, held = Batch(self.layers_, most_rows), np.empty((most_rows, X.shape[1]), np.float32)
@@ -90,9 +76,8 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         for _ in range(self.passes):
             descend(_softmax_gradient, len(self.layers_), optimiser, batches)
             advance()
-        if self.is_svm:
-            steps = min(batches, _SVM_SAMPLES // _BATCH)
-            descend(_hinge_gradient, 1, Optimiser(self.layers_[-1:], _SVM_RATE, 0, steps), steps)
+        steps = min(batches, _SVM_SAMPLES // _BATCH)
+        descend(_hinge_gradient, 1, Optimiser(self.layers_[-1:], _SVM_RATE, 0, steps), steps)
         return self
 
     def decision_function(self, X: Floats) -> Floats:

@@ -19,7 +19,7 @@ def _asinh(values: Floats) -> Floats:
 
 
 class Projection(TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """(X - centre_) @ matrix_, then asinh if `squashes`."""
+    """(X - centre_) @ matrix_, then asinh if `squashes`. A matrix may be given by its diagonal."""
 
     squashes = False
     centre_: Floats
@@ -30,7 +30,9 @@ class Projection(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return _asinh(projected) if self.squashes else projected
 
     def _project(self, centred: Floats) -> Floats:
-        projected: Floats = centred @ self.matrix_
+        projected: Floats = (np.matmul if self.matrix_.ndim > 1 else np.multiply)(
+            centred, self.matrix_
+        )
         return projected
 
 
@@ -60,7 +62,7 @@ class Whitener(Projection):
             distances = (((samples - centre) @ matrix) ** 2).sum(axis=1)
             core = samples[distances <= np.median(distances)]
         rest = Standardiser().fit(X)
-        self.centre_, self.matrix_ = rest.centre_, rest.matrix_
+        self.centre_, self.matrix_ = rest.centre_, np.diag(rest.matrix_)
         self.centre_[: len(centre)], self.matrix_[: len(centre), : len(centre)] = centre, matrix
         return self
 
@@ -80,9 +82,8 @@ class Standardiser(Projection):
     def fit(self, X: Floats, y: Any = None) -> "Standardiser":
         samples = X[:: max(len(X) // 100_000, 1)].astype(float)
         self.centre_ = samples.mean(axis=0).astype(np.float32)
-        self.matrix_ = np.diag(
-            1 / np.where(np.ptp(samples, axis=0) > 0, samples.std(axis=0) + 1e-6, 1)
-        ).astype(np.float32)
+        spreads = np.where(np.ptp(samples, axis=0) > 0, samples.std(axis=0) + 1e-6, 1)
+        self.matrix_ = (1 / spreads).astype(np.float32)
         return self
 
 

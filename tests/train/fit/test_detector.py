@@ -18,16 +18,18 @@ def log_odds(classifier, features):
 
 
 def test_a_small_classifier_learns_and_the_bundled_one_fits_todays_features(feeder):
-    paths = networks.paths_on(feeder, 10, 10, np.random.default_rng(0))
-    features, labels = simulate_examples(paths, 1, (77,))
+    network = networks.Network(feeder, networks.as_it_varies)
+    paths = networks.paths_on(network, 10, 10, np.random.default_rng(0))
+    features, labels = simulate_examples([network], paths, 1, (77,))
     assert set(labels) == set(range(lib.HIFLOC_CLASSES))
-    small = export_classifier(fit_network(*simulate_examples(paths, 3, (78,)), 0), features)
+    fitted = fit_network(*simulate_examples([network], paths, 3, (78,)), 0)
+    small = export_classifier(fitted, features)
     for classifier, least in ((small, 0.82), (general_classifier(), 0.93)):
         assert np.mean((log_odds(classifier, features) > 0) == (labels < ARCS)) > least
 
 
 def test_a_look_at_a_disturbed_feeder_is_seldom_taken_for_an_arc(feeder):
-    features, labels = disturbed_examples(feeder, networks.as_it_varies, 40, (6,))
+    features, labels = disturbed_examples(networks.Network(feeder, networks.as_it_varies), 40, (6,))
     assert set(labels) == {lib.HIFLOC_LOAD, lib.HIFLOC_RECTIFIER, lib.HIFLOC_DIMMER}
     assert len(features) > 1000
     assert np.mean(log_odds(general_classifier(), features) > 3) < 0.003

@@ -47,7 +47,7 @@ def _drift(transfers: Phasors, chance: Chance) -> Phasors:
         shapes += [electronics + harmonics * (_ORDER == 1)]
         shapes += [0.5j * electronics * (order == _ORDER) for order in (3, 5)]
         parts += [on_phase(transfer * shape, phase) for shape in shapes]
-    balanced = chance.between(0.3, 3)
+    balanced = chance.between(0.6, 5)  # at the top, four wires are weighted as three are
     parts += [
         balanced * np.sum([on_phase(parts[k], phase) for phase in range(3)], 0) for k in (0, 2)
     ]

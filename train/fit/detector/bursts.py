@@ -13,6 +13,7 @@ from hifloc.train.simulate.currents.half_cycles import cycle_phasors
 from hifloc.train.simulate.currents.playing import Paths, drawn_spectrum
 from hifloc.train.simulate.draws import Draws
 
+CYCLES = 29  # of a burst
 POINTS, _HEAD_POINTS = 64, 32  # in a cycle
 _SILENT_CYCLES = 3  # before the onset, in which the ringing from the end dies away
 _SIZES_A = (5, 150)  # of the fundamental's crest
@@ -33,6 +34,7 @@ class Burst:
     supply: Phasors  # [order]
     size_a: float
     label: int
+    parted: Phasors | None = None  # [channel, order]: the change when its conductor broke
 
 
 def on_phase(phasors: Phasors, phase: int) -> Phasors:
@@ -42,13 +44,18 @@ def on_phase(phasors: Phasors, phase: int) -> Phasors:
     return moved
 
 
-def _supply(draws: Draws) -> Phasors:
+def draw_sizes_a(draws: Draws) -> Floats:
+    is_small = draws.sometimes(_SMALL_SHARE)
+    return np.where(is_small, draws.between(*_SMALL_A), draws.between(*_SIZES_A))
+
+
+def draw_supply(draws: Draws) -> Phasors:
     """[case, order], per unit."""
     level = draws.between(0.001, 0.02, 2) * draws.sometimes(0.65, 2)
     supply = level * draws.gaussian(MODE_ORDERS) * ODD
     supply[:, 3] *= np.where(draws.sometimes(0.5), 0.4, 1)
     supply[:, 1] = 1
-    return supply
+    return supply.astype(np.complex64)
 
 
 def _site_distortion(supply: Phasors, transfer: Phasors, draws: Draws) -> Phasors:
@@ -88,9 +95,7 @@ def _played(
 
 def bursts_of(sources: Sources, paths: Paths, rng: np.random.Generator) -> list[Burst]:
     draws = Draws(len(sources.labels), rng)
-    is_small = draws.sometimes(_SMALL_SHARE, 2)
-    size_a = np.where(is_small, draws.between(*_SMALL_A, 2), draws.between(*_SIZES_A, 2))
-    supply = _supply(draws)
+    size_a, supply = draw_sizes_a(draws)[:, None], draw_supply(draws)
     paths = paths.take(rng.integers(len(paths.transfer), size=draws.count))
     transfer = paths.between(paths.transfer, _ORDER.astype(float))
     distortion = _site_distortion(supply, transfer, draws)

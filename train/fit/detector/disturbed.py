@@ -11,8 +11,7 @@ from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.detect.relay import Relay
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.signal.cycles import lead_in_frames
-from hifloc.train.fit.detector.networks import Draw
-from hifloc.train.network.feeder import Feeder
+from hifloc.train.fit.detector.networks import Network
 from hifloc.train.simulate.households import Appliances
 from hifloc.train.simulate.nuisances import NUISANCES, disturbed_frames
 from hifloc.train.simulate.switchboard import Switchboard
@@ -43,10 +42,10 @@ def _questions(frames: Floats, rate_hz: float) -> list[Floats]:
 
 
 def disturbed_examples(
-    feeder: Feeder, draw: Draw, conditions: int, seed: tuple[int, ...]
+    network: Network, conditions: int, seed: tuple[int, ...]
 ) -> tuple[Floats, Integers]:
     """Features [example, column], and each one's `hifloc_class`."""
-    rng = np.random.default_rng(seed)
+    (feeder, draw), rng = network, np.random.default_rng(seed)
     features, labels, owned = list[Floats](), list[int](), Appliances.simulated(rng)
     for board in Switchboard.draw(feeder, draw(feeder, conditions, rng), rng, _PLACES):
         name, is_live = str(rng.choice(list(NUISANCES))), rng.random() < _LIVE_SHARE

@@ -1,6 +1,6 @@
 """The relay's own looks at simulated stories, each with its true class."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +11,10 @@ from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.detect.settings import DEFAULT_PICKUP_A
 from hifloc.edge.signal.kernel import MODE_ORDERS, floats_of
 from hifloc.train.fit.detector.backgrounds import Backgrounds
-from hifloc.train.fit.detector.bursts import POINTS, bursts_of
-from hifloc.train.fit.detector.networks import turning_the_third
+from hifloc.train.fit.detector.bursts import CYCLES, POINTS, bursts_of
+from hifloc.train.fit.detector.networks import Network, turning_the_third
 from hifloc.train.fit.detector.plots import tell
+from hifloc.train.fit.detector.solved import solved_bursts
 from hifloc.train.fit.detector.sources import (
     UNLABELLED,
     draw_arcs,
@@ -27,7 +28,6 @@ from hifloc.train.simulate.currents.playing import Paths
 from hifloc.train.simulate.draws import Chance
 from hifloc.train.simulate.instruments import Instruments
 
-_BURST_CYCLES = 29
 _START_UP = lib.HIFLOC_LOOKS - 1
 # By a story's length in cycles: the share of its looks that are kept, at each level.
 _KEPT = {
@@ -38,11 +38,12 @@ _KEPT = {
 }
 # How common each length is. A ground fault, and a load like one, show themselves slowly.
 _SUDDEN_LENGTHS, _SLOW_LENGTHS = (0.72, 0.19, 0.07, 0.02), (0.18, 0.52, 0.27, 0.03)
-_CREEPING = 25  # arcs of a round that grow slowly among busy households, where they are hardest
+_SOLVED_CONDITIONS = 9  # of each network, for each kind of solved burst
+_CREEPING = 36  # arcs of a round that grow slowly among busy households, where they are hardest
 # A feeder spends nearly all its time with no event at all, and chance then has many tries.
-_UNEVENTFUL, _KEPT_UNEVENTFUL = 24, [0.002, 0.02, 0.1, 0.2, 0.25, 0.25, 0.25, 0.25, 0.02]
+_UNEVENTFUL, _KEPT_UNEVENTFUL = 24, [0.004, 0.04, 0.2, 0.6, 0.6, 0.6, 0.6, 0.6, 0.02]
 _ASIDE_SHARE = 0.25  # kept of the looks at the other two phases that are of no arc: most are easy
-_MOST_LOOKS = 200  # of one story
+_MOST_LOOKS = 400  # of one story
 _SURELY_UNDER = 0.7  # of the pickup. An arc between that and the pickup is left out.
 _GONE_OUT = 0.1  # of an arc's gain: with less in the newest entry, the look is not of a burning arc
 _HIDDEN = 0.35  # of an arc's gain: more load with it hides its fundamental
@@ -99,7 +100,7 @@ class _Looker:
 
     def at(self, story: Story, pickup_a: float, shares: list[float]) -> Looks:
         chance, cycles = story.chance, story.cycles
-        if chance.sometimes(0.35):  # a stiff supply, or a current that was added to a recording
+        if story.is_stiff:
             cycles[:, :3] = chance.between(1e-6, 3e-4) * chance.gaussian(
                 len(cycles), 3, MODE_ORDERS
             )
@@ -115,25 +116,35 @@ class _Looker:
 
 
 def _round_of_stories(
-    paths: Paths, hardest: Paths, backgrounds: Backgrounds, chance: Chance
+    networks: Sequence[Network],
+    paths: Paths,
+    hardest: Paths,
+    backgrounds: Backgrounds,
+    chance: Chance,
 ) -> Iterator[tuple[Story, list[float]]]:
     """Each with the shares of its looks to keep."""
     rng = chance.rng
-    few, many = (Grid(rng, count, _BURST_CYCLES, POINTS) for count in (200, 300))
+
+    def grid(count: int) -> Grid:
+        return Grid(rng, count, CYCLES, POINTS)
+
+    solved = solved_bursts(networks, _SOLVED_CONDITIONS, rng)
     sudden = [
-        *bursts_of(draw_arcs(many, erratic=False), paths, rng),
-        *bursts_of(draw_arcs(many, erratic=True), paths, rng),
-        *bursts_of(draw_arcs(few, erratic=False), hardest, rng),
-        *bursts_of(draw_lookalikes(few), hardest, rng),
-        *bursts_of(draw_loads(replace(few, count=450)), paths, rng),
+        *solved,
+        *bursts_of(draw_arcs(grid(200), erratic=False), paths, rng),
+        *bursts_of(draw_arcs(grid(300), erratic=True), paths, rng),
+        *bursts_of(draw_arcs(grid(130), erratic=False), hardest, rng),
+        *bursts_of(draw_lookalikes(grid(130)), hardest, rng),
+        *bursts_of(draw_loads(grid(400)), paths, rng),
     ]
-    slow = bursts_of(draw_peaked(few), paths, rng)
+    slow = bursts_of(draw_peaked(grid(180)), paths, rng)
     slow += [replace(each, label=lib.HIFLOC_GROUND_ARC) for each in sudden[-260:]]
     for bursts, commonness in ((sudden, _SUDDEN_LENGTHS), (slow, _SLOW_LENGTHS)):
         lengths = rng.choice(list(_KEPT), len(bursts), p=commonness).tolist()
         for burst, length in zip(bursts, lengths, strict=True):
             yield tell(burst, sudden, backgrounds.draw(length), chance), _KEPT[length]
-    for burst in [each for each in sudden if each.label == lib.HIFLOC_STEADY_ARC][:_CREEPING]:
+    arcs = [each for each in solved if each.label == lib.HIFLOC_STEADY_ARC and each.parted is None]
+    for burst in arcs[:: len(arcs) // _CREEPING]:
         length = int(rng.choice([640, 640, 2400]))
         story = Story(burst, backgrounds.draw(length, is_busy=True), chance)
         story.arc(burst, int(chance.uniform(0.2, 0.5) * length), ramp_share=1)
@@ -142,7 +153,9 @@ def _round_of_stories(
         yield Story(burst, backgrounds.draw(max(_KEPT), is_busy=True), chance), _KEPT_UNEVENTFUL
 
 
-def simulate_examples(paths: Paths, rounds: int, seed: tuple[int, ...]) -> tuple[Floats, Integers]:
+def simulate_examples(
+    networks: Sequence[Network], paths: Paths, rounds: int, seed: tuple[int, ...]
+) -> tuple[Floats, Integers]:
     """Features [example, column], and each one's `hifloc_class`. A round is about 11,000."""
     rng, looker, resonant = np.random.default_rng(seed), _Looker(), turning_the_third(paths)
     chance, found, classes, pickups_a = Chance(rng), [], list[Integers](), []
@@ -151,7 +164,7 @@ def simulate_examples(paths: Paths, rounds: int, seed: tuple[int, ...]) -> tuple
             backgrounds = Backgrounds(paths, chance)
         # Behind a low resonance, shape is hardest to read.
         hardest = resonant if number % 3 else paths
-        for story, shares in _round_of_stories(paths, hardest, backgrounds, chance):
+        for story, shares in _round_of_stories(networks, paths, hardest, backgrounds, chance):
             pickup_a = DEFAULT_PICKUP_A * (chance.between(0.3, 2) if chance.sometimes(0.3) else 1)
             found.append(looks := looker.at(story, pickup_a, shares))
             classes.append(np.array(story.classes)[looks["phase"]])

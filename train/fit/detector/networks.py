@@ -1,7 +1,8 @@
 """The networks that the detector learns to see through."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,16 @@ from hifloc.train.simulate.currents.playing import Paths
 from hifloc.train.simulate.harmonic_balance import inverters_change
 from hifloc.train.simulate.training_set import conditions_per_batch
 
-GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
+_GENERIC_FEEDER = Path(__file__).parents[2] / "generic.dss"
 _HIGHEST_ORDER = MODE_ORDERS + 2
 _REGULATING_SHARE = 0.6  # of feeders, whose loads are more than impedances at the fundamental
 _RURAL_SHARE, _DAMPED_SHARE = 0.3, 0.35
 _TURNED_RAD = 0.4  # a quarter of the networks turn the third harmonic by more
 
-Draw = Callable[[Feeder, int, np.random.Generator], Conditions]
+
+class Network(NamedTuple):
+    feeder: Feeder
+    draw: Callable[[Feeder, int, np.random.Generator], Conditions]
 
 
 def as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
@@ -29,7 +33,7 @@ def as_it_varies(feeder: Feeder, count: int, rng: np.random.Generator) -> Condit
     return drawn
 
 
-def any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
+def _any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditions:
     """The generic feeder, from short and stiff to long, weak and full of banks."""
 
     def between(low: float, high: float, *rows: int) -> Floats:
@@ -51,6 +55,11 @@ def any_feeder(feeder: Feeder, count: int, rng: np.random.Generator) -> Conditio
     return drawn
 
 
+def general_networks() -> tuple[Network, Network]:
+    """The generic feeder, and the bundled one."""
+    return Network(Feeder.load(_GENERIC_FEEDER), _any_feeder), Network(Feeder.load(), as_it_varies)
+
+
 def _fundamental(response: Response, has_pv: bool) -> Phasors:
     """[case, channel, 1]: its transfer when in phase, as inverters and loads answer it. They can
     turn the change by 8 degrees, which is as much as tells an arc from a charger."""
@@ -63,15 +72,15 @@ def _fundamental(response: Response, has_pv: bool) -> Phasors:
 
 
 def paths_on(
-    feeder: Feeder,
+    network: Network,
     conditions: int,
     sites: int,
     rng: np.random.Generator,
-    draw: Draw = as_it_varies,
     batch: int | None = None,
     is_broken: bool = False,
 ) -> Paths:
     """Each as if its site were on phase A, with the head's voltages per unit."""
+    feeder, draw = network
     batch, parts = batch or conditions_per_batch(feeder), []
     for done in range(0, conditions, batch):
         count = min(batch, conditions - done)
@@ -92,13 +101,13 @@ def paths_on(
     return Paths(paths.orders, impedance, transfer)
 
 
-def general_paths(rng: np.random.Generator) -> Paths:
+def general_paths(networks: Sequence[Network], rng: np.random.Generator) -> Paths:
     """Mostly of the generic feeder; some of the bundled one, and some of no network at all.
     A sixth have a conductor broken."""
-    generic, bundled = Feeder.load(GENERIC_FEEDER), Feeder.load()
+    generic, bundled = networks
     parts = [
-        paths_on(generic, 5000, 4, rng, any_feeder, batch=256),
-        paths_on(generic, 1000, 4, rng, any_feeder, batch=256, is_broken=True),
+        paths_on(generic, 5000, 4, rng, batch=256),
+        paths_on(generic, 1000, 4, rng, batch=256, is_broken=True),
         paths_on(bundled, 640, 12, rng),
         paths_on(bundled, 192, 12, rng, is_broken=True),
     ]

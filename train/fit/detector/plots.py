@@ -15,14 +15,16 @@ from hifloc.train.simulate.draws import Chance
 
 _ORDER = np.arange(MODE_ORDERS)
 _PARTIAL_CYCLES = 2  # of a burst
+_MOST_CHARGING_A = 150  # to earth, of one feeder whose neutral is wholly displaced
+_TRIES_FOR_A_BREAK = 8  # after which about half have found one
 _PERCENTAGES = {
     "alone": 32,
-    "break": 20,
-    "another": 12,
-    "start-up": 9,
+    "break": 17,
+    "another": 11,
+    "start-up": 8,
     "balanced step": 4,
-    "together": 7,
-    "cold load": 8,
+    "together": 9,
+    "cold load": 11,
     "next door": 3,
     "miswired": 2,
     "going out": 3,
@@ -50,7 +52,7 @@ def _shifting_the_neutral(burst: Burst, chance: Chance, is_own: bool) -> Burst:
     order, coil = np.maximum(_ORDER, 1), chance.uniform(0.7, 1.3) * chance.sometimes(0.5)
     admittance = chance.between(0.03, 0.5) + 1j * (order - coil / order)
     shift_pu = chance.between(0.003, 0.15) / burst.size_a * abs(admittance[1])
-    own_share = min(chance.between(0.03, 0.4), 2 * abs(admittance[1]))
+    own_share = min(chance.between(0.03, 0.4), 2 * abs(admittance[1]), _MOST_CHARGING_A * shift_pu)
     added = np.repeat([np.full(MODE_ORDERS, shift_pu), 1j * order * own_share / 3], 3, axis=0)
 
     def shifted(phasors: Phasors) -> Phasors:
@@ -83,14 +85,23 @@ def _switch_large_load(story: Story, first: Burst, others: Sequence[Burst]) -> N
     story.has_load = False
 
 
+def _break(story: Story, first: Burst, others: Sequence[Burst], onset: int) -> None:
+    """A burst with no break of its own may take another's."""
+    chance = story.chance
+    fall = int(chance.between(1, len(story.cycles) / 3)) if chance.sometimes(0.25) else 0
+    for burst in (first, *(_any(others, chance) for _ in range(_TRIES_FOR_A_BREAK))):
+        if burst.parted is not None:
+            return story.part(burst.parted, max(onset - fall, 1))
+    return story.lose_load(first, max(onset - fall, 1))
+
+
 def _set_the_scene(
     story: Story, plot: str, first: Burst, others: Sequence[Burst], onset: int, near: int
 ) -> None:
     """What happens at the burst's `onset`, or `near` it."""
     chance, is_arc = story.chance, first.label < lib.HIFLOC_LOAD
     if plot == "break" and (is_arc or chance.sometimes(0.6)):
-        fall = int(chance.between(1, len(story.cycles) / 3)) if chance.sometimes(0.35) else 0
-        story.lose_load(first, max(onset - fall, 1))
+        _break(story, first, others, onset)
     elif plot == "balanced step":
         story.step_all_phases(first.size_a, near)
     elif plot == "cold load" and (is_arc or chance.sometimes(0.6)):
@@ -107,7 +118,8 @@ def tell(first: Burst, others: Sequence[Burst], background: Background, chance: 
     is_early = chance.sometimes(0.25)
     onset = int(chance.between(3, 0.5 * count) if is_early else chance.uniform(0.2, 0.6) * count)
     near = int(np.clip(onset + chance.rng.normal(0, chance.between(1, count / 5)), 1, count - 2))
-    plot, stop = _PLOTS[chance.rng.integers(len(_PLOTS))], count
+    plot = _PLOTS[chance.rng.integers(len(_PLOTS))] if first.parted is None else "break"
+    stop = count
     has_shape = first.label < lib.HIFLOC_GROUND_ARC
     if plot == "start-up" or (plot == "going out" and has_shape):
         stop = onset if plot == "going out" else count
@@ -119,9 +131,11 @@ def tell(first: Burst, others: Sequence[Burst], background: Background, chance: 
         is_own = chance.sometimes(0.6)
         story.arc(_shifting_the_neutral(first, chance, is_own), onset, stop=stop)
         story.arc_a[:, 0] *= is_own
+        story.is_stiff &= is_own
     elif plot == "next door" and has_shape:
         onset = onset if chance.sometimes(0.6) else -_PARTIAL_CYCLES
         story.load(_from_next_door(first, chance), onset)
+        story.is_stiff = False
     elif first.label < lib.HIFLOC_LOAD:
         ramp_share = float(np.interp(count, (50, 600), (0.04, 0.5))) * (plot == "alone")
         story.arc(first, onset, ramp_share=ramp_share, stop=stop)

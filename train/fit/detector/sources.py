@@ -34,8 +34,9 @@ _LOOKALIKES: dict[appliances.Family, tuple[float, str]] = {
     appliances.bright_dimmer: (0.75, "dimmer"),
     appliances.universal_motor: (0.12, "load"),
     appliances.mixed: (0.08, "rectifier"),
-    appliances.microwave: (0.08, "load"),
+    appliances.microwave: (0.06, "load"),
     appliances.nearly_linear: (0.06, "load"),
+    appliances.flat_topped: (0.08, "load"),
 }
 # And those that are nearest to a conductor on the ground, when the feeder's own load moves them.
 _PEAKED: dict[appliances.Family, tuple[float, str]] = {

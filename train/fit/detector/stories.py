@@ -20,10 +20,11 @@ class Story:
     def __init__(self, first: Burst, background: Background, chance: Chance) -> None:
         self.cycles, self.chance, self._count = background.moved, chance, len(background.moved)
         self.healthy = healthy_cycle(first.supply, background.unbalance, chance)
-        # On three wires no load returns by the earth. A few do here, in case that is misjudged.
-        self._has_no_return = background.is_three_wire and chance.sometimes(0.997)
+        self._has_no_return = background.is_three_wire  # of load, by the earth
         self.healthy[3:] = self._as_load(self.healthy[3:])
         self.has_load = False
+        # On a stiff supply, or where a current was added to a recording, no voltage answers it.
+        self.is_stiff = chance.sometimes(0.35)
         self.arc_a, self.load_a = np.zeros((2, self._count, 3), np.float32)
         self.classes: list[int] = [lib.HIFLOC_LOAD] * 3  # of each phase's arc, or else its load
 
@@ -143,9 +144,15 @@ class Story:
         self.cycles[onset + 1 :, 3:] += step
         self._note_load(onset + 1, slice(3), np.abs(step[:, 1]))
 
+    def part(self, parted: Phasors, onset: int) -> None:
+        """A conductor parts, with this change [channel, order] at the head."""
+        self._step(parted[3:], onset)
+        self.cycles[onset + 1 :, :3] += parted[:3]
+        self.healthy[3, 1] -= parted[3, 1] * self.chance.sometimes(0.7)
+
     def lose_load(self, burst: Burst, onset: int) -> None:
-        """A conductor parts. PV and banks go with the load, and so do its harmonics; a long span
-        moves the feeder's resonance too."""
+        """A conductor parts, on a feeder that was never solved. PV and banks go with the load, and
+        so do its harmonics; a long span moves the feeder's resonance too."""
         chance = self.chance
         lost_a = min(burst.size_a * chance.between(0.1, 20), 500)
         lag_rad = chance.between(0.1, 0.8) if chance.sometimes(0.8) else chance.uniform(0, 7)
@@ -153,13 +160,12 @@ class Story:
         reach = np.array([[1], [0.4], [0.4]]) * chance.sometimes(0.65) * chance.between(0.002, 0.08)
         step = reach * odd * chance.gaussian(3, MODE_ORDERS)
         step[:, 1] = -np.exp(-1j * lag_rad), *chance.between(0.002, 0.25) * chance.gaussian(2)
-        self._step(lost_a * step, onset)
-        drop = lost_a * step[0, 1] * burst.transfer[:3, 1]
-        self.cycles[onset + 1 :, :3, 1] += drop * min(0.05 / (np.abs(drop).max() + 1e-9), 1)
+        drop = lost_a * step[0, 1] * burst.transfer[:3] * (_ORDER == 1)
+        drop *= min(0.05 / (np.abs(drop).max() + 1e-9), 1)
+        self.part(np.concatenate([drop, lost_a * step]), onset)
         # Where the resonance moves, harmonics may grow as well as go.
         flowed = 1 + 0.6 * chance.sometimes(0.4) * chance.gaussian(3, MODE_ORDERS)
         self.healthy[3:, 2:] -= lost_a * (step * flowed)[:, 2:]
-        self.healthy[3, 1] -= lost_a * step[0, 1] * chance.sometimes(0.7)
 
     def step_all_phases(self, size_a: float, onset: int) -> None:
         chance = self.chance
