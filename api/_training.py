@@ -30,6 +30,7 @@ from hifloc.train.fit.from_feeder import fit_feeder, score_held_out
 from hifloc.train.fit.from_recordings import MOST_RECORDINGS, PAPER_NOISE, Example, fit_recordings
 from hifloc.train.fit.sensors.fitting import check_fits, fit_sensors
 from hifloc.train.network.feeder import Feeder
+from hifloc.train.network.impedances import impedances_of
 from hifloc.train.parallel import Workers
 
 _READ_CYCLES = 128  # at a time, at most
@@ -80,6 +81,11 @@ def train_on(
     training = training | {"held_out": held_out, "alarmed": alarmed, "warnings": warnings}
     model = with_card(model, replace(trained.card, training=training))
     return add_sensors(model, sensed, recipe.seed, workers) if sensors else model
+
+
+def add_impedances(model: Model, feeder: Feeder) -> Model:
+    feeder.check_is_that_of(model.card.feeder_map)
+    return with_card(model, replace(model.card, impedances=impedances_of(feeder)))
 
 
 def add_sensors(model: Model, sensed: Feeder, seed: int, workers: Workers) -> Model:

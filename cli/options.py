@@ -9,7 +9,12 @@ from hifloc.cli.output import warn
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
 from hifloc.edge.base.text import check_encoding
-from hifloc.edge.detect.settings import DEFAULT_PICKUP_A, Settings
+from hifloc.edge.detect.settings import (
+    DEFAULT_EARTH_PICKUP_A,
+    DEFAULT_PICKUP_A,
+    EARTHINGS,
+    Settings,
+)
 from hifloc.edge.locate.model import Model, load_model
 
 if TYPE_CHECKING:
@@ -81,7 +86,7 @@ def add_reading(parser: Parser) -> None:
     parser.add_argument(
         "--channels",
         metavar="VA,VB,VC,IA,IB,IC",
-        help="their names or numbers, if they are not recognised; or as in vab=1,vbc=2,ia=4,..",
+        help="their names or numbers if they are not recognised, then any IN,VN; or as in vab=1,..",
     )
     parser.add_argument(
         "--rate", type=float, metavar="HZ", help="the sample rate of a recording without times"
@@ -102,7 +107,9 @@ def add_streams(parser: Parser) -> None:
 def reading_of(options: Options) -> "Reading":
     from hifloc.hil.formats.channel_table import Reading
 
-    return Reading(options.channels, options.rate, options.encoding, getattr(options, "stream", ()))
+    streams, earthing = getattr(options, "stream", ()), getattr(options, "earthing", EARTHINGS[0])
+    is_three_wire = Settings(earthing=earthing).is_three_wire
+    return Reading(options.channels, options.rate, options.encoding, streams, is_three_wire)
 
 
 def add_model(parser: Parser) -> None:
@@ -131,15 +138,38 @@ def add_detector(parser: Parser) -> None:
         default=Settings.clear_s,
         help="seconds without it before it clears (default %(default)s)",
     )
-    add_pickup(parser)
+    add_pickups(parser)
 
 
-def add_pickup(parser: Parser) -> None:
+def settings_of(options: Options) -> Settings:
+    return Settings(
+        options.confirm, options.clear, options.pickup, options.earthing, options.earth_pickup
+    )
+
+
+def add_earthing(parser: Parser) -> None:
+    parser.add_argument(
+        "--earthing",
+        choices=EARTHINGS,
+        default=Settings.earthing,
+        metavar="KIND",
+        help=f"{EARTHINGS[0]} (four wires; the default), or on three: {', '.join(EARTHINGS[1:])}",
+    )
+
+
+def add_pickups(parser: Parser) -> None:
+    add_earthing(parser)
+    parser.add_argument(
+        "--earth-pickup",
+        type=float,
+        metavar="A",
+        help=f"on three wires, the least RMS fault that alarms (default {DEFAULT_EARTH_PICKUP_A})",
+    )
     parser.add_argument(
         "--pickup",
         type=float,
         metavar="A",
-        help=f"the least RMS current that alarms (default {DEFAULT_PICKUP_A})",
+        help=f"on four wires, the least RMS arc that alarms (default {DEFAULT_PICKUP_A})",
     )
 
 

@@ -24,6 +24,7 @@ extern "C" {
 #define HIFLOC_LOWEST_HZ 45
 #define HIFLOC_HIGHEST_HZ 65
 #define HIFLOC_MIN_RATE_HZ 3000
+#define HIFLOC_SLOWEST_RATE_HZ 540 /* 12 samples a cycle: only hifloc_relay.h takes so few */
 #define HIFLOC_MAX_RATE_HZ 1000000
 
 typedef enum {
@@ -108,6 +109,7 @@ typedef struct {
     uint8_t not_finite; /* these three hold one bit per channel */
     uint8_t clipped;
     uint8_t stuck;
+    float neutral_rise_v; /* of the three voltages' mean, from the cycle's start to its end */
 } hifloc_cycle;
 
 /* The range of each channel over the cycle being filled. */
@@ -145,6 +147,7 @@ typedef struct {
     float scatter[2][3]; /* mean square step and ramp of voltage, current, third harmonic */
     double last_period_frames;
     hifloc_range range;
+    float neutral_v; /* where the cycle being filled started */
 } hifloc_stream;
 
 /* `ring` (longer than HIFLOC_LOOK_BACK) must outlive the stream. */

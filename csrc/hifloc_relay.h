@@ -29,15 +29,29 @@ typedef struct hifloc_relay hifloc_relay;
 
 /* RMS. Just over one household's largest load: a car charger of 7.2 kW on a phase of 2.4 kV. */
 #define HIFLOC_DEFAULT_PICKUP_MA 3500
+/* RMS, of the earth-fault element: a quarter of what 15 kilohm draws from a 20 kV network. */
+#define HIFLOC_DEFAULT_EARTH_PICKUP_MA 200
 #define HIFLOC_FEWEST_KEPT 40 /* cycles: a baseline, and the time to pick up */
 
+/* On four wires the arc elements alarm, and on three the earth-fault element does. */
+typedef enum {
+    HIFLOC_MULTI_GROUNDED, /* four wires; each of the rest has three */
+    HIFLOC_UNI_GROUNDED,
+    HIFLOC_RESISTANCE,
+    HIFLOC_ISOLATED,
+    HIFLOC_RESONANT,
+    HIFLOC_EARTHINGS
+} hifloc_earthing;
+
 typedef struct {
-    double rate_hz;
-    double confirm_s, clear_s; /* of burning before an alarm, and of none before it clears */
-    double pickup_a;           /* RMS; 0 for the default */
+    double rate_hz;                   /* under HIFLOC_MIN_RATE_HZ, arcs are not looked for */
+    double confirm_s, clear_s;        /* of burning before an alarm, and of none before it clears */
+    double pickup_a;                  /* RMS; 0 for the default */
     double delays_s[HIFLOC_CHANNELS]; /* how late each channel shows the truth */
     size_t kept_cycles; /* for hifloc_relay_cycles; at least HIFLOC_FEWEST_KEPT. No event depends on
                            it */
+    hifloc_earthing earthing;
+    double earth_pickup_a; /* RMS; 0 for the default */
 } hifloc_settings;
 
 /* In bytes. The memory must be aligned as by malloc, and must not move afterwards. */
@@ -53,7 +67,8 @@ void hifloc_relay_set_resolutions(hifloc_relay *relay, const float *steps);
 void hifloc_relay_set_largest_load(hifloc_relay *relay, float rms_a);
 
 /* Takes frames[count][6] until they run out (HIFLOC_OK), or until a question or an event is
- * waiting (HIFLOC_WAKE). The events do not depend on how the frames are cut up. */
+ * waiting (HIFLOC_WAKE). The events do not depend on how the frames are cut up. To use a measured
+ * residual, add to each of its three phases a third of what their sum lacks of it. */
 hifloc_status hifloc_relay_push(hifloc_relay *relay, const float *frames, size_t count,
                                 size_t *consumed);
 /* `count` frames were lost. */
@@ -93,6 +108,7 @@ typedef enum {
     HIFLOC_CLEAR,
     HIFLOC_OPEN_CONDUCTOR,
     HIFLOC_DISTURBANCE,
+    HIFLOC_EARTH_FAULT,     /* one that does not alarm */
     HIFLOC_UNEXPLAINED_ARC, /* on this phase's current, if it were reversed or another phase's */
     HIFLOC_TOO_SHORT,       /* this phase drew more before there was a baseline */
     HIFLOC_JUMP,            /* the waveform jumped in time */
@@ -138,6 +154,9 @@ typedef struct {
     bool has_lost_load; /* with it or just before, as a broken conductor does */
     bool has_baseline;  /* otherwise it burned at start-up */
     bool is_shared;     /* another phase began to arc with it */
+    /* If it is the earth-fault element's, the five before this say nothing. */
+    bool is_earth_fault;
+    uint32_t strikes;
 } hifloc_incident;
 
 /* A fault as the locator needs it. */
@@ -168,6 +187,15 @@ typedef enum {
     HIFLOC_BY_VOLTAGE
 } hifloc_reason;
 
+/* A short circuit's least distorted cycle, less its offset. */
+typedef struct {
+    uint32_t cycles; /* that it reached into */
+    /* Fundamentals. The two sets have no angle in common. */
+    float before[HIFLOC_CHANNELS][2], during[HIFLOC_CHANNELS][2];
+    float distortion; /* of the currents, in their second and third harmonics */
+    bool is_clipped;
+} hifloc_short_circuit;
+
 typedef struct {
     hifloc_reason reason; /* for which it stands out */
     hifloc_class likeliest;
@@ -177,11 +205,26 @@ typedef struct {
      */
     float fullest_a[3][HIFLOC_MODE_ORDERS][2], final_a[3][HIFLOC_MODE_ORDERS][2];
     float lowest_pu[3], highest_pu[3]; /* of the voltages before it */
+    hifloc_short_circuit short_circuit;
 } hifloc_disturbance;
 
 /* `kind` is HIFLOC_DISTURBANCE or HIFLOC_OPEN_CONDUCTOR. */
 void hifloc_relay_disturbance(const hifloc_relay *relay, hifloc_event_kind kind,
                               hifloc_disturbance *disturbance);
+
+typedef enum { HIFLOC_UNKNOWN, HIFLOC_FORWARD, HIFLOC_REVERSE } hifloc_direction;
+
+typedef struct {
+    double onset_s;
+    int phase;                  /* -1 if the signals do not tell */
+    hifloc_direction direction; /* forward is on this feeder */
+    uint32_t strikes;
+    float residual_a;            /* RMS: the largest change of the fundamental */
+    float neutral_pu, lowest_pu; /* the neutral at its highest, and any phase at its lowest */
+} hifloc_earth_fault;
+
+/* Of the last HIFLOC_EARTH_FAULT. */
+void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fault);
 
 /* ---- Between events ---- */
 
@@ -206,7 +249,9 @@ typedef struct {
     float weights[HIFLOC_MODE_ORDERS];      /* of the other two phases in that current */
     float
         least_step_a; /* of its harmonics between cycles, while it burns; 0 unless it is erratic */
-    bool has_baseline;
+    bool has_baseline, is_earth_fault;
+    float neutral_v; /* by which an earth fault had moved it; 0 if that did not show */
+    float noise_a;   /* of the residual current before it */
 } hifloc_memory;
 
 void hifloc_relay_remember(const hifloc_relay *relay, int phase, hifloc_memory *memory);

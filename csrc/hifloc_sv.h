@@ -80,7 +80,7 @@ size_t hifloc_sv_receive(hifloc_sv_receiver *receiver, const uint8_t *data, size
 
 /* ---- Frames ---- */
 
-#define HIFLOC_SV_MOST_CHANNELS 6
+#define HIFLOC_SV_MOST_CHANNELS 8
 
 typedef struct {
     size_t channels;

@@ -10,15 +10,17 @@ from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect.classifier import general_classifier
-from hifloc.edge.detect.disturbances import disturbance_event
+from hifloc.edge.detect.disturbances import SHORT_CIRCUIT, disturbance_event, earth_fault_event
 from hifloc.edge.detect.fault import BROKEN, Fault
-from hifloc.edge.detect.health import Health
+from hifloc.edge.detect.health import Health, rate_events
 from hifloc.edge.detect.relay import News, Relay
 from hifloc.edge.detect.settings import Settings
+from hifloc.edge.detect.short_circuit import cleanest_cycle, why_not_clean
 from hifloc.edge.detect.two_diode_fit import explain
 from hifloc.edge.locate.locator import locate, unlocated
 from hifloc.edge.locate.model import Model
 from hifloc.edge.locate.sensor_model import Heard
+from hifloc.edge.locate.short_circuit import locate_short_circuit, unplaced
 from hifloc.edge.sensors.inquiry import Inquiry, Loss
 from hifloc.edge.sensors.line import Line
 from hifloc.edge.signal.cycles import Delays, lead_in_frames
@@ -27,7 +29,19 @@ from hifloc.edge.signal.observation import Observations
 _KEPT_FAULTS = 8
 _OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc")
 _NO_BASELINE = "there are no healthy cycles to compare the arc with: it was already burning"
+_NO_MODEL = "no model was given: detection only"
+_THREE_WIRES = (
+    "on a three-wire network an earth fault shows its feeder and its phase, and no search list has "
+    "been shown to hold there"
+)
 _SHARED = "another phase began to arc with it, and their currents cannot be told apart"
+
+
+def as_frames(frames: ArrayLike) -> Floats:
+    block = np.ascontiguousarray(frames, np.float32)
+    if block.ndim != 2 or block.shape[1] != 6:
+        raise HiflocError(f"frames have the shape {block.shape}; give rows of va vb vc ia ib ic")
+    return block
 
 
 class FeederLoop:
@@ -42,7 +56,7 @@ class FeederLoop:
         line: Line | None = None,
     ) -> None:
         self.relay = Relay(rate_hz, delays_s, settings, general_classifier().scores)
-        self.line = line
+        self.settings, self.line = settings, line
         self.why_not_to_locate: str | None = None  # as a recording's reader may know
         self.kept: dict[int, Fault] = {}  # the first few incidents, to train on or to draw
         self.memories: dict[int, dict[str, Any]] | None = None  # by incident, if they are wanted
@@ -69,11 +83,7 @@ class FeederLoop:
         return round(self._frames / self.relay.rate_hz, 4)
 
     def process(self, frames: ArrayLike) -> list[Event]:
-        block = np.ascontiguousarray(frames, np.float32)
-        if block.ndim != 2 or block.shape[1] != 6:
-            raise HiflocError(
-                f"frames have the shape {block.shape}; give rows of va vb vc ia ib ic"
-            )
+        block = as_frames(frames)
         events = self._locate_standing() if self._is_first_model else []
         self._frames += len(block)
         if self._lead_in is not None:
@@ -93,7 +103,7 @@ class FeederLoop:
         if held is None:
             return []
         self.relay.prime(held[: lead_in_frames(self.relay.rate_hz)])
-        return self._announce(self.relay.push(held))
+        return rate_events(self.relay.rate_hz) + self._announce(self.relay.push(held))
 
     def skip(self, frames: int) -> list[Event]:
         if frames < 0:
@@ -127,7 +137,10 @@ class FeederLoop:
             if news.kind in (lib.HIFLOC_ALARM, lib.HIFLOC_UPDATE, lib.HIFLOC_CLEAR):
                 events += self._of_fault(news.kind, self.relay.fault(news.phase), news.time_s)
             elif news.kind == lib.HIFLOC_DISTURBANCE:
-                events.append(disturbance_event(news, self.relay.disturbance(news.kind)))
+                events.append(self._of_disturbance(news))
+            elif news.kind == lib.HIFLOC_EARTH_FAULT:
+                fault = self.relay.earth_fault()
+                events.append(earth_fault_event(news.time_s, fault, self.settings.is_three_wire))
             elif news.kind == lib.HIFLOC_OPEN_CONDUCTOR:
                 told = disturbance_event(news, self.relay.disturbance(news.kind))
                 loss = Loss(told, self.relay.lost_load(news.phase))
@@ -137,12 +150,29 @@ class FeederLoop:
                 events += self._health.events_of(news)
         return events
 
+    def _of_disturbance(self, news: Any) -> Event:
+        change = self.relay.disturbance(news.kind)
+        told = disturbance_event(news, change)
+        if told["kind"] != SHORT_CIRCUIT:
+            return told
+        why_not = self._obstacle or why_not_clean(change.short_circuit)
+        if self.model is None or why_not:
+            return told | unplaced(why_not if self.model and why_not else _NO_MODEL)
+        cycles, frequency_hz = cleanest_cycle(change.short_circuit), self.relay.state.frequency_hz
+        return told | locate_short_circuit(self.model.card, *cycles, frequency_hz)
+
+    @property
+    def _obstacle(self) -> str | None:
+        """To locating anything."""
+        return self.why_not_to_locate or self._health.why_not_to_locate
+
     def _of_fault(self, kind: int, fault: Fault, time_s: float) -> list[Event]:
         incident = fault.incident
         if kind == lib.HIFLOC_CLEAR:
             self._standing.pop(fault.phase, None)
             ended = {"end_s": round(incident.last_burning_s, 4)}
             ended["persisted_s"] = round(incident.burning_s, 3)
+            ended |= fault.strikes
             return [event("clear", time_s, **fault.identity, **ended)]
         if incident.number in self.kept or (
             kind == lib.HIFLOC_ALARM and len(self.kept) < _KEPT_FAULTS
@@ -187,6 +217,8 @@ class FeederLoop:
 
     @staticmethod
     def _why_not_located(fault: Fault) -> str | None:
+        if fault.incident.is_earth_fault:
+            return _THREE_WIRES
         if not fault.incident.has_baseline:
             return _NO_BASELINE
         return _SHARED if fault.incident.is_shared else None
@@ -195,8 +227,8 @@ class FeederLoop:
         self, seen: Observations, heard: Heard | None = None, why_not: str | None = None
     ) -> dict[str, Any]:
         if self.model is None:
-            return unlocated("no model was given: detection only")
-        if reason := why_not or self.why_not_to_locate or self._health.why_not_to_locate:
+            return unlocated(_NO_MODEL)
+        if reason := why_not or self._obstacle:
             return unlocated(reason)
         return locate(self.model, seen, self.relay.state.frequency_hz, heard)
 
@@ -208,7 +240,7 @@ class FeederLoop:
         current_a = fault.current_a
         grounds = {
             "scatter_share": round(incident.scatter_a / float(abs(current_a[1])), 3),
-            "log_odds": round(incident.log_odds, 1),
+            "log_odds": None if incident.is_earth_fault else round(incident.log_odds, 1),
             "persisted_s": round(incident.burning_s, 3),
         }
         return event(
@@ -217,6 +249,7 @@ class FeederLoop:
             **fault.identity,
             fault_current_a=round(fault.rms_a, 2),
             evidence=evidence,
+            **fault.strikes,
             **location,
             arc=explain(current_a, abs(seen.faulted.item(0, fault.phase, 1))) | grounds,
         )

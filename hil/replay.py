@@ -16,6 +16,7 @@ from hifloc.hil.reading.recording import Recording, check_replayable
 from hifloc.hil.sensor_files import line_of
 
 SHORTEST_S = 0.25  # four healthy cycles, and the time to confirm an arc
+_FEWEST_CYCLES = 3  # two healthy ones, and one of an earth fault or a short circuit
 
 
 def open_for_replay(path: str | Path, reading: Reading) -> Recording:
@@ -43,9 +44,11 @@ def play(
         advance(lost + len(frames))
     yield from from_source(monitor.finish())
     if (duration_s := recording.duration_s) < SHORTEST_S:
+        is_read = monitor.relay.state.cycles >= _FEWEST_CYCLES
+        looked_for = "only earth faults and short circuits" if is_read else "nor was anything else"
         message = (
-            f"{duration_s:.3g} s is too short to judge; record four healthy cycles and 0.3 s of "
-            "the fault"
+            f"arcs were not looked for, {looked_for}: {duration_s:.3g} s is too short to judge "
+            "an arc; record four healthy cycles and 0.3 s of the fault"
         )
         yield from from_source([health_event(duration_s, "too_short", "noted", (), message)])
 
@@ -57,12 +60,15 @@ def read_recording(
     rate_hz: float | None = None,
     encoding: str | None = None,
     streams: Sequence[str] = (),
+    earthing: str = Settings.earthing,
 ) -> tuple[Floats, float]:
     """Frames [n, 6] of va vb vc ia ib ic in volts and amperes, and their rate in hertz.
 
-    Channels that are converted or in doubt give a UserWarning, since frames cannot say so.
+    Channels that are converted or in doubt give a UserWarning, since frames cannot say so. With
+    a three-wire `earthing`, the phases sum to any residuals that were measured.
     """
-    recording = Recording(path, Reading(channels, rate_hz, encoding, streams))
+    is_three_wire = Settings(earthing=earthing).is_three_wire
+    recording = Recording(path, Reading(channels, rate_hz, encoding, streams, is_three_wire))
     for text in recording.channels.notes + recording.channels.doubts:
         warnings.warn(f"{path}: {text}", stacklevel=2)
     return recording.frames(), recording.rate_hz
@@ -80,12 +86,16 @@ def replay(
     clear_s: float = Settings.clear_s,
     pickup_a: float | None = None,
     sensors: Mapping[str, str | Path] | None = None,
+    earthing: str = Settings.earthing,
+    earth_pickup_a: float | None = None,
 ) -> list[Event]:
     """The events of one recording. Without a model it detects, and does not locate.
 
     `sensors` gives line sensors' recordings, by bus.
     """
-    recording = open_for_replay(path, reading := Reading(channels, rate_hz, encoding, streams))
-    monitor = FeederLoop(recording.rate_hz, model, Settings(confirm_s, clear_s, pickup_a))
+    settings = Settings(confirm_s, clear_s, pickup_a, earthing, earth_pickup_a)
+    reading = Reading(channels, rate_hz, encoding, streams, settings.is_three_wire)
+    recording = open_for_replay(path, reading)
+    monitor = FeederLoop(recording.rate_hz, model, settings)
     monitor.line = line_of(sensors or {}, model, recording, reading)
     return list(play(recording, monitor))

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.events import Event
+from hifloc.edge.base.events import LOCATED_KINDS, Event
 from hifloc.edge.locate.model import BUNDLED_MODEL, Card, load_model
 from hifloc.edge.service.outputs.journal import read_newest
 
@@ -45,7 +45,7 @@ def _card_of(path: Path, _changed_ns: int) -> Card:
 
 @dataclass(frozen=True)
 class Incident:
-    """An arc, or an open conductor."""
+    """An alarm, an open conductor or a short circuit."""
 
     key: str
     feeder: Feeder
@@ -70,7 +70,7 @@ class Incident:
 def key_of(event: Event) -> str | None:
     """The same for every event of one incident, across restarts too."""
     is_arc = event["event"] in ("alarm", "update", "clear") and not event.get("test")
-    if not (is_arc or event.get("kind") == "open_conductor"):
+    if not (is_arc or event.get("kind") in LOCATED_KINDS):
         return None
     about = [event.get(name) for name in ("feeder", "phase", "phases", "onset_s")]
     about.append(event.get("onset_utc", event["run"]) if is_arc else event["run"])

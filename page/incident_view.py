@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.events import Event
+from hifloc.edge.base.events import Event, is_earth_fault
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.hil.formats.channel_table import Reading
@@ -13,7 +13,7 @@ from hifloc.page.board import Incident
 from hifloc.report import signal_charts
 from hifloc.report.fault_page import BROKEN, where_to_look
 from hifloc.report.markup import Markup, document, table, tag
-from hifloc.report.wording import by_sensors, distance, sentences
+from hifloc.report.wording import by_sensors, capitalised, distance, fault_name, sentences
 
 _LEAST_PICKUP_A = 0.3  # the service has alarmed already, at whatever its own was
 
@@ -29,20 +29,25 @@ def began(incident: Incident) -> str:
 
 def headline(incident: Incident) -> str:
     first, located = incident.events[0], incident.located or {}
-    what = (
-        f"Arc on phase {first['phase']}"
-        if "phase" in first
-        else f"Open conductor on phase {first['phases']}"
-    )
+    what = capitalised(fault_name(located or first))
     if located.get("search_m") is not None:
         return f"{what}: patrol {distance(located['search_m'])}"
     return f"{what}, best guess bus {located['bus']}" if located.get("bus") else what
 
 
+def _size(event: Event) -> str:
+    if event.get("kind") == "short_circuit":
+        return f"{event['current_change_a']:,.0f} A"
+    if (current_a := event.get("fault_current_a")) is None:
+        return "Load lost"
+    return f"{current_a:.{int(is_earth_fault(event))}f} A"
+
+
 def facts(incident: Incident) -> list[Markup]:
     located = incident.located or {}
-    size = f"{located['fault_current_a']:.0f} A" if "fault_current_a" in located else "Load lost"
-    lines = [f"{size} from {began(incident)} UTC."]
+    lines = [f"{_size(incident.located or incident.events[0])} from {began(incident)} UTC."]
+    if located.get("distance_m") is not None:
+        lines.append(f"It is about {distance(located['distance_m'])} of line from the head.")
     lines += [BROKEN] * ("broken_conductor" in located.get("evidence", ()))
     lines += [f"Located {each}." for each in by_sensors(located)]
     lines += [f"It is not located because {located['reason']}."] if located.get("reason") else []
@@ -55,7 +60,8 @@ def where(incident: Incident) -> list[Markup]:
     located, card = incident.located, incident.feeder.card()
     if not (located and located["bus"] and card):
         return []
-    if any(each["bus"] not in card.bus_indexes for each in located["candidates"]):
+    knows = card.feeder_map.find if card.feeder_map else card.bus_indexes.get
+    if any(knows(each["bus"]) is None for each in located["candidates"]):
         return [tag("p", "It was located by another model, so there is no map.", class_="aside")]
     return where_to_look(located, card) if "stretches" in located else []
 
@@ -78,8 +84,10 @@ def event_table(events: list[Event]) -> Markup:
     return table(("UTC", "event", "what"), rows)
 
 
-def _signals(capture: Path, phase: str) -> list[Markup]:
-    recording = open_for_replay(capture, Reading())
+def _signals(capture: Path, first: Event) -> list[Markup]:
+    recording, phase = open_for_replay(capture, Reading()), first["phase"]
+    if is_earth_fault(first):
+        return [tag("h2", "Waveforms"), *signal_charts.waveforms(recording, None)]
     monitor = FeederLoop(recording.rate_hz, settings=Settings(pickup_a=_LEAST_PICKUP_A))
     alarms = [each for each in play(recording, monitor) if each["event"] == "alarm"]
     found = (
@@ -103,6 +111,6 @@ def incident_page(site: str, incident: Incident) -> str:
     ]
     if incident.capture and (links := capture_links(incident)):
         with suppress(HiflocError):  # it has just made way for a newer one
-            body += _signals(incident.capture, incident.events[0]["phase"])
+            body += _signals(incident.capture, incident.events[0])
         body.append(tag("p", "The capture, as COMTRADE: ", links))
     return document(title, [*body, tag("h2", "Events"), event_table(list(incident.events))])

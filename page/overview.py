@@ -6,6 +6,7 @@ from hifloc.edge.base.arrays import PHASES
 from hifloc.page import incident_view
 from hifloc.page.board import Board, Incident, key_of
 from hifloc.report.markup import Markup, document, table, tag
+from hifloc.report.wording import capitalised
 
 _STYLE = """
 #lost { position: sticky; top: 0; z-index: 1; background: #1c2430; color: #fff; font-weight: 600;
@@ -27,7 +28,7 @@ def _standing(state: dict[str, Any]) -> tuple[str, str]:
     if burning := sorted(alarm["phase"] for alarm in state.get("alarms", ())):
         return "alarm", f"ALARM on phase {', '.join(burning)}"
     if state.get("latched"):
-        return "latched", f"Phase {', '.join(state['latched_phases'])} had an arc: not yet reset"
+        return "latched", f"Phase {', '.join(state['latched_phases'])} had a fault: not yet reset"
     if state.get("test"):
         return "test", "Test alarm"
     if not state.get("can_see"):
@@ -59,7 +60,7 @@ def _feeder(name: str, state: dict[str, Any]) -> Markup:
         tag("h2", name),
         tag("p", words, class_="state"),
         _readings(state),
-        [tag("p", f"{note[:1].upper()}{note[1:]}.", class_="aside") for note in notes],
+        [tag("p", f"{capitalised(note)}.", class_="aside") for note in notes],
         sensors,
         class_=f"verdict feeder {kind}",
     )

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hifloc.edge.base.events import Event, hides_arcs, last_located
+from hifloc.edge.base.events import Event, hides_arcs, is_earth_fault, last_located
+from hifloc.edge.base.text import counted
 from hifloc.edge.detect.fault import Fault
 from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Card, Model
@@ -16,8 +17,10 @@ from hifloc.report.markup import Markup, row, table, tag, write_page
 from hifloc.report.wording import (
     beyond_switch,
     by_sensors,
+    capitalised,
     chance,
     distance,
+    finding,
     group_name,
     sentences,
     stretch_length,
@@ -32,6 +35,12 @@ BROKEN = "Load was lost on that phase with it, or just before: the conductor has
 
 
 def _verdict(alarm: Event, located: Event, has_baseline: bool) -> tuple[str, list[str]]:
+    if is_earth_fault(alarm):
+        return f"Earth fault on phase {alarm['phase']} of this feeder", [
+            f"It began at {alarm['onset_s']:.3f} s and drew {alarm['fault_current_a']:.1f} A. The "
+            f"alarm came at {alarm['time_s']:.3f} s, after {counted(alarm['strikes'], 'strike')}.",
+            f"It is not located because {alarm['reason']}.",
+        ]
     found = (
         f"An arc of {located['fault_current_a']:.0f} A began at {alarm['onset_s']:.3f} s, and "
         f"the alarm came at {alarm['time_s']:.3f} s."
@@ -90,11 +99,12 @@ def where_to_look(located: Event, card: Card) -> list[Markup]:
         )
         for rank, each in enumerate(located["stretches"])
     ]
+    is_trusted = isinstance(card.features, FieldFeatures) or "distance_m" in located
     summary = f"By bus: the best guess is {located['bus']}, at {chance(located['confidence'])}"
     return [
         heading,
         tag("div", table(("", "chance", "stretch", "length"), rows), id="stretches"),
-        tag("p", _TRUST if isinstance(card.features, FieldFeatures) else _DISTRUST, class_="aside"),
+        tag("p", _TRUST if is_trusted else _DISTRUST, class_="aside"),
         row(
             draw_stretches(
                 feeder_map,
@@ -122,6 +132,8 @@ def _incident(
     if model and located["bus"] is not None:
         parts += where_to_look(located, model.card)
     parts += [tag("h2", "Waveforms"), *signal_charts.waveforms(source, alarm)]
+    if is_earth_fault(alarm):
+        return headline, parts
     parts += [
         tag("h2", f"Voltage against current, phase {alarm['phase']}"),
         signal_charts.trajectories(fault, located),
@@ -133,19 +145,32 @@ def _incident(
     return headline, parts
 
 
-def _open_conductor(
-    loss: Event, model: Model | None, source: signal_charts.Waveforms
-) -> tuple[str, list[Markup]]:
-    headline = f"Open conductor on phase {loss['phases']}, and no arc was found"
-    lines = [
-        f"{loss['current_change_a']:.0f} A was lost at {loss['onset_s']:.3f} s.",
-        "A wire may be down and live without arcing. An open fuse or switch looks the same.",
-        _advice(loss) if loss["stretches"] else f"It is not located because {loss['reason']}.",
+def _other_verdict(fault: Event) -> tuple[str, list[str]]:
+    if fault["kind"] == "open_conductor":
+        return f"Open conductor on phase {fault['phases']}, and no arc was found", [
+            f"{fault['current_change_a']:.0f} A was lost at {fault['onset_s']:.3f} s.",
+            "A wire may be down and live without arcing. An open fuse or switch looks the same.",
+        ]
+    if fault["kind"] == "earth_fault":
+        return capitalised(finding(fault) or ""), [
+            f"{capitalised(e)}." for e in sentences(fault)[1:]
+        ]
+    return capitalised(finding(fault) or ""), [
+        f"It began at {fault['onset_s']:.3f} s and drew {fault['current_change_a']:,.0f} A."
     ]
+
+
+def _other_fault(
+    fault: Event, model: Model | None, source: signal_charts.Waveforms
+) -> tuple[str, list[Markup]]:
+    """One that gave a disturbance, and no alarm."""
+    headline, lines = _other_verdict(fault)
+    lines += [_advice(fault)] if fault.get("stretches") else []
+    lines += [f"It is not located because {fault['reason']}."] if fault.get("reason") else []
     parts = [
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
-    parts += where_to_look(loss, model.card) if model and loss["stretches"] else []
+    parts += where_to_look(fault, model.card) if model and fault.get("stretches") else []
     return headline, [*parts, tag("h2", "Waveforms"), *signal_charts.waveforms(source, None)]
 
 
@@ -174,15 +199,11 @@ def write_fault_page(
     model: Model | None,
     source: signal_charts.Waveforms,
 ) -> None:
-    losses = [each for each in events if each.get("kind") == "open_conductor"]
+    others = [each for each in events if each["event"] == "disturbance" and finding(each)]
+    # Line sensors may give a second word on the first.
+    first = [each for each in others if each["onset_s"] == others[0]["onset_s"]]
     sections = [_incident(fault, events, model, source) for fault in faults] or [
-        _open_conductor(
-            losses[-1] if losses[-1]["onset_s"] == losses[0]["onset_s"] else losses[0],
-            model,
-            source,
-        )
-        if losses
-        else _no_alarm(events, source)
+        _other_fault(first[-1], model, source) if first else _no_alarm(events, source)
     ]
     about = f"{name}: {source.duration_s:.2f} s at {source.rate_hz:g} Hz."
     if model:

@@ -15,7 +15,7 @@ _ABOUT = ("source", "event", "kind", "incident", "onset_s", "phase", "phases")
 
 
 class StretchMap:
-    """Keeps the last word on each incident, and each open conductor."""
+    """Keeps the last word on each incident, open conductor and short circuit."""
 
     def __init__(self, model: Model | None) -> None:
         feeder_map = model.card.feeder_map if model else None

@@ -2,10 +2,16 @@
 
 from typing import Any
 
-from hifloc.edge.base.events import Event
+from hifloc.edge.base.events import LOCATED_KINDS, Event, is_earth_fault
+from hifloc.edge.base.text import counted
+from hifloc.edge.detect.settings import EARTHINGS
 
 _LISTED, _MOST_STRETCHES = 12, 5
 _LEAST_TAPS_M = 10.0
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def percent(share: float | None) -> str:
@@ -86,6 +92,75 @@ def _location(event: Event) -> list[str]:
     ]
 
 
+_SIDES = {
+    "forward": "on this feeder",
+    "reverse": "behind the relay or on another feeder",
+    "unknown": "on this feeder or another",
+}
+
+
+def fault_name(event: Event) -> str:
+    """Of an alarm, or of a disturbance that is a fault."""
+    if "phase" in event:
+        what = "earth fault" if is_earth_fault(event) else "arc"
+        return f"{what} on phase {event['phase']}"
+    phases = f"phase {event['phases']}" if event["phases"] else "an unknown phase"
+    return f"{event['kind'].replace('_', ' ')} on {phases}"
+
+
+def finding(event: Event) -> str | None:
+    """In a few words, if it is a fault."""
+    if event["event"] == "alarm":
+        return f"ALARM: {fault_name(event)}"
+    if event.get("kind") == "earth_fault":
+        return f"{fault_name(event)}, {_SIDES[event['direction']]}"
+    if event.get("distance_m") is not None:
+        return f"{fault_name(event)}, {distance(event['distance_m'])} from the head"
+    return fault_name(event) if event.get("kind") in LOCATED_KINDS else None
+
+
+def earthing_in_words(earthing: dict[str, Any]) -> str:
+    *others, last = earthing["fits"]
+    if len(earthing["fits"]) == len(EARTHINGS):
+        return f"The signals do not tell the earthing: {earthing['why']}."
+    named = f"{', '.join(others)} or {last}" if others else last
+    return f"The signals suggest {named} earthing: {earthing['why']}."
+
+
+def _earth_fault_lines(event: Event) -> list[str]:
+    strikes = f"{counted(event['strikes'], 'strike')}; " * bool(event["strikes"])
+    return [
+        f"{fault_name(event)} at {event['onset_s']:.3f} s, {_SIDES[event['direction']]}",
+        f"{strikes}the neutral reached {event['neutral_pu']:.2f} pu, and the residual current "
+        f"{event['current_change_a']:.1f} A",
+        *filter(None, [event.get("message")]),
+    ]
+
+
+def _short_circuit_lines(event: Event) -> list[str]:
+    """Journals hold some from before they were located."""
+    found = f"short circuit on {event['phases']} at {event['onset_s']:.3f} s"
+    line = f"{found}: {event['current_change_a']:,.0f} A"
+    if event.get("distance_m") is not None:
+        line += f", about {distance(event['distance_m'])} of line from the head"
+    return [line, *(_location(event) if "bus" in event else [])]
+
+
+def _why(alarm: Event) -> str:
+    arc = alarm["arc"]
+    if is_earth_fault(alarm):
+        return (
+            "why: an earth fault, since this feeder's residual current is more than its own "
+            f"capacitance draws; {counted(alarm['strikes'], 'strike')}, for "
+            f"{arc['persisted_s']:.2f} s in all"
+        )
+    return (
+        f"why: {_grounds(alarm)}burned {arc['persisted_s']:.2f} s; strikes at "
+        f"{arc['strike_positive_v']:+.0f} and {arc['strike_negative_v']:+.0f} V; "
+        f"slopes {arc['slope_positive_ohm']:.0f} and {arc['slope_negative_ohm']:.0f} ohm"
+    )
+
+
 def _grounds(alarm: Event) -> str:
     """Journals hold alarms from before there was evidence to give."""
     scatter = alarm["arc"].get("scatter_share", 0)
@@ -123,18 +198,13 @@ def sentences(event: Event) -> list[str]:
             *_location(event),
         ]
     elif name == "alarm":
-        arc = event["arc"]
         lines = [
             (
                 f"phase {event['phase']}, {event['fault_current_a']:.1f} A since "
                 f"{event['onset_s']:.3f} s"
             ),
             *_location(event),
-            (
-                f"why: {_grounds(event)}burned {arc['persisted_s']:.2f} s; strikes at "
-                f"{arc['strike_positive_v']:+.0f} and {arc['strike_negative_v']:+.0f} V; "
-                f"slopes {arc['slope_positive_ohm']:.0f} and {arc['slope_negative_ohm']:.0f} ohm"
-            ),
+            _why(event),
         ]
     elif name == "update":
         lines = _location(event)
@@ -142,7 +212,7 @@ def sentences(event: Event) -> list[str]:
         lines = [
             (
                 f"phase {event['phase']}: out since {event['end_s']:.3f} s, after "
-                f"{event['persisted_s']:.2f} s of arc"
+                f"{event['persisted_s']:.2f} s of fault current"
             )
         ]
     elif event.get("kind") == "open_conductor":
@@ -151,6 +221,10 @@ def sentences(event: Event) -> list[str]:
             f"{event['current_change_a']:.0f} A was lost; a wire may be down, or a fuse open",
             *_location(event),
         ]
+    elif event.get("kind") == "earth_fault":
+        lines = _earth_fault_lines(event)
+    elif event.get("kind") == "short_circuit":
+        lines = _short_circuit_lines(event)
     elif name == "disturbance":
         verdict = (
             "too brief or too unclear to confirm" if event["kind"] == "arc_like" else "not an arc"

@@ -18,7 +18,7 @@ BUILDS_ON = {
     "edge": ["edge/sensors"],
     "edge/service": ["edge"],
     "hil/formats": ["edge/signal"],
-    "hil/reading": ["hil/formats", "edge/signal"],
+    "hil/reading": ["hil/formats", "edge/detect"],
     "hil": ["hil/reading", "edge"],
     "hil/rig": ["hil", "edge/service"],
     "train": ["edge/base"],

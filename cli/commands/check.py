@@ -18,6 +18,7 @@ from hifloc.edge.service.outputs.building import check_extras
 from hifloc.edge.service.site import SampledValuesSource
 from hifloc.edge.service.site_file.reading import read_site
 from hifloc.edge.service.sources.merging_units import listen
+from hifloc.report.wording import earthing_in_words
 
 
 def register(commands: Any) -> None:
@@ -136,6 +137,8 @@ def _say_channels(report: dict[str, Any]) -> None:
     say_table([("", "RMS", "degrees", "DC"), *rows])
     if powers := ", ".join(f"{kw:.0f}" for kw in report["power_kw"]):
         say(f"Power into the feeder, by phase: {powers} kW.")
+    if "earthing" in report:
+        say(earthing_in_words(report["earthing"]))
     say(
         "\n".join(f"Doubt: {doubt}." for doubt in report["doubts"]) or "No doubts about the wiring."
     )

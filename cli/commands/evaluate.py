@@ -20,7 +20,6 @@ from hifloc.cli.output import say, say_json, say_table, warn
 from hifloc.cli.scenario_options import add_scenario, scenario_of
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.errors import HiflocError, RecordingError
-from hifloc.edge.base.events import last_located
 from hifloc.edge.locate.model import Model
 from hifloc.hil.reading.manifest import read_manifest
 from hifloc.hil.replay import replay
@@ -55,6 +54,11 @@ def register(commands: Any) -> None:
         help="or replay these labelled recordings",
     )
     parser.add_argument("--cases", type=int, default=976, metavar="N", help="default %(default)s")
+    parser.add_argument(
+        "--short-circuits",
+        action="store_true",
+        help="simulate those in place of arcs, with any --field, --line-length and --sample-rate",
+    )
     add_sensor_buses(parser, "one of the model's sensors that answers (default: see --sensors)")
     parser.add_argument(
         "--sensors",
@@ -69,6 +73,8 @@ def register(commands: Any) -> None:
 
 
 def _answering(model: Model, options: Options) -> list[str]:
+    if options.short_circuits:
+        return []
     if options.sensor:
         return [sensor_of(model, bus).bus for bus in options.sensor]
     if options.sensors == "all" and not model.sensors:
@@ -79,6 +85,7 @@ def _answering(model: Model, options: Options) -> list[str]:
 
 def _simulated(model: Model, options: Options) -> list["Outcome"]:
     from hifloc.train.evaluate.locator_trial import run_scenarios
+    from hifloc.train.evaluate.short_circuits import run_short_circuits
     from hifloc.train.evaluate.watcher import Watcher
 
     scenario, is_own = scenario_of(options), options.feeder is not None
@@ -90,9 +97,8 @@ def _simulated(model: Model, options: Options) -> list["Outcome"]:
             "or --recordings"
         )
     feeder = feeder.with_sensors(_answering(model, options))
-    return run_scenarios(
-        Watcher(model), feeder, scenario, options.cases, options.seed, workers_of(options)
-    )
+    run = run_short_circuits if options.short_circuits else run_scenarios
+    return run(Watcher(model), feeder, scenario, options.cases, options.seed, workers_of(options))
 
 
 def _recorded(model: Model, options: Options) -> list["Outcome"]:
@@ -119,7 +125,7 @@ def _recorded(model: Model, options: Options) -> list["Outcome"]:
             Outcome(entry.bus, None if entry.phase is None else PHASES[entry.phase], events)
         )
         if not options.json:
-            found = last_located(events)
+            found = outcomes[-1].located
             named = (
                 "no alarm"
                 if not found
@@ -134,10 +140,10 @@ def _recorded(model: Model, options: Options) -> list["Outcome"]:
 def _in_words(options: Options) -> str:
     scenario = scenario_of(options)
     what = "broken conductors" if scenario.broken else "faults"
+    what = "short circuits" if options.short_circuits else what
     arc = f"that play {options.play.name}" if options.play else f"of the {scenario.law} law"
-    return (
-        f"simulated {what} {arc}" + ", on a feeder that is not quite its model" * scenario.is_field
-    )
+    feeder = ", on a feeder that is not quite its model" * scenario.is_field
+    return f"simulated {what}" + f" {arc}" * (not options.short_circuits) + feeder
 
 
 def _say_breaks(breaks: dict[str, Any]) -> None:
@@ -173,10 +179,13 @@ def _evaluate(options: Options) -> None:
         return
     if "broken" in scores:
         _say_breaks(scores["broken"])
-    say(
-        f"{scores['cases']} {'recordings' if options.recordings else 'simulated faults'}; "
-        f"{percent(scores['alarmed'])} alarmed on the right phase."
-    )
+    if options.short_circuits:
+        say(f"{scores['cases']} simulated short circuits.")
+    else:
+        say(
+            f"{scores['cases']} {'recordings' if options.recordings else 'simulated faults'}; "
+            f"{percent(scores['alarmed'])} alarmed on the right phase."
+        )
     if sensors:
         left_out = percent(scores["sensor_left_out"])
         say(f"With sensors at {', '.join(sensors)}; one was left out in {left_out}.")

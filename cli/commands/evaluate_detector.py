@@ -1,12 +1,12 @@
 """`hifloc evaluate-detector`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hifloc.cli.options import (
     Options,
     add_feeder,
-    add_pickup,
+    add_pickups,
     add_workers,
     command,
     feeder_of,
@@ -18,6 +18,10 @@ from hifloc.edge.base.files import check_writable
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.locate.model import load_model
 from hifloc.report.wording import percent
+
+if TYPE_CHECKING:
+    from hifloc.train.evaluate.detector.recorded import Recorded
+    from hifloc.train.evaluate.watcher import Watcher
 
 _PLAYED = {
     "ground_faults": "simulated ground faults",
@@ -76,7 +80,7 @@ def register(commands: Any) -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--model", type=Path, metavar="M", help="run the loop with this model")
     choice.add_argument("--detect-only", action="store_true", help="or with none (the default)")
-    add_pickup(parser)
+    add_pickups(parser)
     add_feeder(parser)
     add_workers(parser)
 
@@ -91,9 +95,13 @@ def _evaluate_detector(options: Options) -> None:
         check_writable(options.chart)
     if options.part and not options.measured:
         raise HiflocError("--part divides the folder that --measured gives; give both")
-    Settings(pickup_a=options.pickup)  # a bad one is refused before minutes of work
-    watcher = Watcher(options.model and load_model(options.model), options.pickup)
+    settings = Settings(
+        pickup_a=options.pickup, earthing=options.earthing, earth_pickup_a=options.earth_pickup
+    )
+    watcher = Watcher(options.model and load_model(options.model), settings)
     recorded = Recorded.read(options.measured or []).part(options.part)
+    if settings.is_three_wire:
+        return _evaluate_earth_faults(watcher, recorded, options)
     results = run_all(
         watcher,
         feeder_of(options.feeder, options.head, options.encoding),
@@ -108,8 +116,7 @@ def _evaluate_detector(options: Options) -> None:
         say_json(results)
         return
     _say_false_alarms(results["disturbances"], results["wander"])
-    if bays := results.get("bays"):
-        say(f"{bays['alarms']} alarms in {bays['records']} records of real bays, as they are.")
+    _say_records(results)
     _say_steady(results["detection"])
     rows = [
         (
@@ -122,6 +129,42 @@ def _evaluate_detector(options: Options) -> None:
         if (trial := results.get(name))
     ]
     say_table([("played on the feeder", "cases", "alarmed", "within"), *rows])
+
+
+def _evaluate_earth_faults(watcher: "Watcher", recorded: "Recorded", options: Options) -> None:
+    from hifloc.train.evaluate.detector.all_trials import run_records
+    from hifloc.train.evaluate.detector.earth_faults import WITHIN_S, run_earth_faults
+
+    if options.feeder or options.chart:
+        raise HiflocError(
+            "three-wire trials draw their own networks, and have no chart; leave out --feeder "
+            "and --chart"
+        )
+    trials = run_earth_faults(watcher, options.cases, options.seed, workers_of(options))
+    real = run_records(watcher, recorded, options.seed)
+    if options.json:
+        say_json({"earthing": options.earthing, "within_s": WITHIN_S, "trials": trials, **real})
+        return
+    say(f"Simulated 20 kV networks with {options.earthing} earthing, watched for {WITHIN_S:g} s:")
+    rows = [
+        (
+            name.replace("_", " "),
+            trial["cases"],
+            percent(trial["alarmed"]),
+            ", ".join(f"{outcome} {count}" for outcome, count in trial["outcomes"].items()),
+        )
+        for name, trial in trials.items()
+    ]
+    say_table([("", "cases", "alarmed", "outcomes"), *rows])
+    _say_records(real)
+
+
+def _say_records(results: dict[str, Any]) -> None:
+    if bays := results.get("bays"):
+        say(f"{bays['alarms']} alarms in {bays['records']} records of real bays, as they are.")
+    if labelled := results.get("labelled"):
+        header = "field records", "records", "alarm", "earth fault", "short circuit", "other"
+        say_table([header, *((label, *own.values()) for label, own in labelled.items())])
 
 
 def _range_in_words(trial: dict[str, Any]) -> str:

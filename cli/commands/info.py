@@ -3,11 +3,20 @@
 from pathlib import Path
 from typing import Any
 
-from hifloc.cli.options import Options, add_head, add_reading, add_streams, command, reading_of
+from hifloc.cli.options import (
+    Options,
+    add_earthing,
+    add_head,
+    add_reading,
+    add_streams,
+    command,
+    reading_of,
+)
 from hifloc.cli.output import say, say_json, say_table
 from hifloc.hil.reading.describe import describe
 from hifloc.hil.reading.recording import Recording
 from hifloc.report.feeder_words import feeder_rows
+from hifloc.report.wording import earthing_in_words
 
 
 def register(commands: Any) -> None:
@@ -17,6 +26,7 @@ def register(commands: Any) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or MASTER.dss")
     add_reading(parser)
     add_streams(parser)
+    add_earthing(parser)
     add_head(parser)
 
 
@@ -71,6 +81,8 @@ def _recording(options: Options) -> None:
         say(f"Note: {note}.")
     for doubt in about["doubts"]:
         say(f"Doubt: {doubt}.")
+    if about["earthing"]:
+        say(earthing_in_words(about["earthing"]))
     say(
         f"It cannot be replayed as it is:\n{about['problem']}"
         if about["problem"]

@@ -15,11 +15,11 @@ from hifloc.cli.options import (
     model_of,
     output_file,
     reading_of,
+    settings_of,
 )
-from hifloc.cli.output import say, say_event, warn, warn_of_reading
+from hifloc.cli.output import say, say_event, say_table, warn, warn_of_reading
 from hifloc.edge.base.errors import HiflocError, RecordingError
-from hifloc.edge.base.events import Event, hides_arcs
-from hifloc.edge.detect.settings import Settings
+from hifloc.edge.base.events import Event
 from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
 from hifloc.hil.formats.archive import is_archive
@@ -28,6 +28,7 @@ from hifloc.hil.replay import open_for_replay, play
 from hifloc.hil.sensor_files import line_of
 from hifloc.report.fault_page import MOST_EVENTS, write_fault_page
 from hifloc.report.geojson import StretchMap
+from hifloc.report.verdict import Verdict
 
 
 def register(commands: Any) -> None:
@@ -99,9 +100,7 @@ def _recordings_in(path: Path) -> Iterator[Path | RecordingError]:
 
 
 def _replay(options: Options) -> int:
-    Settings(
-        options.confirm, options.clear, options.pickup
-    )  # one message for a bad setting, not one a file
+    settings_of(options)  # one message for a bad setting, not one a file
     model, status = model_of(options), 0
     stretches = StretchMap(model) if options.geojson else None
     paths = [each for path in options.files for each in _recordings_in(path)]
@@ -113,14 +112,20 @@ def _replay(options: Options) -> int:
         raise HiflocError(
             f"--sensor goes with one recording, and {len(paths)} were given; give one"
         )
+    summary = []
     for path in paths:
         try:
             if isinstance(path, RecordingError):
                 raise path
-            _replay_one(path, model, stretches, options)
+            summary.append((path, _replay_one(path, model, stretches, options).in_full))
         except RecordingError as error:
             warn(f"hifloc: {error}")
             status = 2
+            name, _, why = str(error).splitlines()[0].partition(": ")
+            summary.append((Path(name), f"not examined: {why.rstrip(':')}"))
+    if paths != options.files[:1] and not options.json:
+        say("Summary:")
+        say_table(summary)
     if stretches:
         stretches.write(options.geojson)
     return status
@@ -128,13 +133,12 @@ def _replay(options: Options) -> int:
 
 def _replay_one(
     path: Path, model: Model | None, stretches: StretchMap | None, options: Options
-) -> None:
+) -> Verdict:
     from tqdm import tqdm  # slow to load, and the service has no use for it
 
     recording = open_for_replay(path, reading_of(options))
     warn_of_reading(recording)
-    settings = Settings(options.confirm, options.clear, options.pickup)
-    monitor = FeederLoop(recording.rate_hz, model, settings)
+    monitor = FeederLoop(recording.rate_hz, model, settings_of(options))
     monitor.line = line_of(
         _sensor_files(options.sensor, model), model, recording, reading_of(options)
     )
@@ -142,31 +146,24 @@ def _replay_one(
         say(f"{path}: {recording.duration_s:.2f} s at {recording.rate_hz:g} Hz")
         columns, choice = recording.table.columns, recording.channels.choice
         say("  channels: " + ", ".join(f"{role} = {columns[k].name}" for role, k in choice.items()))
-    doubts: dict[str, None] = {}
     kept: list[Event] = []
-    alarms, frames = 0, round(recording.duration_s * recording.rate_hz)
+    verdict, frames = Verdict(), round(recording.duration_s * recording.rate_hz)
     with tqdm(
         total=frames, unit=" samples", unit_scale=True, delay=1, leave=False, disable=None
     ) as bar:
         for event in play(recording, monitor, bar.update):
             bar.clear()
             say_event(event, options.json)
-            alarms += event["event"] == "alarm"
+            verdict.note(event)
             if stretches:
                 stretches.note(event)
-            if hides_arcs(event):
-                doubts[event["kind"].replace("_", " ")] = None
             if options.report and (
                 len(kept) < MOST_EVENTS or event.get("incident", inf) <= len(monitor.kept)
             ):
                 kept.append(event)
     if options.report:
-        write_fault_page(
-            options.report, path.name, kept, alarms, [*monitor.kept.values()], model, recording
-        )
-    if not (alarms or options.json):
-        say(
-            f"  inconclusive: an arc cannot be ruled out ({', '.join(doubts)})"
-            if doubts
-            else "  no alarm"
-        )
+        faults = list(monitor.kept.values())
+        write_fault_page(options.report, path.name, kept, verdict.alarms, faults, model, recording)
+    if not (verdict.alarms or options.json):
+        say(f"  {verdict.without_alarm}")
+    return verdict

@@ -11,6 +11,7 @@ from hifloc.cli.options import (
     Options,
     add_detector,
     command,
+    settings_of,
 )
 from hifloc.cli.output import event_line, warn
 from hifloc.edge.base.errors import HiflocError
@@ -35,7 +36,7 @@ def register(commands: Any) -> None:
 
 
 def _site_of(options: Options) -> Site:
-    detector = Settings(options.confirm, options.clear, options.pickup)
+    detector = settings_of(options)
     if options.config is None:
         if not options.stdin or options.rate is None:
             raise HiflocError("give --config site.toml, or --stdin with --rate")

@@ -58,7 +58,10 @@ def register(commands: Any) -> None:
     add_head(parser)
     add_sensor_buses(parser, "also use a voltage sensor there; give it once for each")
     parser.add_argument(
-        "--reuse", type=Path, metavar="M", help="keep this model's locator, and train only sensors"
+        "--reuse",
+        type=Path,
+        metavar="M",
+        help="keep this model's locator; add the lines' impedances, and train any --sensor",
     )
     parser.add_argument(
         "--faults",
@@ -79,7 +82,7 @@ def register(commands: Any) -> None:
 
 def _train(options: Options) -> None:
     from hifloc import Recipe, train_from_recordings
-    from hifloc._training import add_sensors, train_on
+    from hifloc._training import add_impedances, add_sensors, train_on
 
     source = options.feeder or options.recordings
     of_feeders = ("head", "faults", "dask", "sensor", "reuse")
@@ -104,15 +107,16 @@ def _train(options: Options) -> None:
         seed=options.seed,
     )
     if options.reuse:
-        if not options.sensor or options.faults or recipe != Recipe(seed=options.seed):
+        if options.faults or recipe != Recipe(seed=options.seed):
             raise HiflocError(
-                "--reuse trains only sensors; give --sensor, and no option of the locator's"
+                "--reuse keeps the locator, and trains only sensors; leave out its options"
             )
         model = load_model(options.reuse)
         feeder = feeder_of(source, options.head or model.training.get("head"), options.encoding)
-        model = add_sensors(
-            model, feeder.with_sensors(options.sensor), options.seed, workers_of(options)
-        )
+        if options.sensor:
+            sensed = feeder.with_sensors(options.sensor)
+            model = add_sensors(model, sensed, options.seed, workers_of(options))
+        model = add_impedances(model, feeder)
     elif options.feeder:
         feeder, workers = feeder_of(source, options.head, options.encoding), workers_of(options)
         model = train_on(feeder, options.head, recipe, options.faults, workers, options.sensor)

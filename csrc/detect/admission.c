@@ -25,11 +25,18 @@ static bool shows_short_circuit(const admission *state, const entry *before, con
     /* On an idle line, a breaker that closes onto load is told from one by the voltage alone. */
     if (state->was_idle && sag < SAG_SHARE)
         return false;
-    const float least_a = at_least(SHORT_OVER_PICKUP * default_pickup_a(state),
-                                   (sag > SAG_SHARE ? 1 : SHORT_OVER_LOAD) * state->load_a);
+    const float pickup_a = default_pickup_a(state);
+    const float no_load_a = at_most(SHORT_OVER_LOAD * state->load_a, NO_LOAD_PICKUPS * pickup_a);
+    const float least_a = at_least(at_least(SHORT_OVER_PICKUP * pickup_a, state->load_a),
+                                   sag > SAG_SHARE ? 0 : no_load_a);
     for (int c = CURRENTS; c < RESIDUAL; c++) {
         const float first_a = magnitude(at(set, c, 1) - before->waves[c][1]);
-        if (first_a > least_a && magnitude(at(set, c, 1)) > state->load_a &&
+        /* A power swing reaches as far, but slowly. */
+        const bool is_sudden =
+            state->is_short_circuit ||
+            magnitude(at(set, c, 1) - state->earlier_a[1][c - CURRENTS]) > least_a;
+        if (is_sudden && first_a > least_a &&
+            magnitude(at(set, c, 1)) > SHORT_GROWTH * state->load_a &&
             magnitude(at(set, c, 2) - before->waves[c][2]) < INRUSH_SECOND * first_a)
             return true;
     }
@@ -117,6 +124,11 @@ void hifloc_admit(admission *state, history *history, const hifloc_health *healt
     const bool is_sound = health->is_usable || health->may_have_parted ||
                           ((is_first || state->was_idle) && is_idle(health, cycle));
     state->is_admitted = is_first ? is_sound : is_fit(state, history, cycle, is_sound);
+    for (int k = 0; k < 3; k++) {
+        const phasor now_a = at(set_of(cycle), CURRENTS + k, 1);
+        state->earlier_a[1][k] = is_first ? now_a : state->earlier_a[0][k];
+        state->earlier_a[0][k] = now_a;
+    }
     state->admitted = state->admitted << 1 | state->is_admitted;
     state->was_dead |= is_first && cycle->flags & HIFLOC_NO_VOLTAGE;
     if (!state->is_admitted)

@@ -17,6 +17,7 @@ typedef struct {
     double period_s; /* of the last one admitted */
 
     float level_v[3], load_a; /* as they usually are */
+    phasor earlier_a[2][3];   /* in the last cycle and the one before, admitted or not */
     int upset_cycles, wild_cycles;
     bool was_upset, was_idle, was_dead;
     phasor high[HIFLOC_CHANNELS][HIGH_ORDERS];

@@ -166,12 +166,28 @@ void hifloc_arc_follow(arc_element *arc, const history *history, float pickup_a)
     const bool was_burning = arc->burning.is_burning;
     hifloc_burning_follow(&arc->burning, history, pickup_a);
     arc->has_load_stepped |= arc->burning.has_load_moved;
-    arc->out_s = arc->burning.is_burning ? 0 : arc->out_s + period_s;
-    if (arc->burning.is_burning) {
-        /* It is known to burn from its second cycle on. */
-        arc->incident.burning_s += was_burning ? period_s : 2 * period_s;
-        arc->incident.last_burning_s = cycle->end_s;
+    /* It is known to burn only from its second cycle on. */
+    arc->incident.burning_s += arc->burning.is_burning && !was_burning ? period_s : 0;
+    hifloc_arc_note_cycle(arc, arc->burning.is_burning, period_s, cycle->end_s);
+}
+
+void hifloc_arc_note_cycle(arc_element *arc, bool is_burning, double period_s, double end_s)
+{
+    arc->out_s = is_burning ? 0 : arc->out_s + period_s;
+    if (is_burning) {
+        arc->incident.burning_s += period_s;
+        arc->incident.last_burning_s = end_s;
     }
+}
+
+void hifloc_arc_alarm(arc_element *arc, const hifloc_settings *settings, double time_s)
+{
+    const bool has_returned = arc->hold_s > 0 && time_s - arc->cleared_s < RETURNS_WITHIN_S;
+    arc->hold_s =
+        fmax(has_returned ? fmin(HOLD_GROWTH * arc->hold_s, LONGEST_HOLD_S) : 0, settings->clear_s);
+    arc->state = IN_ALARM;
+    arc->out_s = 0;
+    memset(arc->integrators, 0, sizeof arc->integrators);
 }
 
 void hifloc_arc_end(arc_element *arc, double time_s)
@@ -195,11 +211,7 @@ arc_move hifloc_arc_move(arc_element *arc, const hifloc_settings *settings, doub
     }
     if (state != PICKED_UP || arc->out_s > 0 || arc->incident.burning_s < settings->confirm_s)
         return STAYS;
-    const bool has_returned = arc->hold_s > 0 && time_s - arc->cleared_s < RETURNS_WITHIN_S;
-    arc->hold_s =
-        fmax(has_returned ? fmin(HOLD_GROWTH * arc->hold_s, LONGEST_HOLD_S) : 0, settings->clear_s);
     arc->incident.log_odds = log_odds;
-    arc->state = IN_ALARM;
-    memset(arc->integrators, 0, sizeof arc->integrators);
+    hifloc_arc_alarm(arc, settings, time_s);
     return ALARMS;
 }

@@ -45,4 +45,8 @@ typedef enum { STAYS, ALARMS, DROPS_OUT, CLEARS } arc_move;
 arc_move hifloc_arc_move(arc_element *arc, const hifloc_settings *settings, double time_s);
 void hifloc_arc_end(arc_element *arc, double time_s);
 
+/* A phase has one incident at a time, so the earth-fault element's alarms use these timers too. */
+void hifloc_arc_alarm(arc_element *arc, const hifloc_settings *settings, double time_s);
+void hifloc_arc_note_cycle(arc_element *arc, bool is_burning, double period_s, double end_s);
+
 #endif

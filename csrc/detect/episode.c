@@ -1,4 +1,5 @@
 #include "detect/episode.h"
+#include "detect/short_circuit.h"
 #include "detect/steps.h"
 
 enum { BEFORE_AGE = HIFLOC_LOOK_BACK + 1 }; /* in the history: before the ramp that is flagged */
@@ -73,6 +74,8 @@ bool hifloc_episode_follow(episode *episode, const admission *admission, const h
     if (is_fullest)
         memcpy(summary->fullest_a, changes, sizeof changes);
     episode->is_short_circuit |= admission->is_short_circuit;
+    if (admission->is_short_circuit)
+        hifloc_short_circuit_follow(&summary->short_circuit, was, cycle);
 
     const bool is_quiet = !is_moving(cycle) && episode->final_pu < SAG_SHARE;
     episode->quiet_cycles = is_quiet ? episode->quiet_cycles + 1 : 0;
@@ -102,6 +105,8 @@ static hifloc_reason reason_of(const episode *episode)
         return HIFLOC_BY_SHORT_CIRCUIT;
     if (episode->has_lost_supply)
         return HIFLOC_BY_SUPPLY_LOSS;
+    if (episode->holds_earth_fault)
+        return HIFLOC_BY_NOTHING;
     if (lowest_pu < 1 - SAG_SHARE)
         return HIFLOC_BY_SAG;
     if (highest_pu > 1 + SAG_SHARE)
@@ -148,6 +153,7 @@ bool hifloc_episode_is_miswired(const episode *episode, hifloc_event *event)
         event->voltage_phase = fit > best ? k : event->voltage_phase;
         best = at_least(fit, best);
     }
-    return !episode->holds_alarm && !episode->is_short_circuit && looks >= FEWEST_VOTES &&
+    return !episode->holds_alarm && !episode->holds_earth_fault && !episode->is_short_circuit &&
+           looks >= FEWEST_VOTES &&
            episode->votes[phase][HIFLOC_MISWIRED_ARC] > MISWIRED_PROBABILITY * looks;
 }

@@ -8,11 +8,12 @@
 typedef struct {
     bool is_open, is_told;
     bool is_short_circuit, has_lost_supply, is_arc_like, holds_alarm;
+    bool holds_earth_fault; /* which has events of its own */
     entry before;
     hifloc_disturbance summary;
     int peak_phase, quiet_cycles;
-    float final_pu;                    /* the largest lasting move of a voltage */
-    float votes[3][HIFLOC_CLASSES];    /* sums of the classifier's probabilities, on each phase */
+    float final_pu;                 /* the largest lasting move of a voltage */
+    float votes[3][HIFLOC_CLASSES]; /* sums of the classifier's probabilities, on each phase */
 } episode;
 
 void hifloc_episode_open(episode *episode, const entry *before, double onset_s);

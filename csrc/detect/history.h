@@ -10,7 +10,6 @@
 enum { LEVELS = HIFLOC_LOOKS - 1, ENTRIES = 16 };
 enum { CURRENTS = 3, RESIDUAL = 6, ROWS = 7 }; /* of an entry: the channels, and ia + ib + ic */
 enum { BANDS = 4 };                            /* orders 1, 3, 5 and 7 stand for the rest */
-#define ROOT_2 1.41421356f
 
 /* Mean squares of the change over NOISE_LAG_CYCLES: of one phase's current, and of the residual. */
 typedef struct {

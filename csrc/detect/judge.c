@@ -1,11 +1,13 @@
-/* What happens in each cycle, in order: supervision, the looks, the arc elements, disturbances. */
+/* What happens in each cycle, in order: supervision, the earth-fault element, the looks, the arc
+ * elements, disturbances. */
 #include "detect/relay.h"
 
 enum { START_CYCLES = FEWEST_BEFORE + FEWEST_AFTER };
 
-static const hifloc_cycle *newest_cycle(const hifloc_relay *relay)
+static bool looks_for_arcs(const hifloc_relay *relay)
 {
-    return relay->ring + (relay->stream.cycles - 1) % relay->stream.ring_length;
+    return relay->settings.earthing == HIFLOC_MULTI_GROUNDED &&
+           relay->settings.rate_hz >= HIFLOC_MIN_RATE_HZ;
 }
 
 static hifloc_event *raise_event(hifloc_relay *relay, hifloc_event_kind kind, int phase,
@@ -105,7 +107,7 @@ static void follow_faults(hifloc_relay *relay)
     const bool is_seen = relay->admission.is_admitted && relay->health.is_usable;
     for (int phase = 0; phase < 3; phase++) {
         arc_element *arc = relay->arcs + phase;
-        if (arc->state == IDLE)
+        if (arc->state == IDLE || arc->incident.is_earth_fault)
             continue;
         if (is_seen)
             hifloc_arc_follow(arc, &relay->history, relay->admission.pickup_a);
@@ -126,9 +128,40 @@ static void announce_update(hifloc_relay *relay, int phase, bool at_least_double
 
 void hifloc_announce_clear(hifloc_relay *relay, int phase, double time_s)
 {
+    if (is_earths(relay, phase))
+        hifloc_earth_end(&relay->earth);
     hifloc_evidence_take_in(relay->evidence + phase, phase, recent_of(relay));
     announce_update(relay, phase, false, time_s);
     raise_event(relay, HIFLOC_CLEAR, phase, time_s);
+}
+
+static void announce_earth_fault(hifloc_relay *relay, double time_s)
+{
+    hifloc_earth_tell(&relay->earth, relay->settings.earthing, &relay->earth_told);
+    raise_event(relay, HIFLOC_EARTH_FAULT, 0, time_s);
+}
+
+static void judge_earth(hifloc_relay *relay, const hifloc_cycle *cycle)
+{
+    const earth_element *earth = &relay->earth;
+    const earth_move move = hifloc_earth_follow(&relay->earth, cycle,
+                                                relay->health.has_true_residuals, &relay->settings);
+    const int phase = earth->found.phase;
+    arc_element *arc = relay->arcs + phase;
+    if (move == EARTH_TELLS)
+        announce_earth_fault(relay, cycle->end_s);
+    if (move == EARTH_ALARMS && arc->state != IN_ALARM) {
+        arc->incident = (hifloc_incident){.number = ++relay->incidents,
+                                          .onset_s = earth->episode.onset_s,
+                                          .burning_s = earth->episode.forward_s - cycle->period_s,
+                                          .is_earth_fault = true};
+        hifloc_arc_alarm(arc, &relay->settings, cycle->end_s);
+        raise_event(relay, HIFLOC_ALARM, phase, cycle->end_s);
+    }
+    if (!is_earths(relay, phase) || move == EARTH_IS_BLIND)
+        return;
+    arc->incident.strikes = earth->episode.strikes;
+    hifloc_arc_note_cycle(arc, earth->is_burning, cycle->period_s, cycle->end_s);
 }
 
 static void move_arcs(hifloc_relay *relay, double time_s)
@@ -184,6 +217,8 @@ static void judge_episode(hifloc_relay *relay, const hifloc_cycle *cycle)
         episode->holds_alarm |= arc->state == IN_ALARM;
         is_undecided |= arc->state == PICKED_UP || hifloc_arc_log_odds(arc) > DROPOUT_LOG_ODDS;
     }
+    episode->holds_earth_fault |=
+        relay->earth.episode.is_displaced || relay->earth.episode.is_forward;
     if (admission->is_short_circuit)
         relay->short_circuit_s = cycle->end_s;
     const bool is_blind = relay->health.is_broken && !admission->is_short_circuit;
@@ -238,7 +273,7 @@ void hifloc_judge_cycle(hifloc_relay *relay)
 {
     const hifloc_cycle *cycle = newest_cycle(relay);
     const double time_s = cycle->end_s;
-    hifloc_health_check(&relay->health, cycle);
+    hifloc_health_check(&relay->health, cycle, hifloc_earth_is_active(&relay->earth));
     hifloc_admit(&relay->admission, &relay->history, &relay->health, cycle,
                  (float)relay->settings.pickup_a);
     relay->stream.least_step_a = FLAGGED_SHARE * relay->admission.pickup_a;
@@ -250,13 +285,15 @@ void hifloc_judge_cycle(hifloc_relay *relay)
         raise_event(relay, HIFLOC_JUMP, 0, time_s);
         relay->episode.is_open = false;
     }
+    judge_earth(relay, cycle);
     follow_faults(relay);
     if (relay->admission.is_admitted) {
-        if (relay->history.cycles == START_CYCLES)
+        if (relay->history.cycles == START_CYCLES && looks_for_arcs(relay))
             judge_start_up(relay, time_s);
         judge_steps(relay, time_s);
     }
-    relay->next_look = relay->admission.is_admitted && relay->health.is_usable ? 0 : JUDGED;
+    const bool is_seen = relay->admission.is_admitted && relay->health.is_usable;
+    relay->next_look = is_seen && looks_for_arcs(relay) ? 0 : JUDGED;
     go_on(relay);
 }
 
@@ -265,6 +302,8 @@ void hifloc_judge_end(hifloc_relay *relay)
     for (int phase = 0; phase < 3; phase++)
         if (relay->arcs[phase].state == IN_ALARM)
             announce_update(relay, phase, false, time_of(relay));
+    if (hifloc_earth_is_untold(&relay->earth))
+        announce_earth_fault(relay, time_of(relay));
     if (relay->episode.is_open)
         close_episode(relay, time_of(relay));
 }

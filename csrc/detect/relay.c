@@ -1,8 +1,10 @@
 /* The functions of hifloc_relay.h. */
 #include "detect/relay.h"
+#include "dsp/internal.h"
 
 static const double MOST_DELAY_S = 0.001;
-static const double SETTLING_S = 0.1; /* from a first move to the first looks at it */
+static const double NEAR_SLIP_RAD = 0.15; /* in a cycle: over a hertz */
+static const double SETTLING_S = 0.1;     /* from a first move to the first looks at it */
 
 size_t hifloc_relay_size(const hifloc_settings *settings)
 {
@@ -13,7 +15,7 @@ static hifloc_status start_stream(hifloc_relay *relay)
 {
     const hifloc_settings *settings = &relay->settings;
     const hifloc_status status =
-        hifloc_stream_init(&relay->stream, settings->rate_hz, relay->ring, settings->kept_cycles);
+        hifloc_stream_start(&relay->stream, settings->rate_hz, relay->ring, settings->kept_cycles);
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         relay->stream.late_frames[c] = (float)(settings->delays_s[c] * settings->rate_hz);
     return status;
@@ -23,7 +25,8 @@ hifloc_status hifloc_relay_init(hifloc_relay *relay, size_t size, const hifloc_s
 {
     if (!relay || !settings || settings->kept_cycles < HIFLOC_FEWEST_KEPT ||
         settings->kept_cycles > size / sizeof(hifloc_cycle) || size < hifloc_relay_size(settings) ||
-        !(settings->confirm_s > 0 && settings->clear_s > 0 && settings->pickup_a >= 0))
+        !(settings->confirm_s > 0 && settings->clear_s > 0 && settings->pickup_a >= 0) ||
+        !(settings->earth_pickup_a >= 0 && (unsigned)settings->earthing < HIFLOC_EARTHINGS))
         return HIFLOC_BAD_ARGUMENT;
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         if (!(fabs(settings->delays_s[c]) <= MOST_DELAY_S))
@@ -38,6 +41,20 @@ hifloc_status hifloc_relay_init(hifloc_relay *relay, size_t size, const hifloc_s
     return start_stream(relay);
 }
 
+/* The period in frames that the first two cycles show, if it is near this frequency's; or 0. */
+static double period_near(hifloc_relay *relay, double frequency_hz, const float *frames,
+                          size_t count)
+{
+    const double period_frames = relay->settings.rate_hz / frequency_hz;
+    start_stream(relay);
+    hifloc_stream_prime(&relay->stream, period_frames);
+    hifloc_stream_fill(&relay->stream, frames, (size_t)fmin((double)count, 2 * period_frames + 2));
+    const hifloc_cycle *second = relay->ring + 1;
+    const bool is_near = relay->stream.cycles == 2 && fabs(second->slip_rad) < NEAR_SLIP_RAD &&
+                         !((relay->ring->flags | second->flags) & HIFLOC_NO_VOLTAGE);
+    return is_near ? period_frames / (1 + second->slip_rad / (2 * HIFLOC_PI)) : 0;
+}
+
 hifloc_status hifloc_relay_prime(hifloc_relay *relay, const float *frames, size_t count)
 {
     if (!relay || relay->stream.frames)
@@ -45,7 +62,10 @@ hifloc_status hifloc_relay_prime(hifloc_relay *relay, const float *frames, size_
     float resolutions[HIFLOC_CHANNELS];
     memcpy(resolutions, relay->stream.resolution, sizeof resolutions);
     const hifloc_status status = hifloc_stream_fill(&relay->stream, frames, count);
-    const double period_frames = relay->stream.locked ? relay->stream.period_frames : 0;
+    double period_frames = relay->stream.locked ? relay->stream.period_frames : 0;
+    /* A fault may have come after only two cycles. */
+    for (int nominal_hz = 50; nominal_hz <= 60 && !period_frames; nominal_hz += 10)
+        period_frames = period_near(relay, nominal_hz, frames, count);
     start_stream(relay);
     hifloc_relay_set_resolutions(relay, resolutions);
     hifloc_stream_prime(&relay->stream, period_frames);
@@ -132,8 +152,21 @@ void hifloc_relay_incident(const hifloc_relay *relay, int phase, hifloc_incident
 
 void hifloc_relay_observe(const hifloc_relay *relay, int phase, hifloc_observation *observation)
 {
-    hifloc_evidence_observe(relay->evidence + phase, relay->arcs + phase, recent_of(relay),
-                            observation);
+    if (!relay->arcs[phase].incident.is_earth_fault) {
+        hifloc_evidence_observe(relay->evidence + phase, relay->arcs + phase, recent_of(relay),
+                                observation);
+        return;
+    }
+    /* It is not located, so it has only its current and the newest cycle. */
+    *observation = (hifloc_observation){.faulted.cycles = 1};
+    memcpy(observation->faulted.phasors, set_of(newest_cycle(relay)), sizeof(float) * SET_FLOATS);
+    observation->healthy = observation->faulted;
+    put(observation->current_a[1], relay->earth.found.current_a);
+}
+
+void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fault)
+{
+    *fault = relay->earth_told;
 }
 
 void hifloc_relay_observe_loss(const hifloc_relay *relay, hifloc_observation *observation)
@@ -157,6 +190,10 @@ void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state)
         .can_see = hifloc_health_can_see(&relay->health) && relay->history.cycles >= FEWEST_BEFORE,
         .may_alarm_soon =
             relay->episode.is_open && time_of(relay) < relay->episode.summary.onset_s + SETTLING_S};
+    if (relay->settings.earthing != HIFLOC_MULTI_GROUNDED) {
+        state->can_see &= relay->health.has_true_residuals;
+        state->may_alarm_soon |= relay->earth.state == EARTH_STARTED;
+    }
     for (const arc_element *arc = relay->arcs; arc < relay->arcs + 3; arc++) {
         state->has_alarm |= arc->state == IN_ALARM;
         state->may_alarm_soon |= arc->state == PICKED_UP || hifloc_arc_log_odds(arc) > 0;
@@ -170,6 +207,11 @@ const hifloc_cycle *hifloc_relay_cycles(const hifloc_relay *relay)
 
 void hifloc_relay_remember(const hifloc_relay *relay, int phase, hifloc_memory *memory)
 {
+    if (is_earths(relay, phase)) {
+        hifloc_earth_remember(&relay->earth, memory);
+        return;
+    }
+    *memory = (hifloc_memory){0};
     const float *baseline = relay->evidence[phase].seen.healthy.phasors;
     for (size_t c = 0; c < HIFLOC_CHANNELS; c++)
         memcpy(memory->baseline[c], baseline + 2 * HIFLOC_HARMONICS * c,
@@ -189,8 +231,10 @@ bool hifloc_relay_restore(hifloc_relay *relay, int phase, const hifloc_incident 
                          .hold_s = relay->settings.clear_s};
     relay->evidence[phase].waiting = 0;
     arc->incident.has_baseline = false; /* that it could be located by */
-    if (memory)
+    if (memory && !incident->is_earth_fault)
         hifloc_burning_restore(&arc->burning, phase, memory);
+    else if (memory && memory->is_earth_fault && relay->earth.state != EARTH_IN_ALARM)
+        hifloc_earth_restore(&relay->earth, phase, memory);
     relay->incidents = incident->number > relay->incidents ? incident->number : relay->incidents;
     return true;
 }
@@ -199,7 +243,10 @@ void hifloc_relay_reset(hifloc_relay *relay, bool can_see)
 {
     for (int phase = 0; phase < 3; phase++) {
         arc_element *arc = relay->arcs + phase;
-        if (arc->state == IN_ALARM && !(can_see && (arc->burning.is_plain || arc->out_s > 0))) {
+        const bool is_plain = arc->incident.is_earth_fault
+                                  ? is_earths(relay, phase) && hifloc_earth_is_plain(&relay->earth)
+                                  : arc->burning.is_plain;
+        if (arc->state == IN_ALARM && !(can_see && (is_plain || arc->out_s > 0))) {
             hifloc_arc_end(arc, time_of(relay));
             hifloc_announce_clear(relay, phase, time_of(relay));
         }

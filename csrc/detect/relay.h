@@ -2,6 +2,7 @@
 #ifndef HIFLOC_RELAY_STATE_H
 #define HIFLOC_RELAY_STATE_H
 
+#include "detect/earth.h"
 #include "detect/episode.h"
 #include "detect/evidence.h"
 
@@ -17,6 +18,8 @@ struct hifloc_relay {
     history history;
     arc_element arcs[3];
     evidence evidence[3];
+    earth_element earth;
+    hifloc_earth_fault earth_told;
     uint32_t incidents;
     load_steps steps;
     episode episode;
@@ -45,6 +48,17 @@ static inline recent_cycles recent_of(const hifloc_relay *relay)
 static inline double time_of(const hifloc_relay *relay)
 {
     return (double)relay->stream.frames / relay->stream.rate_hz;
+}
+
+static inline const hifloc_cycle *newest_cycle(const hifloc_relay *relay)
+{
+    return relay->ring + (relay->stream.cycles - 1) % relay->stream.ring_length;
+}
+
+/* Whether this phase's alarm is one that the earth-fault element follows. */
+static inline bool is_earths(const hifloc_relay *relay, int phase)
+{
+    return relay->earth.state == EARTH_IN_ALARM && relay->earth.found.phase == phase;
 }
 
 /* judge.c. Judges the cycle that the stream has just completed, as far as the first question. */

@@ -4,6 +4,8 @@
 #ifndef HIFLOC_TUNING_H
 #define HIFLOC_TUNING_H
 
+#define ROOT_2 1.41421356f
+
 /* ---- The pickup ---- */
 
 #define DEFAULT_PICKUP_A (HIFLOC_DEFAULT_PICKUP_MA / 1000.0f) /* RMS; see hifloc_relay.h */
@@ -193,6 +195,80 @@
 #define LARGEST_TRANSFORMER_VA 100e3f
 #define SECONDARY_LOSS_SHARE 0.18f
 
+/* ---- The earth-fault element ---- */
+
+#define DEFAULT_EARTH_PICKUP_A (HIFLOC_DEFAULT_EARTH_PICKUP_MA / 1000.0f) /* RMS */
+/* About a second: long enough to have little noise, and short enough to follow the load. */
+#define EARTH_BASELINE_CYCLES 64
+/* Cycles. The noise is taken for twice as much, in power, when only so many have shown it. */
+#define EARTH_BASELINE_DOUBT 12.0f
+/* Sigmas. Chance passes it less than once a year, and must then last the confirmation time. */
+#define EARTH_OVER_NOISE 6.0f
+/* A longer mean would not let a fault alarm within 2 s. */
+#define MOST_AVERAGED_CYCLES 24
+/* Of the threshold, and of the voltage: from here on the baseline is frozen. The second is what
+ * 25 kilohm gives in the first cycle, on 20 kV with 200 A of charging current. */
+#define EARTH_START_SHARE 0.6f
+#define STARTING_NEUTRAL_PU 0.002f
+/* A neutral that moves by this much is worth an event, whichever feeder moved it. */
+#define DISPLACED_PU 0.03f
+/* A neutral whose noise could reach this far was already ringing, and gives no baseline. */
+#define RESTLESS_PU 0.1f
+/* With 1.5 % of damping, which is little, the neutral rings down to a tenth in this time. */
+#define RINGING_S 1.0
+/* No healthy network stands with more: a coil is detuned to keep the neutral under 15 %. A
+ * standing residual current says nothing, since real sensors leave up to a fifth of the load. */
+#define MOST_STANDING_PU 0.2f
+/* RMS, of one feeder: 130 km of cable at 20 kV. A solid earth's current looks like far more. */
+#define MOST_CHARGING_A 400.0f
+/* A healthy feeder's residual current lags the neutral's slope by its leakage, or by coils along
+ * it. It leads only by the errors of the transformers: 2 degrees. */
+#define MOST_LEAKAGE_RAD 0.8f
+#define ANGLE_ERROR_RAD 0.035f
+/* Of a move of the load: the most that three transformers of class 5P leave in their sum. */
+#define CT_MISMATCH 0.04f
+/* For a balanced move that share is measured. It changes with the current, by a little or by half
+ * as much again; and clip-on sensors leave up to the last of these. */
+#define LEAST_MISMATCH 0.003f
+#define MISMATCH_MARGIN 1.5f
+#define MOST_MISMATCH 0.25f
+/* Of a balanced step that comes with the start. A section that is switched in brings its own
+ * unbalance to earth. A step under the second, of the load, is only flicker. */
+#define SWITCHED_UNBALANCE 0.2f
+#define FLICKER_SHARE 0.015f
+/* RMS, of that unbalance: 2 % of what 10 km of cable draws. */
+#define MOST_SWITCHED_A 0.6f
+/* Of the voltage, between phases. It is then a short circuit, a sag or a blown fuse. */
+#define DISTURBED_SUPPLY_SHARE 0.1f
+/* After a dead line is closed, its poles and its transformers settle for so long. */
+#define CLOSING_CYCLES 6
+/* A strike's pulse is so many times the usual RMS of the residual's harmonics. It is also more
+ * than the fundamental, which leaks into them while the neutral rings. */
+#define PULSE_OVER_HARMONICS 6.0f
+/* Of a cycle's largest pulse. The ripple beside one pulse is under a quarter of it. */
+#define SECOND_PULSE_SHARE 0.4f
+/* With so many quiet cycles before it, a current is a new strike even if it has no pulse. */
+#define QUIET_CYCLES 1.5
+/* The correlation of the pulses with the neutral's slope, from which they tell the side. */
+#define SURE_SIDE 0.5f
+/* Thresholds in a cycle. A fault adds pi times its current to the charging current in each, so
+ * this takes one of twice the threshold, which would have shown if it were on this feeder. */
+#define SURE_GROWTH 6.3f
+/* So many strikes, each within this of the last, alarm however brief they are. */
+#define ALARMING_STRIKES 4
+#define STRIKES_WITHIN_S 0.7
+/* A fault that will not alarm is told when it has lasted so long. */
+#define TOLD_AFTER_S 1.0
+/* In power. The phase currents name the phase when they stand so far out of the load's own. */
+#define PHASE_OVER_LOAD 5.0f
+/* Of the load. Between phases it may drift so far while a fault is confirmed, however quiet it was.
+ */
+#define LOAD_DRIFT_SHARE 0.01f
+/* The neutral lags a fault's current by up to 90 degrees, and less the lower its resistance. */
+#define USUAL_NEUTRAL_LAG_RAD 0.55f
+/* 43 degrees. A fault that goes out points 60 degrees from each of the other two phases. */
+#define MOST_OFF_PHASE_RAD 0.75f
+
 /* ---- Disturbances ---- */
 
 /* Of the pickup. The stream flags a step of this size, and an episode opens at twice it. */
@@ -215,6 +291,13 @@
 #define STANDS_OUT_OVER_NOISE 4.0f
 /* A short circuit is so many times the load, unless the voltage sags too. A motor does neither. */
 #define SHORT_OVER_LOAD 5.0f
+/* Default pickups (490 A), which is a whole feeder's rating. A step so large need only double the
+ * load: a fault through an ohm or two hardly sags a strong bus. */
+#define NO_LOAD_PICKUPS 140.0f
+/* An offset that decays faster has gone by the first whole cycle, so such a fit is of noise. */
+#define LEAST_DECAY_RAD 0.3f
+/* Its current grows by more than this. When fuses take the voltages, currents only seem to turn. */
+#define SHORT_GROWTH 1.25f
 /* And so many default pickups (140 A), so that an arc on an idle feeder is not one. */
 #define SHORT_OVER_PICKUP 40.0f
 /* Of the fundamental. More second harmonic is inrush; relays restrain on the same sign. */

@@ -6,6 +6,9 @@
 
 #define HIFLOC_PI 3.14159265358979323846
 
+/* As hifloc_stream_init, down to HIFLOC_SLOWEST_RATE_HZ. */
+hifloc_status hifloc_stream_start(hifloc_stream *stream, double rate_hz, hifloc_cycle *ring,
+                                  size_t ring_length);
 /* The stream's full bins to phasors, with angles counted from the window's start. */
 void hifloc_spectrum(hifloc_stream *stream, hifloc_cycle *cycle);
 /* Turn the phasors so that angles count from the voltage's crest. */

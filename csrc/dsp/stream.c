@@ -33,8 +33,15 @@ static void begin_afresh(hifloc_stream *stream)
 hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_cycle *ring,
                                  size_t ring_length)
 {
+    return rate_hz >= HIFLOC_MIN_RATE_HZ ? hifloc_stream_start(stream, rate_hz, ring, ring_length)
+                                         : HIFLOC_BAD_ARGUMENT;
+}
+
+hifloc_status hifloc_stream_start(hifloc_stream *stream, double rate_hz, hifloc_cycle *ring,
+                                  size_t ring_length)
+{
     if (!stream || !ring || ring_length <= HIFLOC_LOOK_BACK ||
-        !(rate_hz >= HIFLOC_MIN_RATE_HZ && rate_hz <= HIFLOC_MAX_RATE_HZ))
+        !(rate_hz >= HIFLOC_SLOWEST_RATE_HZ && rate_hz <= HIFLOC_MAX_RATE_HZ))
         return HIFLOC_BAD_ARGUMENT;
     memset(stream, 0, sizeof *stream);
     memset(ring, 0, ring_length * sizeof *ring);
@@ -58,8 +65,9 @@ hifloc_status hifloc_stream_init(hifloc_stream *stream, double rate_hz, hifloc_c
 
 hifloc_status hifloc_stream_prime(hifloc_stream *stream, double period_frames)
 {
-    if (!stream || stream->frames || !(period_frames >= stream->rate_hz / HIFLOC_HIGHEST_HZ &&
-                                       period_frames <= stream->rate_hz / HIFLOC_LOWEST_HZ))
+    if (!stream || stream->frames ||
+        !(period_frames >= stream->rate_hz / HIFLOC_HIGHEST_HZ &&
+          period_frames <= stream->rate_hz / HIFLOC_LOWEST_HZ))
         return HIFLOC_BAD_ARGUMENT;
     stream->period_frames = period_frames;
     stream->locked = 1;
@@ -77,10 +85,19 @@ hifloc_status hifloc_stream_skip(hifloc_stream *stream, uint64_t count)
     return HIFLOC_OK;
 }
 
-/* Returns whether the caller should look at the cycle. */
-static int finish_cycle(hifloc_stream *stream)
+static float neutral_of(const float *frame)
+{
+    return (frame[0] + frame[1] + frame[2]) / 3;
+}
+
+/* It ends on the way to `frame`. Returns whether the caller should look at the cycle. */
+static int finish_cycle(hifloc_stream *stream, const float *frame)
 {
     hifloc_cycle *cycle = &stream->ring[stream->cycles % stream->ring_length];
+    const float share = (float)((double)stream->next_edge / FRAME);
+    const float neutral_v = share * neutral_of(frame) + (1 - share) * neutral_of(stream->previous);
+    cycle->neutral_rise_v = neutral_v - stream->neutral_v;
+    stream->neutral_v = neutral_v;
     cycle->start_frame = stream->start_frame;
     cycle->period_frames = stream->period_frames;
     cycle->number = (int64_t)stream->cycles;
@@ -94,8 +111,8 @@ static int finish_cycle(hifloc_stream *stream)
     hifloc_screen(stream, cycle);
     stream->cycles++;
     begin_cycle(stream);
-    const int wake = (cycle->flags & ~HIFLOC_ROTATION_ACB) || cycle->not_finite ||
-                     cycle->clipped || cycle->stuck || stream->cycles >= stream->wake_by ||
+    const int wake = (cycle->flags & ~HIFLOC_ROTATION_ACB) || cycle->not_finite || cycle->clipped ||
+                     cycle->stuck || stream->cycles >= stream->wake_by ||
                      (stream->cycles >= stream->wake_at && hifloc_has_drifted(stream, cycle));
     if (wake)
         stream->at_last_wake = *cycle;
@@ -143,7 +160,7 @@ static int integrate(hifloc_stream *stream, const float *frame)
         }
         stream->bin++;
         if (is_last)
-            wake = finish_cycle(stream);
+            wake = finish_cycle(stream, frame);
         else
             stream->next_edge += stream->bin_width;
     }
@@ -161,6 +178,8 @@ static int take_frame(hifloc_stream *stream, const float *raw)
         stream->sum[c] = 0.5f * frame[c];
         stream->at_edge[c] = 0.0f;
     }
+    if (!stream->have_frame)
+        stream->neutral_v = neutral_of(frame);
     memcpy(stream->previous, frame, sizeof frame);
     stream->have_frame = 1;
     stream->next_edge -= HIFLOC_FRAME;

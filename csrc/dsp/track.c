@@ -12,6 +12,22 @@ static const double GAIN = 0.5, TREND_GAIN = 0.08;
 /* A jump of phase upsets two windows. A third means that the frequency itself has moved. */
 static const int OUTLIERS_IGNORED = 2;
 
+/* Of the neutral's voltage. After an earth fault it rings at a frequency of its own, so all but a
+ * trace is left out. The trace still locks three inputs that are wired to one phase. */
+static const float NEUTRAL_LEFT_OUT = 0.97f;
+
+typedef float voltages[3][2];
+
+static void take_voltages(const hifloc_cycle *cycle, voltages now)
+{
+    for (int part = 0; part < 2; part++) {
+        const float sum =
+            cycle->phasor[0][1][part] + cycle->phasor[1][1][part] + cycle->phasor[2][1][part];
+        for (int c = 0; c < 3; c++)
+            now[c][part] = cycle->phasor[c][1][part] - NEUTRAL_LEFT_OUT * sum / 3;
+    }
+}
+
 static int has_sine_wave(const hifloc_stream *stream, const hifloc_cycle *cycle)
 {
     for (int c = 0; c < 3; c++) {
@@ -22,12 +38,12 @@ static int has_sine_wave(const hifloc_stream *stream, const hifloc_cycle *cycle)
     return 0;
 }
 
-static double slip_since_last(const hifloc_stream *stream, const hifloc_cycle *cycle)
+static double slip_since_last(const hifloc_stream *stream, voltages three)
 {
     /* Summed over the phases, so that rotation and a dead channel do not matter. */
     double re = 0.0, im = 0.0;
     for (int c = 0; c < 3; c++) {
-        const float *now = cycle->phasor[c][1], *last = stream->last_voltage[c];
+        const float *now = three[c], *last = stream->last_voltage[c];
         re += (double)now[0] * last[0] + (double)now[1] * last[1];
         im += (double)now[1] * last[0] - (double)now[0] * last[1];
     }
@@ -35,13 +51,14 @@ static double slip_since_last(const hifloc_stream *stream, const hifloc_cycle *c
 }
 
 /* An arc turns its own phase, and a sag changes its size. Lost time does neither. */
-static int has_slipped(const hifloc_stream *stream, const hifloc_cycle *cycle, double advance_rad)
+static int has_slipped(const hifloc_stream *stream, const hifloc_cycle *cycle, voltages three,
+                       double advance_rad)
 {
     const double slip_rad = fabs(cycle->slip_rad);
     if (!stream->locked || slip_rad < LEAST_SLIP_RAD)
         return 0;
     for (int c = 0; c < 3; c++) {
-        const float *now = cycle->phasor[c][1], *last = stream->last_voltage[c];
+        const float *now = three[c], *last = stream->last_voltage[c];
         const double re = (double)now[0] * last[0] + (double)now[1] * last[1];
         const double im = (double)now[1] * last[0] - (double)now[0] * last[1];
         if (fabs(atan2(im, re) - advance_rad) > ALIKE_SHARE * slip_rad ||
@@ -51,14 +68,14 @@ static int has_slipped(const hifloc_stream *stream, const hifloc_cycle *cycle, d
     return 1;
 }
 
-static void follow(hifloc_stream *stream, hifloc_cycle *cycle)
+static void follow(hifloc_stream *stream, hifloc_cycle *cycle, voltages three)
 {
     const double spacing = 0.5 * (stream->last_period_frames + cycle->period_frames);
-    const double advance_rad = slip_since_last(stream, cycle);
+    const double advance_rad = slip_since_last(stream, three);
     const double measured = spacing / (1.0 + advance_rad / (2.0 * HIFLOC_PI));
     const double error = measured - cycle->period_frames;
     cycle->slip_rad = (float)(-2.0 * HIFLOC_PI * error / measured);
-    if (has_slipped(stream, cycle, advance_rad))
+    if (has_slipped(stream, cycle, three, advance_rad))
         cycle->flags |= HIFLOC_SLIPPED;
 
     double next = cycle->period_frames;
@@ -73,16 +90,18 @@ static void follow(hifloc_stream *stream, hifloc_cycle *cycle)
         stream->locked = 0;
         next = measured;
     }
-    stream->period_frames = fmin(fmax(next, stream->rate_hz / HIFLOC_HIGHEST_HZ),
-                                 stream->rate_hz / HIFLOC_LOWEST_HZ);
+    stream->period_frames =
+        fmin(fmax(next, stream->rate_hz / HIFLOC_HIGHEST_HZ), stream->rate_hz / HIFLOC_LOWEST_HZ);
 }
 
 void hifloc_track(hifloc_stream *stream, hifloc_cycle *cycle)
 {
     const int present = has_sine_wave(stream, cycle);
+    voltages three;
+    take_voltages(cycle, three);
     cycle->slip_rad = 0.0f;
     if (present && stream->have_voltage)
-        follow(stream, cycle);
+        follow(stream, cycle, three);
     if (!present)
         cycle->flags |= HIFLOC_NO_VOLTAGE;
     /* Only a primed stream is locked in its first cycle. */
@@ -90,6 +109,5 @@ void hifloc_track(hifloc_stream *stream, hifloc_cycle *cycle)
         cycle->flags |= HIFLOC_UNLOCKED;
     stream->have_voltage = present;
     stream->last_period_frames = cycle->period_frames;
-    for (int c = 0; c < 3; c++)
-        memcpy(stream->last_voltage[c], cycle->phasor[c][1], sizeof stream->last_voltage[c]);
+    memcpy(stream->last_voltage, three, sizeof three);
 }

@@ -1,4 +1,5 @@
 /* Decides whether each cycle is fit to use, and when a problem has lasted enough to be told. */
+#include "dsp/sequences.h"
 #include "supervise/signs.h"
 
 /* Cycles that a problem must last to be raised, and must be gone to be cleared. */
@@ -19,6 +20,8 @@ enum { JUMP_CYCLES = 4 };            /* the most that one jump unlocks */
 static const double JUMP_PU = 0.005; /* the most that the voltages differ across it */
 /* Of the largest current: a slip moves one by more, even over two cycles. */
 static const double REWIRED_SHARE = 0.2;
+/* Of the voltage. A neutral that has moved by less puts no phase in doubt. */
+static const float CENTRED_FROM_PU = 0.1f;
 static const double OFF_NOMINAL_HZ = 1.5; /* a grid would have shed its load by then */
 
 /* Whether the oldest of a full ring of cycles' numbers is so recent. */
@@ -104,8 +107,36 @@ static bool has_one_fallen(const hifloc_health *health, const double *levels)
     return fallen == 1;
 }
 
-void hifloc_health_check(hifloc_health *health, const hifloc_cycle *cycle)
+/* An earth fault moves the neutral, and may take one voltage to nothing. That is no fault of the
+ * measurement, so the voltages are then judged without it. Returns `cycle`, or else `copy`. */
+static const hifloc_cycle *centred(const hifloc_cycle *cycle, hifloc_cycle *copy)
 {
+    phasor units[3], three[3];
+    unit_voltages(cycle, units);
+    for (int k = 0; k < 3; k++)
+        three[k] = at(set_of(cycle), k, 1);
+    if (!stands_displaced(three, units, CENTRED_FROM_PU))
+        return cycle;
+    *copy = *cycle;
+    copy->stuck &= (uint8_t)~VOLTAGES;
+    for (int k = 0; k < 3; k++)
+        put(copy->phasor[k][1], three[k] - zero_sequence(three));
+    return copy;
+}
+
+/* A feeder with no load at all still has true residuals. */
+static bool has_true_residuals(const hifloc_signs signs)
+{
+    const unsigned gone = signs[HIFLOC_PROBLEM_DEAD] | signs[HIFLOC_PROBLEM_STUCK];
+    return (!gone || gone == VOLTAGES << 3) && !signs[HIFLOC_PROBLEM_NOT_FINITE] &&
+           !signs[HIFLOC_PROBLEM_VOLTAGE_LOST] &&
+           !((signs[HIFLOC_PROBLEM_WIRING] | signs[HIFLOC_PROBLEM_CLIPPING]) & ~(unsigned)VOLTAGES);
+}
+
+void hifloc_health_check(hifloc_health *health, const hifloc_cycle *cycle, bool has_earth_fault)
+{
+    hifloc_cycle copy;
+    cycle = centred(cycle, &copy);
     const float *set = set_of(cycle);
     const bool is_locked = !(cycle->flags & HIFLOC_UNLOCKED);
     hifloc_signs signs = {0};
@@ -125,8 +156,14 @@ void hifloc_health_check(hifloc_health *health, const hifloc_cycle *cycle)
     } else if (!health->is_broken && !is_locked) {
         signs[HIFLOC_PROBLEM_UNLOCKED] = VOLTAGES;
     }
+    health->has_true_residuals = has_true_residuals(signs);
     note_timing(health, cycle, signs);
-    health->has_jumped = health->is_usable && has_jumped(health, set);
+    health->has_jumped = health->is_usable && has_jumped(health, set) && !has_earth_fault;
+    /* Through sensors that differ, the neutral's jumps and ringing look like these. */
+    if (has_earth_fault) {
+        signs[HIFLOC_PROBLEM_WIRING] &= ~(unsigned)VOLTAGES;
+        signs[HIFLOC_PROBLEM_UNLOCKED] = signs[HIFLOC_PROBLEM_SLIPPING] = 0;
+    }
     health->has_news = false;
     for (int kind = 0; kind < HIFLOC_PROBLEM_KINDS; kind++) {
         const bool has_moved = kind == HIFLOC_PROBLEM_WIRING && health->wiring_was_right;

@@ -28,6 +28,7 @@ typedef struct {
     bool is_broken;       /* it says nothing true about the feeder */
     bool is_usable;       /* it is fit to look for an arc in */
     bool may_have_parted; /* one current alone has gone, as when the first span breaks */
+    bool has_true_residuals; /* the sums of its voltages and of its currents can be trusted */
     bool has_jumped;      /* the wave jumped in time, and nothing else changed */
     bool has_news;        /* a problem was raised, has spread or was cleared */
     int64_t number;
@@ -42,7 +43,7 @@ typedef struct {
 } hifloc_health;
 
 /* Each cycle once, in order. */
-void hifloc_health_check(hifloc_health *health, const hifloc_cycle *cycle);
+void hifloc_health_check(hifloc_health *health, const hifloc_cycle *cycle, bool has_earth_fault);
 bool hifloc_health_can_see(const hifloc_health *health);
 
 #endif

@@ -3,6 +3,7 @@
 from typing import Any
 
 Event = dict[str, Any]
+LOCATED_KINDS = ("open_conductor", "short_circuit")  # of disturbance
 _IMPORTANCE = {"alarm": 2, "update": 1, "clear": 1, "reset": 1}
 
 
@@ -15,6 +16,11 @@ def importance(each: Event) -> int:
     return _IMPORTANCE.get(each.get("event", ""), 0)
 
 
+def is_earth_fault(alarm: Event) -> bool:
+    """Whether an alarm or an update is the earth-fault element's."""
+    return "earth_fault" in alarm.get("evidence", ())
+
+
 def last_located(events: list[Event]) -> Event | None:
     """The final word on the first incident."""
     located = [each for each in events if each["event"] in ("alarm", "update")]
@@ -25,4 +31,7 @@ def last_located(events: list[Event]) -> Event | None:
 
 def hides_arcs(each: Event) -> bool:
     """Whether, after this event, having no alarm does not show that there was no arc."""
+    if each.get("kind") == "earth_fault":
+        # A message names the earthing setting, without which a displaced neutral blinds it.
+        return "message" in each or bool(each["direction"] != "reverse")
     return each["event"] == "health" or each.get("kind") in ("arc_like", "open_conductor")

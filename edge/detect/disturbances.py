@@ -7,6 +7,7 @@ import numpy as np
 from hifloc._native import lib
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event, event
+from hifloc.edge.detect.fault import EARTH_FAULT
 from hifloc.edge.signal.kernel import phasors_in
 
 _LOPSIDED = 0.25  # of the fundamental, in the second harmonic: a saturated core
@@ -15,10 +16,19 @@ _DISTORTED = 0.15  # of the fundamental, in orders 2 to 13
 _BARE_PULSES = 0.8  # the same: with more, it is named for its distortion and not for its shape
 _REACTIVE_POWER_FACTOR = 0.25
 _INVOLVED_SHARE = 0.4  # of the largest phase's change
-OPEN_CONDUCTOR = "open_conductor"
+OPEN_CONDUCTOR, SHORT_CIRCUIT = "open_conductor", "short_circuit"
 _SHAPES = {lib.HIFLOC_RECTIFIER: "rectifier", lib.HIFLOC_DIMMER: "dimmer"}
+_DIRECTIONS = {
+    lib.HIFLOC_UNKNOWN: "unknown",
+    lib.HIFLOC_FORWARD: "forward",
+    lib.HIFLOC_REVERSE: "reverse",
+}
+_NO_EARTHING = (
+    "earth faults alarm only on a network that is set to have three wires; give --earthing, or "
+    "earthing under [detector], as isolated, resonant or resistance"
+)
 _KINDS = {
-    lib.HIFLOC_BY_SHORT_CIRCUIT: "short_circuit",
+    lib.HIFLOC_BY_SHORT_CIRCUIT: SHORT_CIRCUIT,
     lib.HIFLOC_BY_SUPPLY_LOSS: "supply_loss",
     lib.HIFLOC_BY_SAG: "voltage_sag",
     lib.HIFLOC_BY_SWELL: "voltage_swell",
@@ -58,4 +68,21 @@ def disturbance_event(news: Any, change: Any) -> Event:
         phases="".join(PHASES[k] for k in range(3) if sizes[k] > _INVOLVED_SHARE * sizes.max()),
         current_change_a=round(float(peaks_a.max() / np.sqrt(2)), 1),
         lowest_voltage_pu=round(min(change.lowest_pu), 3),
+    )
+
+
+def earth_fault_event(time_s: float, fault: Any, is_three_wire: bool) -> Event:
+    """Of a `hifloc_earth_fault`."""
+    return event(
+        "disturbance",
+        time_s,
+        onset_s=round(fault.onset_s, 4),
+        kind=EARTH_FAULT,
+        phases=PHASES[fault.phase] if fault.phase >= 0 else "",
+        current_change_a=round(fault.residual_a, 1),
+        lowest_voltage_pu=round(fault.lowest_pu, 3),
+        neutral_pu=round(fault.neutral_pu, 3),
+        direction=_DIRECTIONS[fault.direction],
+        strikes=fault.strikes,
+        **({} if is_three_wire else {"message": _NO_EARTHING}),
     )

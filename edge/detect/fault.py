@@ -11,7 +11,7 @@ from hifloc.edge.signal.kernel import phasors_in
 from hifloc.edge.signal.mean_cycle import MeanCycle, observation_of
 from hifloc.edge.signal.observation import Observations
 
-BROKEN = "broken_conductor"
+BROKEN, EARTH_FAULT = "broken_conductor", "earth_fault"
 _EVIDENCE = {
     lib.HIFLOC_STEADY_ARC: ["shape"],
     lib.HIFLOC_ERRATIC_ARC: ["shape", "erratic"],
@@ -47,8 +47,15 @@ class Fault:
         }
 
     @property
+    def strikes(self) -> dict[str, int]:
+        """The field that an earth fault's events have."""
+        return {"strikes": self.incident.strikes} if self.incident.is_earth_fault else {}
+
+    @property
     def evidence(self) -> list[str]:
         """What the alarm rests on."""
+        if self.incident.is_earth_fault:
+            return [EARTH_FAULT]
         words: list[str] = _EVIDENCE[self.incident.kind] + [BROKEN] * self.incident.has_lost_load
         return words
 

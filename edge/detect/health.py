@@ -6,6 +6,7 @@ from typing import Any
 from hifloc._native import lib
 from hifloc.edge.base.arrays import CHANNELS, PHASES
 from hifloc.edge.base.events import Event, event
+from hifloc.edge.signal.kernel import MIN_RATE_HZ
 
 _FIXES = {
     "not_finite": "check the source of the samples",
@@ -39,6 +40,15 @@ def health_event(
     time_s: float, kind: str, state: str, channels: tuple[str, ...], message: str
 ) -> Event:
     return event("health", time_s, kind=kind, state=state, channels=list(channels), message=message)
+
+
+def rate_events(rate_hz: float) -> list[Event]:
+    message = (
+        f"arcs were not looked for, only earth faults and short circuits: an arc shows in its "
+        f"harmonics, which {rate_hz:g} samples a second do not hold; record at "
+        f"{MIN_RATE_HZ:,} or more"
+    )
+    return [health_event(0.0, "too_slow", "noted", (), message)] * (rate_hz < MIN_RATE_HZ)
 
 
 def _what_is_wrong(kind: str, problem: Any) -> str:

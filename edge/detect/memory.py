@@ -12,6 +12,9 @@ from hifloc.edge.signal.kernel import MODE_ORDERS, phasors_in
 _FIRST_WEIGHTS = [0.0, 0.0] + [-0.5] * (MODE_ORDERS - 2)
 
 
+_OF_EARTH_FAULTS = ("neutral_v", "noise_a")
+
+
 def to_json(memory: Any) -> dict[str, Any]:
     """Of a `hifloc_memory`. Phasors are stored as [real parts, imaginary parts]."""
     current_a = phasors_in(memory.current_a, -1)
@@ -29,7 +32,7 @@ def to_json(memory: Any) -> dict[str, Any]:
         "least_step_a": memory.least_step_a,
         "is_erratic": memory.least_step_a > 0,
         "has_reference": memory.has_baseline,
-    }
+    } | {name: getattr(memory, name) for name in _OF_EARTH_FAULTS if memory.is_earth_fault}
 
 
 def from_json(stored: dict[str, Any], last_word: Event) -> Any:
@@ -45,6 +48,8 @@ def from_json(stored: dict[str, Any], last_word: Event) -> Any:
         memory = ffi.new("hifloc_memory *", {name: each.tolist() for name, each in fields.items()})
         memory.least_step_a = stored["least_step_a"] * bool(stored["is_erratic"])
         memory.has_baseline = bool(stored["has_reference"])
+        memory.is_earth_fault = _OF_EARTH_FAULTS[0] in stored
+        memory.neutral_v, memory.noise_a = (stored.get(name, 0) for name in _OF_EARTH_FAULTS)
     except (KeyError, TypeError, ValueError):
         return ffi.NULL
     return memory

@@ -7,12 +7,12 @@ import numpy as np
 
 from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats
-from hifloc.edge.base.events import Event
+from hifloc.edge.base.events import Event, is_earth_fault
 from hifloc.edge.detect import memory
 from hifloc.edge.detect.fault import Fault, observations_of
-from hifloc.edge.detect.settings import Settings
+from hifloc.edge.detect.settings import EARTHINGS, Settings
 from hifloc.edge.signal.cycles import CycleRing, Delays, check_sampling
-from hifloc.edge.signal.kernel import floats_of
+from hifloc.edge.signal.kernel import SLOWEST_RATE_HZ, floats_of
 from hifloc.edge.signal.observation import Observations
 
 _KEPT_CYCLES = 128  # for line sensors to be compared with
@@ -23,13 +23,19 @@ News = Iterator[Any]  # of `hifloc_event`. Each is good until the next is asked 
 
 class Relay:
     def __init__(self, rate_hz: float, delays_s: Delays, settings: Settings, scorer: Scorer):
-        check_sampling(rate_hz, delays_s)
+        check_sampling(rate_hz, delays_s, SLOWEST_RATE_HZ)
         self.rate_hz = rate_hz
-        timers = settings.confirm_s, settings.clear_s
-        chosen = ffi.new(
-            "hifloc_settings *",
-            (rate_hz, *timers, settings.pickup_a or 0, list(delays_s), _KEPT_CYCLES),
-        )
+        fields = {
+            "rate_hz": rate_hz,
+            "confirm_s": settings.confirm_s,
+            "clear_s": settings.clear_s,
+            "pickup_a": settings.pickup_a or 0,
+            "delays_s": list(delays_s),
+            "kept_cycles": _KEPT_CYCLES,
+            "earthing": EARTHINGS.index(settings.earthing),
+            "earth_pickup_a": settings.earth_pickup_a or 0,
+        }
+        chosen = ffi.new("hifloc_settings *", fields)
         size = lib.hifloc_relay_size(chosen)
         self._memory = ffi.new("char[]", size)
         self._relay = relay = ffi.cast("hifloc_relay *", self._memory)
@@ -101,6 +107,12 @@ class Relay:
         lib.hifloc_relay_disturbance(self._relay, kind, disturbance)
         return disturbance
 
+    def earth_fault(self) -> Any:
+        """A `hifloc_earth_fault`."""
+        fault = ffi.new("hifloc_earth_fault *")
+        lib.hifloc_relay_earth_fault(self._relay, fault)
+        return fault
+
     def remember(self, phase: int) -> dict[str, Any]:
         """What `restore` needs of the phase's alarm, ready for JSON."""
         remembered = ffi.new("hifloc_memory *")
@@ -112,5 +124,6 @@ class Relay:
         incident = ffi.new("hifloc_incident *")
         incident.number, incident.onset_s = last_word["incident"], last_word["onset_s"]
         incident.burning_s = last_word["arc"]["persisted_s"]
+        incident.is_earth_fault = is_earth_fault(last_word)
         remembered = memory.from_json(stored, last_word)
         return bool(lib.hifloc_relay_restore(self._relay, phase, incident, remembered))

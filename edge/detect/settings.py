@@ -6,7 +6,10 @@ from hifloc._native import lib
 from hifloc.edge.base.errors import HiflocError
 
 DEFAULT_PICKUP_A = lib.HIFLOC_DEFAULT_PICKUP_MA / 1000
+DEFAULT_EARTH_PICKUP_A = lib.HIFLOC_DEFAULT_EARTH_PICKUP_MA / 1000
 PICKUP_RANGE_A = (0.001, 10_000)
+# In the order of `hifloc_earthing`. The first has four wires, and the rest have three.
+EARTHINGS = ("multi-grounded", "uni-grounded", "resistance", "isolated", "resonant")
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,8 @@ class Settings:
     confirm_s: float = 0.15  # an arc must burn this long, in all, to alarm
     clear_s: float = 1.0  # and be out this long to clear
     pickup_a: float | None = None  # and draw this much, RMS
+    earthing: str = EARTHINGS[0]
+    earth_pickup_a: float | None = None  # RMS, of an earth fault on three wires
 
     def __post_init__(self) -> None:
         if not 0.05 <= self.confirm_s <= 600:
@@ -21,5 +26,14 @@ class Settings:
         if not 0.1 <= self.clear_s <= 3600:
             raise HiflocError(f"the clearing time is {self.clear_s:g} s; use 0.1 to 3600 s")
         low, high = PICKUP_RANGE_A
-        if self.pickup_a is not None and not low <= self.pickup_a <= high:
-            raise HiflocError(f"the pickup is {self.pickup_a:g} A; use {low:g} to {high:,} A")
+        for name, value in (("pickup", self.pickup_a), ("earth pickup", self.earth_pickup_a)):
+            if value is not None and not low <= value <= high:
+                raise HiflocError(f"the {name} is {value:g} A; use {low:g} to {high:,} A")
+        if self.earthing not in EARTHINGS:
+            raise HiflocError(
+                f"there is no earthing called {self.earthing!r}; use one of {', '.join(EARTHINGS)}"
+            )
+
+    @property
+    def is_three_wire(self) -> bool:
+        return self.earthing != EARTHINGS[0]

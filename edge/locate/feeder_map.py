@@ -36,7 +36,7 @@ class FeederMap:
         return None if (place := self.find(bus)) is None else self.places[place].zone
 
     @cached_property
-    def _from_head_m(self) -> list[float]:
+    def from_head_m(self) -> list[float]:
         distances_m: list[float] = []
         for place in self.places:
             distances_m.append(place.length_m + (distances_m[place.parent] if distances_m else 0))
@@ -47,7 +47,7 @@ class FeederMap:
         fork, other = (first, second) if first and second else (0, 0)
         while fork != other:
             fork, other = self.places[max(fork, other)].parent, min(fork, other)
-        return self._from_head_m[first] + self._from_head_m[second] - 2 * self._from_head_m[fork]
+        return self.from_head_m[first] + self.from_head_m[second] - 2 * self.from_head_m[fork]
 
     def distances_m(self, places: list[int]) -> Floats:
         """Between each two of these."""

@@ -1,5 +1,6 @@
 """From an observed fault to a ranked search list, or to the reason that there is none."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -113,13 +114,25 @@ def search_list(
         mass = card.sensors.list_mass(heard, mass)
         sensed = {"sensors": list(heard.used), "without_voltage": list(heard.without_voltage)}
     ranking = rank(probabilities, expert, card.feeder_map)
+    zones = card.zones[expert.phases[0]]
+    return listed(card.feeder_map, expert.classes, zones, probabilities, ranking, mass) | sensed
+
+
+def listed(
+    feeder_map: FeederMap | None,
+    classes: Sequence[tuple[str, ...]],
+    zones: Sequence[str | None],
+    probabilities: Floats,
+    ranking: Integers,
+    mass: float,
+) -> dict[str, Any]:
+    """The location fields, from each class's buses, zone and probability."""
     candidates, chances = [], probabilities.tolist()
     for k in ranking[: list_lengths(probabilities[ranking], mass)].tolist():
-        bus, *others = expert.classes[k]
+        bus, *others = classes[k]
         # Rounded down, so that none reads as certain.
         candidate = {"bus": bus, "probability": min(int(chances[k] * 1e4), 9999) / 1e4}
         candidates.append(candidate | {"also": others} if others else candidate)
-    zones = card.zones[expert.phases[0]]
     zone = zones[ranking[0]]
     in_zone = sum(chance for chance, own in zip(chances, zones, strict=True) if own == zone)
     return {
@@ -128,6 +141,5 @@ def search_list(
         "zone": zone,
         "zone_confidence": zone and min(round(in_zone, 4), 0.9999),
         "candidates": candidates,
-        **patrol_of(card.feeder_map, candidates),
-        **sensed,
+        **patrol_of(feeder_map, candidates),
     }

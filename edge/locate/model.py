@@ -22,6 +22,7 @@ from hifloc.edge.locate.change_features import ChangeFeatures
 from hifloc.edge.locate.envelope import is_intact, take_apart
 from hifloc.edge.locate.feeder_map import FeederMap, Place
 from hifloc.edge.locate.field_features import FieldFeatures
+from hifloc.edge.locate.impedances import Impedances
 from hifloc.edge.locate.paper_features import PaperFeatures
 from hifloc.edge.locate.sensor_model import SensorModel
 
@@ -85,6 +86,7 @@ class Card:
     training: dict[str, Any]  # how it was trained, for people
     largest_load_a: float | None = None  # RMS, of the largest load on one phase
     sensors: SensorModel | None = None
+    impedances: Impedances | None = None
 
     @cached_property
     def bus_indexes(self) -> dict[str, int]:
@@ -124,6 +126,8 @@ class Card:
         stored["features"]["kind"] = self.features.kind
         for expert in stored["experts"]:
             expert["typical"] = _packed(expert["typical"])
+        if self.impedances:
+            stored["impedances"] = {name: _packed(a) for name, a in vars(self.impedances).items()}
         if self.sensors:
             del stored["sensors"]["packed"]  # it has its own entry, which needs no parsing
         return json.dumps(stored, default=lambda array: array.tolist(), allow_nan=False)
@@ -154,6 +158,7 @@ class Card:
                 for p in stored["feeder_map"]["places"]
             )
         )
+        impedances = stored.get("impedances")
         return Card(
             name=stored["name"],
             frequency_hz=float(stored["frequency_hz"]),
@@ -166,6 +171,8 @@ class Card:
             training=stored["training"],
             largest_load_a=stored.get("largest_load_a"),
             sensors=stored.get("sensors") and SensorModel.from_json(stored["sensors"], signatures),
+            impedances=impedances
+            and Impedances(**{k: _unpacked(a) for k, a in impedances.items()}),
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.detect.earthing import suggest_earthing
 from hifloc.edge.locate.locator import mismatch, rotation_of
 from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import Monitor
@@ -22,6 +23,7 @@ from hifloc.edge.service.site import FeederSite, JournalSettings, MqttSettings, 
 from hifloc.edge.service.sources.acquisition import feed_of
 from hifloc.edge.service.sources.source import SourceEnded
 from hifloc.edge.signal.cycles import UNLOCKED, CycleStream
+from hifloc.edge.signal.residuals import residual_doubts, with_residuals
 
 _SAMPLED_S, _LEAST_S, _PATIENCE_S = 1.0, 0.25, 5.0
 _LAST_POLL_S = 1.0  # for a master to read that the test is over
@@ -172,14 +174,17 @@ def _sensor_wiring(site: Site, voltages: Floats, lost: int) -> dict[str, Any]:
 def _wiring(
     site: Site, feeder: FeederSite, model: Model | None, frames: Floats, lost: int
 ) -> dict[str, Any]:
-    delays_s = [channel.delay_s for channel in feeder.channels]
+    delays_s, measured = feeder.delays_s, frames
+    frames = with_residuals(measured, feeder.residuals)
     events = Monitor(site.rate_hz, delays_s=delays_s).process(frames)
     doubts = [
         each["message"]
         for each in events
         if each["event"] == "health" and each["state"] != "cleared"
     ]
-    doubts += [f"{lost} frames were lost"] * bool(lost)
+    doubts += [f"{lost} frames were lost"] * bool(lost) + residual_doubts(
+        measured, feeder.residuals
+    )
 
     stream = CycleStream(site.rate_hz, 128, delays_s)
     stream.fill(frames)
@@ -195,6 +200,9 @@ def _wiring(
         )
     if model and frequency_hz and (reason := mismatch(model.card, phasors, frequency_hz)):
         doubts.append(f"{reason}, so faults will not be located")
+    earthing = suggest_earthing(np.array([cycle.phasors[:, 1] for cycle in locked or cycles]))
+    if feeder.detector.earthing not in earthing["fits"]:
+        doubts.append(f"detector.earthing is {feeder.detector.earthing}, yet {earthing['why']}")
     angles_deg = np.degrees(np.angle(phasors[:, 1] * phasors[0, 1].conj()))
     return {
         "source": site.name,
@@ -211,5 +219,6 @@ def _wiring(
             for k, name in enumerate(CHANNELS)
         ],
         "power_kw": [round(float(each), 1) for each in power_kw],
+        "earthing": earthing,
         "doubts": doubts,
     }

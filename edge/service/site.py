@@ -127,6 +127,11 @@ class FeederSite:
     detector: Settings = field(default_factory=Settings)
     contact: ContactSettings | None = None
     sensors: SensorsSettings | None = None
+    residuals: tuple[str, ...] = ()  # the names of any channels after the six
+
+    @property
+    def delays_s(self) -> list[float]:
+        return [channel.delay_s for channel in self.channels[:6]]
 
     @property
     def uses_bundled_model(self) -> bool:

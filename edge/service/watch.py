@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.feeder_loop import FeederLoop
@@ -14,11 +15,14 @@ from hifloc.edge.service.sensors.wall_clock import WallClock
 from hifloc.edge.service.site import FeederSite, Site, topic_of
 from hifloc.edge.service.sources.acquisition import Acquisition
 from hifloc.edge.service.sources.source import Run
+from hifloc.edge.signal.cycles import check_sampling
+from hifloc.edge.signal.residuals import residual_doubts, with_residuals
 
 if TYPE_CHECKING:
     from hifloc.edge.service.sensors.live_line import LiveLine
 
 _BLINDING = {"source", "conf_rev", "stream", "quality", "synchronisation"}
+_COMPARED_S = 0.2  # of measured residuals with their phases
 
 
 def sensor_buses(feeder: FeederSite, model: Model | None) -> list[str]:
@@ -58,8 +62,10 @@ class Watch:
     ) -> None:
         feeder = site.feeders[index]
         self.name, self.frames = feeder.name, 0
-        delays_s = [channel.delay_s for channel in feeder.channels]
-        self.monitor = FeederLoop(site.rate_hz, model, feeder.detector, delays_s)
+        check_sampling(site.rate_hz, feeder.delays_s)
+        self.monitor = FeederLoop(site.rate_hz, model, feeder.detector, feeder.delays_s)
+        self._residuals, self._compared = feeder.residuals, int(_COMPARED_S * site.rate_hz)
+        self._newest: Floats = np.empty((0, len(feeder.channels)), np.float32)
         self.monitor.memories = self._memories = dict[int, dict[str, Any]]()
         self._index, self._rate_hz = index, site.rate_hz
         self._announcer, self._acquisition = announcer, acquisition
@@ -87,7 +93,9 @@ class Watch:
                 self._clock.note(time_s)
             if lost:
                 self.emit([each | self.counts() for each in self.monitor.skip(lost)])
-            if events := self.monitor.process(frames):
+            if self._residuals:
+                self._newest = np.concatenate([self._newest, frames])[-self._compared :]
+            if events := self.monitor.process(with_residuals(frames, self._residuals)):
                 self.emit(events)
         if self._capture:
             self._capture.write_due(even_if_short="source" in self._announcer.troubles[self.name])
@@ -113,6 +121,9 @@ class Watch:
             self._announcer.note(kind, message, feeder=self.name)
         if self._capture:
             self._capture.try_again()
+        if len(self._newest) == self._compared:
+            doubts = residual_doubts(self._newest, self._residuals)
+            self._trouble("residual", "; ".join(doubts) or None)
         self._acquisition.check_rate(self._index, self.monitor.relay.state.frequency_hz)
         problems = (
             {bus: why for bus, why in self._line.problems().items() if why} if self._line else {}

@@ -34,8 +34,8 @@ _RECORD = np.dtype(
 )
 
 
-def check_sampling(rate_hz: float, delays_s: Delays) -> None:
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+def check_sampling(rate_hz: float, delays_s: Delays, slowest_hz: float = MIN_RATE_HZ) -> None:
+    if not slowest_hz <= rate_hz <= MAX_RATE_HZ:
         raise HiflocError(
             f"a rate of {rate_hz:g} Hz cannot be used: an arc shows in its harmonics, so "
             f"sample at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz"

@@ -14,6 +14,7 @@ MODE_ORDERS: int = lib.HIFLOC_MODE_ORDERS
 MOST_CYCLES: int = lib.HIFLOC_MOST_CYCLES
 MAX_NODES: int = lib.HIFLOC_MAX_NODES
 MIN_RATE_HZ: int = lib.HIFLOC_MIN_RATE_HZ
+SLOWEST_RATE_HZ: int = lib.HIFLOC_SLOWEST_RATE_HZ  # for earth faults and short circuits
 MAX_RATE_HZ: int = lib.HIFLOC_MAX_RATE_HZ
 VECTOR_NAME: str = ffi.string(lib.hifloc_vector_name()).decode()
 

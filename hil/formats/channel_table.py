@@ -23,6 +23,7 @@ class Reading:
     rate_hz: float | None = None
     encoding: str | None = None
     streams: Sequence[str] = ()  # of sampled values: only these
+    with_residuals: bool = False  # use the measured ones that it names, as three wires call for
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, zip_longest
 
 from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.errors import RecordingError
+from hifloc.edge.signal.residuals import RESIDUALS
 from hifloc.hil.formats.channel_table import Column, Table
 from hifloc.hil.formats.units import parse_unit
 from hifloc.hil.reading.names import RESIDUAL, SCHEMES, Role, roles_of
@@ -17,6 +18,7 @@ Asked = str | Sequence[str | int] | None
 Choice = dict[str, int]
 
 _MOST_CHOICES = 12
+_ROLE = re.compile(r"(?is)(v[abc]{1,2}|vn|i[abcn])\s*=\s*(.*)")
 _PAIRS = ("ab", "bc", "ca")
 # Ever looser ideas of which channels belong together. Terminal numbers such as F1 and CH2, and
 # some recorders' circuit fields, differ from phase to phase.
@@ -104,7 +106,17 @@ def as_option(choice: Choice) -> str:
 
 
 def choose_channels(table: Table, asked: Asked) -> Choice:
-    choice = _recognise(table) if asked is None or not len(asked) else _as_asked(table, asked)
+    """Those that fix the six."""
+    parts, _ = _split(asked)
+    return _checked(table, _as_asked(table, parts) if parts else _recognise(table))
+
+
+def asked_residuals(table: Table, asked: Asked) -> Choice:
+    """Those that were asked for beside the six."""
+    return _checked(table, {role: _column_called(table, k) for role, k in _split(asked)[1].items()})
+
+
+def _checked(table: Table, choice: Choice) -> Choice:
     for role, column in ((role, table.columns[k]) for role, k in choice.items()):
         unit, wanted = parse_unit(column.unit), "voltage" if role[0] == "v" else "current"
         # An oscilloscope gives a current probe's reading in volts.
@@ -185,9 +197,25 @@ def _as_named(table: Table, columns: list[int], quantity: str) -> Choice:
     return {"v" + _PAIRS[k][:: -1 if is_backwards[k] else 1]: columns[k] for k in range(3)}
 
 
-def _as_asked(table: Table, asked: str | Sequence[str | int]) -> Choice:
+def _split(asked: Asked) -> tuple[list[str], dict[str, str]]:
+    """The parts for the six, and by role those of residuals. Beside only two phases, `in` stands
+    for the third."""
+    if asked is None or not len(asked):
+        return [], {}
     parts = [str(part).strip() for part in (asked.split(",") if isinstance(asked, str) else asked)]
-    named = [re.fullmatch(r"(?is)(v[abc]{1,2}|i[abcn])\s*=\s*(.*)", part) for part in parts]
+    roles, columns = [], []
+    for part, by_place in zip_longest(parts, (*CHANNELS, *RESIDUALS)[: len(parts)]):
+        named = _ROLE.fullmatch(part)
+        roles.append(named[1].lower() if named else by_place)
+        columns.append(named[2] if named else part)
+    wanted = RESIDUALS if set(CHANNELS[3:]) <= set(roles) else ("vn",)
+    places = {role: roles.index(role) for role in wanted if role in roles}
+    rest = [part for k, part in enumerate(parts) if k not in places.values()]
+    return rest, {role: columns[k] for role, k in places.items()}
+
+
+def _as_asked(table: Table, parts: list[str]) -> Choice:
+    named = [_ROLE.fullmatch(part) for part in parts]
     choice: Choice = {}
     if all(named):
         choice = {each[1].lower(): _column_called(table, each[2]) for each in named if each}
@@ -199,11 +227,11 @@ def _as_asked(table: Table, asked: str | Sequence[str | int]) -> Choice:
                 table, columns[3:], "current"
             )
     voltages, currents = ([role[1:] for role in choice if role[0] == k] for k in "vi")
-    if not (
-        len(set(choice.values())) == len(parts) and _is_whole(voltages) and _is_whole(currents)
-    ):
+    are_different = len(set(choice.values())) == len(parts)
+    if not (are_different and _is_whole(voltages) and _is_whole(currents)):
         raise RecordingError(
             f"{table.path}: --channels needs six different channels, in the order "
-            "va,vb,vc,ia,ib,ic; or their roles, as in vab=1,vbc=2,ia=3,ic=4,in=5"
+            "va,vb,vc,ia,ib,ic, and then any in,vn; or their roles, as in "
+            "vab=1,vbc=2,ia=3,ic=4,in=5"
         )
     return choice

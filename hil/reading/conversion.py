@@ -115,7 +115,10 @@ def _orient_residual(channels: Channels, own: Phasors, names: dict[str, str]) ->
 def _unbalance(voltages: Phasors) -> list[str]:
     turn = np.exp(2j * np.pi / 3 * np.arange(3))
     sequences = np.sort(np.abs(voltages @ np.array([turn, turn.conj()]).T), axis=1)
-    rest = np.maximum(sequences[:, 0], np.abs(voltages.sum(axis=1)))
+    # A displaced neutral changes the phases' sizes, and leaves the voltages between them alone.
+    summed = np.abs(voltages.sum(axis=1))
+    is_displaced = (np.ptp(np.abs(voltages), axis=1) > summed / 6) & (summed > 3 * sequences[:, 0])
+    rest = np.maximum(sequences[:, 0], summed * ~is_displaced)
     if (rest < _MOST_UNBALANCE * sequences[:, 1]).any():
         return []
     return ["the three voltages are never alike in size and 120 degrees apart"]
@@ -126,7 +129,7 @@ def _hidden_residual(table: Table, choice: Choice, phasors: Phasors) -> list[str
     if "in" in choice:
         return []
     chosen = [choice[role] for role in CHANNELS[3:]]
-    sizes = np.linalg.norm(phasors, axis=0)
+    sizes, healthy = np.linalg.norm(phasors, axis=0), np.abs(phasors[0])
     for pair in combinations(chosen, 2):
         (suspect,), partial = set(chosen) - set(pair), phasors[:, pair].sum(axis=1)
         for sign in (1, -1):
@@ -135,7 +138,7 @@ def _hidden_residual(table: Table, choice: Choice, phasors: Phasors) -> list[str
             )
             # With the other sign, all four sum to zero, and the residual is the smallest.
             fits = (misfits < _SUM_TOLERANCE * sizes[chosen].max()) & (
-                sizes > sizes[suspect] * (sign < 0)
+                healthy > healthy[suspect] * (sign < 0)
             )
             fits &= sizes > _MOST_UNBALANCE * sizes[chosen].max()
             for k in set(np.flatnonzero(fits).tolist()) - set(choice.values()):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hifloc.edge.base.errors import RecordingError
+from hifloc.edge.detect.earthing import suggest_earthing
 from hifloc.hil.formats.units import parse_unit
 from hifloc.hil.reading.names import roles_of
 from hifloc.hil.reading.recording import Recording, check_replayable
@@ -14,11 +15,14 @@ from hifloc.hil.reading.survey import measure_frequency_hz
 def describe(recording: Recording) -> dict[str, Any]:
     table = recording.table
     roles: dict[int, str] = {}
-    problem, notes, doubts = None, [], []
+    problem, notes, doubts, earthing = None, [], [], None
     try:
         roles = {k: role for role, k in recording.channels.choice.items()}
         notes, doubts = recording.channels.notes, recording.channels.doubts
         check_replayable(recording)
+        earthing = suggest_earthing(
+            recording.phasors(recording.channels) @ recording.channels.weights
+        )
     except RecordingError as error:
         problem = str(error)
     try:
@@ -68,5 +72,6 @@ def describe(recording: Recording) -> dict[str, Any]:
         "channels": channels,
         "notes": table.notes + notes + spacing.get(recording.timing.spacing, []),
         "doubts": doubts,
+        "earthing": earthing,
         "problem": problem,
     }

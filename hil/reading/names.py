@@ -30,6 +30,8 @@ _READINGS = [
 ]
 _ALONE = re.compile(rf"(?:ph|phase|l)?({_PHASE}(?:l?{_PHASE})?)[nge]?")
 _RESIDUAL_WORD = re.compile(r"[nge]|gnd|ground|earth|neutral|res|residual")
+# As in IN, 3Uo, Vres, or a bay's code and then U0.
+_RESIDUAL_NAME = re.compile(r"(?:^3?|(?<=\d[a-z]))([iuv])(?:[ngeo0]|en|res|gnd|sum)[w-z]?\d?$")
 _QUANTITY_WORD = re.compile(r"[vui](abc)?|volt\w*|curr\w*|amps?")
 # From Chinese, Japanese and Russian.
 _TRANSLATIONS = {
@@ -114,6 +116,20 @@ def _from_several_words(words: list[str], quantity: str | None, stated: str | No
     if stated and not any(role.ends == stated or len(role.ends) == 2 for role in roles):
         roles.append(Role(quantity, stated, " ".join(words)))
     return roles
+
+
+def residual_quantity(column: Column) -> str | None:
+    """ "voltage" or "current", if it is named as the sum of the phases or as the neutral's."""
+    words, unit = _words(column), parse_unit(column.unit)
+    if (column.unit and not unit) or any(map(_NOT_THE_HEAD.search, words)):
+        return None
+    letters = [found[1] for word in words if (found := _RESIDUAL_NAME.search(word))]
+    if not (
+        letters or stated_phase(column) == RESIDUAL or any(map(_RESIDUAL_WORD.fullmatch, words))
+    ):
+        return None
+    letters += [word for word in words if _QUANTITY_WORD.fullmatch(word)]
+    return unit[0] if unit else _quantity(letters[0]) if letters else None
 
 
 def roles_of(column: Column) -> list[Role]:

@@ -1,24 +1,26 @@
 """A recording of any format, as evenly spaced frames of va vb vc ia ib ic."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats
+from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.base.errors import RecordingError
-from hifloc.edge.signal.kernel import MAX_RATE_HZ, MIN_RATE_HZ
+from hifloc.edge.signal.kernel import MAX_RATE_HZ, MIN_RATE_HZ, SLOWEST_RATE_HZ
 from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.formats.opening import read_table
 from hifloc.hil.formats.units import parse_unit
-from hifloc.hil.reading.channels import choose_channels
+from hifloc.hil.reading.channels import asked_residuals, choose_channels
 from hifloc.hil.reading.conversion import Channels, examine
+from hifloc.hil.reading.residuals import add_residuals, named_residuals
+from hifloc.hil.reading.survey import cycle_phasors, from_the_supply
 from hifloc.hil.reading.timing import BLOCK_ROWS, LONG_STEP, find_timing
 
 MAX_FRAMES_IN_MEMORY = 20_000_000
 _MARGIN_ROWS = 64
-_SURVEYED_S = 1.0
+_SURVEYED_S, _COMPARED_SURVEYS = 1.0, 60
 _MOST_SURVEYED_VALUES = 4_000_000
 
 
@@ -31,7 +33,7 @@ class Recording:
         self.table = read_table(self.path, reading)
         self.timing = find_timing(self.table, reading.rate_hz)
         self.rate_hz = self.timing.rate_hz
-        self._asked = reading.channels
+        self._reading = reading
 
     @cached_property
     def survey(self) -> tuple[Floats, Floats]:
@@ -50,8 +52,25 @@ class Recording:
 
     @cached_property
     def channels(self) -> Channels:
-        choice = choose_channels(self.table, self._asked)
-        return examine(self.table, choice, *self.survey, is_asked=self._asked is not None)
+        choice = choose_channels(self.table, self._reading.channels)
+        asked = asked_residuals(self.table, self._reading.channels)
+        is_asked = self._reading.channels is not None
+        channels = examine(self.table, choice, *self.survey, is_asked=is_asked)
+        named = named_residuals(self.table, choice) if self._reading.with_residuals else {}
+        if residuals := asked or named:
+            phasors = self.phasors(channels, list(residuals.values()))
+            add_residuals(channels, self.table, residuals, phasors, bool(asked))
+        return channels
+
+    def phasors(self, channels: Channels, further: Sequence[int] = ()) -> Phasors:
+        """Fundamentals [cycle, column] of the chosen columns and any further, for a minute."""
+        columns, step = [*channels.columns, *further], max(int(_SURVEYED_S * self.rate_hz), 2)
+        parts = []
+        for start in range(0, min(self.table.rows, _COMPARED_SURVEYS * step), step):
+            values = self.values(start, min(start + step, self.table.rows), columns)
+            parts.append(cycle_phasors(np.arange(len(values)) / self.rate_hz, values, 0))
+        phasors = np.concatenate(parts)
+        return from_the_supply(phasors, phasors[:, : len(channels.columns)] @ channels.weights)
 
     @property
     def resolutions(self) -> Floats:
@@ -143,19 +162,22 @@ class Recording:
         return np.vstack(parts or [np.empty((0, 6))])
 
 
-def rate_problem(recording: Recording) -> str | None:
-    if MIN_RATE_HZ <= (rate_hz := recording.rate_hz) <= MAX_RATE_HZ:
+def rate_problem(recording: Recording, slowest_hz: float = MIN_RATE_HZ) -> str | None:
+    if slowest_hz <= (rate_hz := recording.rate_hz) <= MAX_RATE_HZ:
         return None
+    slower = f" From {slowest_hz:g} Hz, only earth faults and short circuits are looked for."
+    slower *= slowest_hz < MIN_RATE_HZ
     hint = " If its times are not in seconds, name the unit, as in time (ms), or give --rate."
     return (
         f"{recording.path}: its sample rate of {rate_hz:g} Hz cannot be used: an arc shows in its "
-        f"harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{hint * (rate_hz < 200)}"
+        f"harmonics, so record at {MIN_RATE_HZ:,} to {MAX_RATE_HZ:,} Hz.{slower}"
+        f"{hint * (rate_hz < 200)}"
     )
 
 
 def check_replayable(recording: Recording) -> None:
     """Say all that a recording lacks, so that silence is never taken for a healthy feeder."""
-    problems = list(filter(None, [rate_problem(recording)]))
+    problems = list(filter(None, [rate_problem(recording, SLOWEST_RATE_HZ)]))
     try:
         _ = recording.channels
     except RecordingError as error:

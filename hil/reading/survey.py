@@ -33,6 +33,12 @@ def measure_frequency_hz(times_s: Floats, wave: Floats) -> float | None:
     )
 
 
+def from_the_supply(phasors: Phasors, voltages: Phasors) -> Phasors:
+    """[cycle, column], turned to a voltage between phases, which no earth fault moves."""
+    turned: Phasors = phasors * np.exp(-1j * np.angle(voltages[:, :1] - voltages[:, 1:2]))
+    return turned
+
+
 def cycle_phasors(times_s: Floats, values: Floats, leader: int) -> Phasors:
     """The fundamental [cycle, column] of each whole cycle, at the column `leader`'s frequency."""
     waves = np.nan_to_num(values, posinf=0, neginf=0).clip(-1e30, 1e30)

@@ -17,6 +17,7 @@ from hifloc.edge.service.outputs.building import check_extras
 from hifloc.edge.service.site import RAW_FORMATS, IioSource, RawSource, SampledValuesSource, Site
 from hifloc.edge.service.sources.packet_ring import raw_socket
 from hifloc.edge.service.sources.raw import set_up_serial
+from hifloc.edge.signal.residuals import with_sums
 from hifloc.hil.rig import process_bus
 from hifloc.hil.rig.judge import Received, Verdict, judge
 from hifloc.hil.rig.scenario import Scenario, Signal
@@ -82,6 +83,7 @@ class _Listener:
 
 
 def _send(signal: Signal, site: Site, port: Path, baud: int | None, speed: float) -> Sent:
+    signal = signal._replace(frames=with_sums(signal.frames, site.feeders[0].residuals))
     if not isinstance(site.source, RawSource):
         # Flagged, so that no relay on that network takes them for real.
         with raw_socket(str(port)) as bus:

@@ -9,7 +9,8 @@ enum { RATE = 3200, FRAMES = 4 * RATE, MOST_BYTES = 256 * 1024, MOST_EVENTS = 40
 static float frames[FRAMES][HIFLOC_CHANNELS];
 static max_align_t memory[MOST_BYTES / sizeof(max_align_t)];
 static hifloc_relay *const relay = (hifloc_relay *)memory;
-static const hifloc_settings SETTINGS = {RATE, 0.15, 1.0, 0, {0}, HIFLOC_FEWEST_KEPT};
+static const hifloc_settings SETTINGS = {
+    .rate_hz = RATE, .confirm_s = 0.15, .clear_s = 1.0, .kept_cycles = HIFLOC_FEWEST_KEPT};
 static hifloc_event events[MOST_EVENTS];
 static hifloc_observation observation;
 

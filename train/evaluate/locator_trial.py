@@ -9,6 +9,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Integers
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, last_located
+from hifloc.edge.detect.disturbances import SHORT_CIRCUIT
 from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.fit.location_scores import score
@@ -49,6 +50,13 @@ class Outcome:
         return next((each for each in self.events if each.get("kind") == "open_conductor"), None)
 
     @property
+    def located(self) -> Event | None:
+        """The last word on its alarm; or with none, its first short circuit."""
+        if self.alarm:
+            return last_located(self.events)
+        return next((each for each in self.events if each.get("kind") == SHORT_CIRCUIT), None)
+
+    @property
     def is_in_time(self) -> bool:
         return bool(
             self.alarm
@@ -56,12 +64,16 @@ class Outcome:
         )
 
 
+def check_cases(cases: int) -> None:
+    if not 1 <= cases <= MOST_CASES:
+        raise HiflocError(f"cannot run {cases:,} cases; use 1 to {MOST_CASES:,}")
+
+
 def run_scenarios(
     watcher: Watcher, feeder: Feeder, scenario: Scenario, cases: int, seed: int, workers: Workers
 ) -> list[Outcome]:
     """The same seed gives the same cases, whatever the model."""
-    if not 1 <= cases <= MOST_CASES:
-        raise HiflocError(f"cannot run {cases:,} cases; use 1 to {MOST_CASES:,}")
+    check_cases(cases)
     sites = feeder.draw_sites(
         cases, np.random.default_rng((seed, _EVALUATION)), bool(scenario.broken)
     )
@@ -95,7 +107,7 @@ def _run(
 
 
 def _scored(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str, Any]:
-    located = [(each.bus, last_located(each.events) if each.alarm else None) for each in outcomes]
+    located = [(each.bus, each.located) for each in outcomes]
     count = max(len(outcomes), 1)
     return score(located, feeder_map) | {
         "alarmed": round(sum(each.alarm is not None for each in outcomes) / count, 4),

@@ -1,7 +1,7 @@
 """The device loop as a trial sets it up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.events import Event
@@ -21,10 +21,10 @@ def line_of(sensors: Sequence[SensorRecording], rate_hz: float) -> RecordedLine:
 @dataclass(frozen=True)
 class Watcher:
     model: Model | None = None
-    pickup_a: float | None = None
+    settings: Settings = field(default_factory=Settings)
 
     def monitor(self, rate_hz: float) -> FeederLoop:
-        return FeederLoop(rate_hz, self.model, Settings(pickup_a=self.pickup_a))
+        return FeederLoop(rate_hz, self.model, self.settings)
 
     def watch(
         self, frames: Floats, rate_hz: float, sensors: Sequence[SensorRecording] = ()

@@ -28,6 +28,7 @@ from hifloc.train.fit.recipe import Recipe, design_features, exact_svm, orders_n
 from hifloc.train.fit.samples import BROKEN, Measure, Samples, Share, gather
 from hifloc.train.fit.typical import fit_typical
 from hifloc.train.network.feeder import Feeder
+from hifloc.train.network.impedances import impedances_of
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.fault_set import FaultSet
 from hifloc.train.simulate.training_set import simulate_sets
@@ -126,6 +127,7 @@ def fit_feeder(
         list_mass=_list_mass(trained, workers),
         feeder_map=feeder.map,
         largest_load_a=feeder.largest_load_a,
+        impedances=impedances_of(feeder),
         training={
             **provenance(recipe),
             "source": "feeder",

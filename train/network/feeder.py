@@ -10,6 +10,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import FeederError, HiflocError
 from hifloc.edge.base.text import counted
+from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.train.network.admittance import Admittance
 from hifloc.train.network.circuit import ORDERS, Circuit
 from hifloc.train.network.conditions import Conditions, as_modelled, as_solved
@@ -65,6 +66,7 @@ class Feeder:
 
     def _set_sites(self, sites: tuple[Site, ...]) -> None:
         self.sites = sites
+        self.site_places = np.array([site.place for site in sites])
         self.site_phases = np.array([site.phase for site in sites])
         self.site_nodes = np.array([site.node for site in sites])
         self.site_peaks_v = np.abs(self.circuit.voltages_v[self.site_nodes])
@@ -76,6 +78,16 @@ class Feeder:
                 return index
         lack = "is not a primary bus beyond the head" if place is None else "lacks that phase"
         raise HiflocError(f"{self.circuit.path}: bus {bus!r} {lack}; choose another bus or phase")
+
+    def check_is_that_of(self, trained: FeederMap | None) -> None:
+        if not trained or [p.buses for p in trained.places] != [p.buses for p in self.map.places]:
+            raise HiflocError(
+                f"{self.circuit.path}: is not the feeder that the model was trained on; give that "
+                "one, with the same --head"
+            )
+
+    def sites_at(self, place: int) -> Integers:
+        return np.flatnonzero(self.site_places == place)
 
     def bus_of(self, site: int) -> str:
         return self.map.places[self.sites[site].place].buses[0]
@@ -108,19 +120,24 @@ class Feeder:
                 powers_va.append(sum(abs(leg.power_va) for leg in own))
         return round(float(max(powers_va) * np.sqrt(2) / np.abs(head_v).mean()), 1) or None
 
-    def nominal_response(self, load: float = 0.7) -> Response:
-        """Of every site, with the network as modelled and no PV."""
+    def nominal(self, load: float) -> Conditions:
+        """The network as modelled, with no PV."""
         rng = np.random.default_rng(0)
-        conditions = as_modelled(self.circuit, np.array([load]), np.zeros(1), rng, scatter=0.0)
-        return self.respond(conditions, np.arange(len(self.sites))[None])
+        return as_modelled(self.circuit, np.array([load]), np.zeros(1), rng, scatter=0.0)
+
+    def unloaded(self) -> Conditions:
+        conditions = self.nominal(1e-6)
+        conditions.banks[:] = 0
+        return conditions
+
+    def nominal_response(self, load: float = 0.7) -> Response:
+        """Of every site."""
+        return self.respond(self.nominal(load), np.arange(len(self.sites))[None])
 
     def _check_grounding(self) -> None:
         """Earth-fault current must come back through the source, or the head does not see it."""
-        rng = np.random.default_rng(0)
-        unloaded = as_modelled(self.circuit, np.full(1, 1e-6), np.zeros(1), rng)
-        unloaded.banks[:] = 0
         nodes = self._admittance.head_nodes
-        head_ohm = self._solve(unloaded, np.ones(1)).voltages[nodes, :3, 0, 0]
+        head_ohm = self._solve(self.unloaded(), np.ones(1)).voltages[nodes, :3, 0, 0]
         z0 = abs(head_ohm.sum() / 3)
         z1 = abs(np.trace(head_ohm) / 2 - head_ohm.sum() / 6)
         source = self.circuit.source
@@ -200,6 +217,13 @@ class Feeder:
         if at_load_end is None:
             return running.whole(self.site_nodes[sites])
         return running.parted(self.spans, sites, at_load_end)
+
+    def between_sites(self, conditions: Conditions, sites: Integers) -> Phasors:
+        """[condition, site, site]: the network's impedance at the fundamental."""
+        nodes = self.site_nodes[sites]
+        incidence = 1.0 * np.equal.outer(np.arange(self._admittance.elimination.size), nodes)
+        driven_v = self._solve(conditions, np.ones(1)).driven_by(incidence, [0])
+        return np.moveaxis(driven_v[nodes, :, :, 0], 2, 0)
 
     def sweeper(self, conditions: Conditions, orders: Floats) -> Sweeper:
         """Gives a response's impedance and transfer at any orders, between the harmonics too."""

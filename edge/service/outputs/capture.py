@@ -23,7 +23,6 @@ _HEALTHY_S = 1.5  # before the onset
 _MOST_UNWRITTEN = 4
 _LONGEST_NAME = 200
 CAPTURE_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z-[0-9a-f]{8}\.(cfg|dat)")
-_ROW = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", "<f4", (6,))])
 
 
 class _Wanted(NamedTuple):
@@ -146,7 +145,8 @@ class Capture:
         self._writer.shutdown()
 
     def _save(self, wanted: _Wanted, stop: int, blocks: list[tuple[int, Floats]]) -> None:
-        rows = np.zeros(stop - wanted.start, _ROW)
+        analog = "analog", "<f4", (len(self._feeder.channels),)
+        rows = np.zeros(stop - wanted.start, [("number", "<u4"), ("stamp", "<u4"), analog])
         rows["number"] = np.arange(1, len(rows) + 1)
         rows["stamp"] = np.round(np.arange(len(rows)) * 1e6 / self._site.rate_hz)
         rows["analog"] = np.nan  # where frames were lost
@@ -180,10 +180,12 @@ class Capture:
         )
         began = wanted.alarm_time - timedelta(seconds=(wanted.alarm_frame - wanted.start) / rate_hz)
         station = " ".join(filter(None, [self._site.name, self._feeder.name]))
-        lines = [f"{station.replace(',', ';')},hifloc,2013", "6,6A,0D"]
-        for k, (name, channel) in enumerate(zip(CHANNELS, self._feeder.channels, strict=True), 1):
+        names, detector = (*CHANNELS, *self._feeder.residuals), self._feeder.detector
+        device = "hifloc" + f" --earthing {detector.earthing}" * detector.is_three_wire
+        lines = [f"{station.replace(',', ';')},{device},2013", f"{len(names)},{len(names)}A,0D"]
+        for k, (name, channel) in enumerate(zip(names, self._feeder.channels, strict=True), 1):
             # A channel that shows the truth late is like one sampled early.
-            unit, skew_us = "V" if k <= 3 else "A", 0.0 - 1e6 * channel.delay_s
+            unit, skew_us = "V" if name[0] == "v" else "A", 0.0 - 1e6 * channel.delay_s
             lines.append(
                 f"{k},{name.upper()},{name[1].upper()},,{unit},1,0,{skew_us:.6g},-1e9,1e9,{channel.ratio:.9g},1,P"
             )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.settings_file import REQUIRED, Section, read_settings
-from hifloc.edge.detect.settings import PICKUP_RANGE_A, Settings
+from hifloc.edge.detect.settings import EARTHINGS, PICKUP_RANGE_A, Settings
 from hifloc.edge.service.site import (
     FeederSite,
     JournalSettings,
@@ -23,8 +23,10 @@ from hifloc.edge.service.site_file.signals import (
     streams_of,
 )
 from hifloc.edge.signal.kernel import MAX_RATE_HZ, MIN_RATE_HZ
+from hifloc.edge.signal.residuals import RESIDUALS
 
 FORMAT_VERSION = 1
+_VOLTAGES = (*CHANNELS[:3], "vn")  # which several feeders may share
 MOST_FEEDERS = 20  # whose points fit in one GOOSE frame
 _PATIENCE_S = 0.8  # under the time in which an arc clears, so that a brief one is still refined
 
@@ -44,6 +46,8 @@ class _Feeders:
             detector.number("confirm_s", 0.05, 600, usual.confirm_s),
             detector.number("clear_s", 0.1, 3600, usual.clear_s),
             detector.number("pickup_a", *PICKUP_RANGE_A, usual.pickup_a),
+            detector.choice("earthing", EARTHINGS, usual.earthing),
+            detector.number("earth_pickup_a", *PICKUP_RANGE_A, usual.earth_pickup_a),
         )
 
     def read(self) -> tuple[FeederSite, ...]:
@@ -54,7 +58,7 @@ class _Feeders:
         usual = self._detector(root, Settings())
         if not sections:
             return (self._feeder(root, None, shared, {}, usual),)
-        voltages = {name: each for name in CHANNELS[:3] if (each := shared.section(name, None))}
+        voltages = {name: each for name in _VOLTAGES if (each := shared.section(name, None))}
         feeders: list[FeederSite] = []
         for section in sections:
             if (name := section.text("name")) in [each.name for each in feeders]:
@@ -72,13 +76,13 @@ class _Feeders:
         detector: Settings,
     ) -> FeederSite:
         streams = streams_of(section, self._streams) if name and self._is_sampled else self._streams
-        channels = []
-        for role in CHANNELS:
-            usual = None if role in voltages else {} if self._is_sampled else REQUIRED
-            each = own.section(role, usual) or voltages[role]
-            channels.append(
-                self._inputs.take(each, role, name, read_channel(each, role, self._source, streams))
-            )
+        channels = {}
+        for role in (*CHANNELS, *RESIDUALS):
+            is_needed = role in CHANNELS and role not in voltages
+            usual = ({} if self._is_sampled else REQUIRED) if is_needed else None
+            if each := own.section(role, usual) or voltages.get(role):
+                channel = read_channel(each, role, self._source, streams)
+                channels[role] = self._inputs.take(each, role, name, channel)
         model = section.section("model", {})
         path, detect_only = model.path("path", None), model.flag("detect_only", False)
         if path and detect_only:
@@ -91,7 +95,7 @@ class _Feeders:
             section.fail("sensors", "need a model and an [mqtt] table; add them")
         return FeederSite(
             name,
-            tuple(channels),
+            tuple(channels.values()),
             path,
             detect_only,
             detector,
@@ -100,6 +104,7 @@ class _Feeders:
             and SensorsSettings(
                 sensors.texts("buses"), sensors.number("patience_s", 0.1, 30, _PATIENCE_S)
             ),
+            tuple(channels)[6:],
         )
 
 

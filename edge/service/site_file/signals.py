@@ -10,6 +10,7 @@ from hifloc.edge.signal.cycles import MAX_DELAY_S
 
 AnySource = RawSource | IioSource | SampledValuesSource
 _USUAL_INPUTS = dict(zip(CHANNELS, sv.VOLTAGE_INPUTS + sv.CURRENT_INPUTS, strict=True))
+_USUAL_INPUTS |= {"in": sv.CURRENT_INPUTS[-1] + 1, "vn": sv.VOLTAGE_INPUTS[-1] + 1}
 _LONGEST_INTERFACE = 15
 
 
@@ -99,6 +100,8 @@ def read_channel(
         step = "volt" if isinstance(source, IioSource) else "count"
         section.fail("gain", f"is 0; set it to the secondary value of one {step} at the input")
     delay_us = section.number("delay_us", -1e6 * MAX_DELAY_S, 1e6 * MAX_DELAY_S, 0.0)
+    if delay_us and name not in CHANNELS:
+        section.fail("delay_us", "cannot be set for a residual, which takes its phases'; remove it")
     offset = section.number("offset", -1e10, 1e10, 0.0)
     return Channel(number, gain * unit, offset, _ratio(section), delay_us / 1e6, stream)
 

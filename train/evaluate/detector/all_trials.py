@@ -7,6 +7,7 @@ import numpy as np
 
 from hifloc.train.evaluate.detector import played
 from hifloc.train.evaluate.detector.false_alarms import run_bays, run_hours, run_nuisances
+from hifloc.train.evaluate.detector.labelled import run_labelled
 from hifloc.train.evaluate.detector.recorded import Recorded
 from hifloc.train.evaluate.detector.steady_arcs import run_detection
 from hifloc.train.evaluate.watcher import Watcher
@@ -26,6 +27,16 @@ class Sizes:
     hours: float
 
 
+def run_records(watcher: Watcher, recorded: Recorded, seed: int) -> dict[str, Any]:
+    """The real ones, as they are."""
+    results = {}
+    if recorded.bays:
+        results["bays"] = run_bays(watcher, recorded.bays, seed)
+    if recorded.labelled:
+        results["labelled"] = run_labelled(watcher, recorded.labelled)
+    return results
+
+
 def run_all(
     watcher: Watcher, feeder: Feeder, recorded: Recorded, sizes: Sizes, seed: int, workers: Workers
 ) -> dict[str, Any]:
@@ -39,8 +50,7 @@ def run_all(
         "disturbances": run_nuisances(watcher, feeder, live, sizes.events, seed, workers),
         "wander": run_hours(watcher, feeder, live, sizes.hours, seed, workers),
     }
-    if recorded.bays:
-        results["bays"] = run_bays(watcher, recorded.bays, seed)
+    results |= run_records(watcher, recorded, seed)
     for name, trial, sources, background, share in (
         ("ground_faults", played.GROUND_FAULTS, None, live, _LONGER),
         ("measured_ground_still", played.GROUND_FAULTS, ground, None, _LONGER),

@@ -33,11 +33,7 @@ def check_fits(card: Card, feeder: Feeder) -> None:
             "sensors need a model that was trained from a feeder by this hifloc, with the default "
             "features; train one"
         )
-    if [p.buses for p in card.feeder_map.places] != [p.buses for p in feeder.map.places]:
-        raise HiflocError(
-            f"{feeder.circuit.path}: is not the feeder that the model was trained on; give that "
-            "one, with the same --head"
-        )
+    feeder.check_is_that_of(card.feeder_map)
 
 
 def fit_sensors(
