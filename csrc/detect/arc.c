@@ -207,7 +207,7 @@ arc_move hifloc_arc_move(arc_element *arc, const hifloc_settings *settings, doub
     if (state == IN_ALARM ? arc->out_s >= arc->hold_s
                           : state && (arc->out_s > LONGEST_GAP_S || log_odds < DROPOUT_LOG_ODDS)) {
         hifloc_arc_end(arc, time_s);
-        return state == IN_ALARM ? CLEARS : DROPS_OUT;
+        return state == IN_ALARM ? CLEARS : STAYS;
     }
     if (state != PICKED_UP || arc->out_s > 0 || arc->incident.burning_s < settings->confirm_s)
         return STAYS;

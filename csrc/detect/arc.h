@@ -40,7 +40,7 @@ bool hifloc_arc_pick_up(arc_element *arc, const history *history, int phase, flo
 /* Each admitted cycle, unless it is idle. */
 void hifloc_arc_follow(arc_element *arc, const history *history, float pickup_a);
 
-typedef enum { STAYS, ALARMS, DROPS_OUT, CLEARS } arc_move;
+typedef enum { STAYS, ALARMS, CLEARS } arc_move;
 /* Runs its timers, and makes the move that is due. */
 arc_move hifloc_arc_move(arc_element *arc, const hifloc_settings *settings, double time_s);
 void hifloc_arc_end(arc_element *arc, double time_s);

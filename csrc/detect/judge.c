@@ -248,8 +248,7 @@ static void go_on(hifloc_relay *relay)
         hifloc_arc_integrate(arc, level, NULL, NULL);
     }
     const hifloc_cycle *cycle = newest_cycle(relay);
-    if (relay->admission.is_admitted)
-        move_arcs(relay, cycle->end_s);
+    move_arcs(relay, cycle->end_s);
     judge_episode(relay, cycle);
 }
 

@@ -12,6 +12,8 @@ _COUNTED_FRAMES = 6  # that follow each other show an edge, as no signal would b
 _TESTED_FRAMES, _SEARCHED_FRAMES = 96, 64
 _LEVEL_SHARE = 0.3  # of the voltages' sum of squares, which is constant on a sound supply
 _RIPPLE_SHARE = 0.12
+_DISPLACED_PU = 0.3  # a neutral that has moved less gives under that ripple
+_LEAST_V = 1e-3  # a float that is read a byte late can be a balanced square wave, but a tiny one
 _PATIENCE_FRAMES = 1024  # between searches, while the supply itself is unsound
 
 
@@ -93,6 +95,17 @@ class VoltageEdge(FrameEdge):
         lib.hifloc_raw_squares(self._voltages, frames, len(squares), out)
         return squares
 
+    def _shows_earth_fault(self, data: memoryview) -> bool:
+        """The neutral is displaced, and the voltages between phases are still balanced."""
+        inputs, offsets, gains = (
+            list(getattr(self._voltages, name)) for name in ("inputs", "offsets", "gains")
+        )
+        with np.errstate(all="ignore"):
+            volts = (self.rows(data)[:, inputs] - offsets) * gains
+            between, neutral = volts.var(axis=1), np.mean(volts.mean(axis=1) ** 2)
+            is_balanced = between.std() < _RIPPLE_SHARE * between.mean()
+            return bool(is_balanced and _LEAST_V**2 < between.mean() < neutral / _DISPLACED_PU**2)
+
     def find(self, data: memoryview, is_last: bool) -> tuple[int, int]:
         frames, count = ffi.from_buffer("uint8_t[]", data), len(data) // self._frame_bytes
         if self._level and (
@@ -124,7 +137,7 @@ class VoltageEdge(FrameEdge):
             is_as_before = is_sound & (np.abs(levels / (self._level or np.nan) - 1) < _LEVEL_SHARE)
         if is_as_before.any():
             is_sound = is_as_before
-        elif self._level:
+        elif self._level or self._shows_earth_fault(data[shifts[0] :][:size]):
             is_sound[1:] = False  # the supply has changed, and the currents may be balanced still
         if not is_sound.any():
             self._unsearched = _PATIENCE_FRAMES

@@ -51,7 +51,7 @@ def test_an_alarm_is_captured_shown_and_latched_and_stands_through_a_restart(
     second.wait_for(event="update", restored=True, evidence=["earth_fault"])
     second.send(frames[5 * RATE_HZ :])
     assert second.wait_for(event="clear")["end_s"] == pytest.approx(3.1, abs=0.2)
-    assert "released phase C" in cli("reset", "--config", second.site)[1].lower()
+    assert "released phase C" in cli("reset", "--config", second.site)[1]
     assert not second.seen(kind="residual")
 
 

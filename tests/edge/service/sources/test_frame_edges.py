@@ -71,6 +71,14 @@ def test_the_kernel_reads_the_voltages_in_any_bytes_as_numpy_does(sample, width,
     assert skipped + sound * width * np.dtype(sample).itemsize <= len(data)
 
 
+def test_a_stream_that_opens_during_an_earth_fault_keeps_its_edges(tmp_path):
+    frames = FRAMES.copy()
+    frames[:, :3] -= np.round(0.95 * FRAMES[:, :1])
+    found, lost = read_all(tmp_path, as_bytes(frames, "int32"), "int32")
+    np.testing.assert_array_equal(found, frames)
+    assert lost == 0
+
+
 @pytest.mark.parametrize("levels", [[0.5, 1, 1], [0, 1, 1], [0, 0, 0], [0.3, 0.3, 0.3]])
 def test_a_sag_or_an_outage_is_passed_on_as_it_is(tmp_path, levels):
     frames = FRAMES.copy()
