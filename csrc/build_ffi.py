@@ -20,5 +20,11 @@ builder.set_source(
     depends=sorted(str(path) for path in _FOLDER.rglob("*.h")),
     include_dirs=[str(_FOLDER)],
     libraries=["m"],
-    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno"],
+    extra_compile_args=[
+        "-std=c11",
+        "-O3",
+        "-ffp-contract=off",
+        "-fno-math-errno",
+        "-fvisibility=hidden",
+    ],
 )

@@ -89,7 +89,8 @@ class FeederLoop:
         if self._lead_in is not None:
             self._lead_in = np.concatenate([self._lead_in, block])
             return self._start() if self._frames >= lead_in_frames(self.relay.rate_hz) else []
-        events += self._announce(self.relay.push(block))
+        if news := self.relay.push(block):
+            events += self._announce(news)
         return events + self._answers(self._time_s) if self._inquiry.waiting else events
 
     def _locate_standing(self) -> list[Event]:

@@ -111,7 +111,7 @@ void hifloc_meter_learn(residual_meter *meter, const hifloc_cycle *cycle)
                at_least(power(neutral_v(&step)) / 2, even_noise(cycle, 0) / 9), cycles);
     float harmonics = 0;
     for (int h = 2; h < ORDERS; h++)
-        harmonics += power(hifloc_residual_at(cycle, h)) / 2;
+        harmonics += power(sum_at(cycle, 3, h)) / 2;
     note_usual(&meter->usual_harmonics, harmonics, cycles);
     float unbalance = 0;
     for (int k = 0; k < 3; k++)

@@ -1,6 +1,6 @@
 """Drives the C detector through csrc/hifloc_relay.h alone, as a relay would."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from hifloc.edge.signal.kernel import SLOWEST_RATE_HZ, floats_of
 from hifloc.edge.signal.observation import Observations
 
 _KEPT_CYCLES = 128  # for line sensors to be compared with
+_FLOATS = ffi.typeof("float[]")
 
 Scorer = Callable[[Floats], Floats]  # from features [1, column] to scores [1, class]
-News = Iterator[Any]  # of `hifloc_event`. Each is good until the next is asked for.
+News = Iterable[Any]  # of `hifloc_event`. Each is good until the next is asked for.
 
 
 class Relay:
@@ -67,13 +68,20 @@ class Relay:
 
     def push(self, frames: Floats) -> News:
         """`frames` are [n, 6], contiguous and of float32."""
-        relay, taken, left = self._relay, self._taken, len(frames)
-        start = ffi.from_buffer("float[]", frames)
-        while lib.hifloc_relay_push(relay, start, left, taken) == lib.HIFLOC_WAKE:
-            start, left = start + 6 * taken[0], left - taken[0]
+        start, count = ffi.from_buffer(_FLOATS, frames), len(frames)
+        # Most blocks bring neither a question nor news, and are spared a generator.
+        is_woken = lib.hifloc_relay_push(self._relay, start, count, self._taken) == lib.HIFLOC_WAKE
+        return self._go_on(start, count) if is_woken else ()
+
+    def _go_on(self, frames: Any, count: int) -> News:
+        relay, taken, done, is_woken = self._relay, self._taken, 0, True
+        while is_woken:
+            done += taken[0]
             while lib.hifloc_relay_ask(relay, self._question):
                 lib.hifloc_relay_answer(relay, floats_of(self._scorer(self._features)))
             yield from self._news()
+            status = lib.hifloc_relay_push(relay, frames + 6 * done, count - done, taken)
+            is_woken = status == lib.HIFLOC_WAKE
 
     def _news(self) -> News:
         while lib.hifloc_relay_poll(self._relay, self._event):
