@@ -20,15 +20,28 @@ static float sum_of(const float *values, int count)
     return sum;
 }
 
-static void weigh_by_priors(const float *trained, float *probabilities)
+static void weigh_by_priors(const float *trained, bool is_slow, float *probabilities)
 {
     static const float priors[HIFLOC_CLASSES] = {PRIORS_OF_ARCS, PRIORS_OF_ARCS_WITH_STEPS,
                                                  PRIORS_OF_LOADS};
     for (int k = 0; k < HIFLOC_CLASSES; k++)
         probabilities[k] = priors[k] * trained[k];
-    const float sum = sum_of(probabilities, HIFLOC_CLASSES);
+    /* Over seconds load always moves, so it excuses no fundamental that is unlike an arc's. */
+    for (int k = HIFLOC_WITH_LOAD_STEP; is_slow && k < ARC_CLASSES; k++)
+        probabilities[k] = 0;
+    const float sum = at_least(sum_of(probabilities, HIFLOC_CLASSES), 1e-20f);
     for (int k = 0; k < HIFLOC_CLASSES; k++)
         probabilities[k] /= sum;
+}
+
+/* In log odds, for the many tries that other load has at moving as a fault would. On three wires it
+ * cancels in the weighted current. */
+static float handicap_of(const look *look)
+{
+    const bool has_three_wires = look->weights[3] > 0;
+    const float swamping = at_least(CLEAR_OF_NOISE * look->noise_a[0] / look->size_a, 1);
+    return SPAN_HANDICAP * at_most((float)(look->level % LEVELS), FIRST_SLOW_LEVEL) +
+           (has_three_wires ? 0 : NOISE_HANDICAP * logf(swamping));
 }
 
 void hifloc_arc_integrate(arc_element *arc, int level, const look *look, const float *trained)
@@ -44,9 +57,9 @@ void hifloc_arc_integrate(arc_element *arc, int level, const look *look, const f
             mean->log_odds = at_least(mean->log_odds - RUN_DOWN_LOG_ODDS, 0);
         return;
     }
-    const float handicap = SPAN_HANDICAP * at_most((float)(level % LEVELS), FIRST_SLOW_LEVEL);
+    const float handicap = handicap_of(look);
     float probabilities[HIFLOC_CLASSES];
-    weigh_by_priors(trained, probabilities);
+    weigh_by_priors(trained, is_slow, probabilities);
     float for_arc = 1e-20f;
     float for_load = sum_of(probabilities + ARC_CLASSES, HIFLOC_CLASSES - ARC_CLASSES);
     for (int k = 0; k < ARC_CLASSES; k++) {

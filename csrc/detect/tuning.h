@@ -97,9 +97,9 @@
  * fuller of rectifiers and dimmers that look like arcs than a feeder is. Each arc's is as high as
  * measured loads and disturbances allow: loads come nearest to ground faults and to steady arcs,
  * and nearer still with a step. Tune them again after retraining. */
-#define PRIORS_OF_ARCS 3.5f, 9.5f, 33.0f, 1.7f
-#define PRIORS_OF_ARCS_WITH_STEPS 1.0f, 20.0f, 7.5f, 0.2f
-#define PRIORS_OF_LOADS 1.0f, 0.018f, 0.085f, 4.5f
+#define PRIORS_OF_ARCS 1.9f, 13.0f, 55.0f, 1.8f
+#define PRIORS_OF_ARCS_WITH_STEPS 0.08f, 3.8f, 9.0f, 0.3f
+#define PRIORS_OF_LOADS 1.0f, 0.012f, 0.4f, 7.4f
 /* One look counts for no more than these log odds, so that a fast pickup takes two. */
 #define MOST_LOG_ODDS 10.0f
 /* Of each fast look in the average, which then settles within the default confirmation time. */
@@ -109,7 +109,11 @@
 #define FIRST_SLOW_LEVEL 3
 /* Taken from a look's log odds for each level, up to that one. The longer the span, the more time
  * other load has to move by chance as a fault would. */
-#define SPAN_HANDICAP 1.0f
+#define SPAN_HANDICAP 1.6f
+/* Times the site's noise. Nearly all that healthy load does by chance to look like a fault is
+ * smaller, so under it the odds are divided by the shortfall, raised to the second number. */
+#define CLEAR_OF_NOISE 14.0f
+#define NOISE_HANDICAP 2.2f
 /* 33 to 1. Lower, and measured loads that are scaled up begin to alarm. */
 #define PICKUP_LOG_ODDS 3.5f
 /* 12 to 1: a pickup drops out under it, and a change that passes it is told as arc-like. */

@@ -1,4 +1,4 @@
-"""The detector's small neural network, which spends its training on the looks that it finds hard."""
+"""The detector's small neural network, whose training dwells on the looks that it finds hard."""
 
 from typing import Any
 
