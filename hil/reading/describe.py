@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hifloc._native import lib
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.detect.earthing import suggest_earthing
 from hifloc.hil.formats.units import parse_unit
@@ -40,6 +41,8 @@ def describe(recording: Recording) -> dict[str, Any]:
         for n in (rows, rows // 4 + 1)
         for k in by_merit[:6]
     )
+    frequency_hz = next(filter(None, frequencies_hz), None)
+    is_supplied = lib.HIFLOC_LOWEST_HZ <= (frequency_hz or 0) <= lib.HIFLOC_HIGHEST_HZ
 
     channels = []
     for k, column in enumerate(table.columns):
@@ -66,12 +69,12 @@ def describe(recording: Recording) -> dict[str, Any]:
         "source": str(recording.path),
         "format": table.format,
         "sample_rate_hz": recording.rate_hz,
-        "frequency_hz": next(filter(None, frequencies_hz), None),
+        "frequency_hz": frequency_hz,
         "samples": table.rows,
         "duration_s": round(recording.duration_s, 6),
         "channels": channels,
         "notes": table.notes + notes + spacing.get(recording.timing.spacing, []),
         "doubts": doubts,
-        "earthing": earthing,
+        "earthing": earthing if is_supplied else None,
         "problem": problem,
     }

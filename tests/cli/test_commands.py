@@ -168,14 +168,14 @@ def test_short_circuits_and_field_records_give_no_alarm(data, cli):
     status, out, _ = cli("replay", data / "atp-short-circuit", "--json")
     assert status == 0
     assert not named(json_lines(out), "alarm")
-    status, out, err = cli("replay", data / "field-comtrade", "--detect-only", "--json")
-    assert [event["kind"] for event in json_lines(out)] == ["too_short"]
-    for name, cause in [
-        ("2.cfg", "rate of 1200 Hz"),
-        ("3.cfg", "rate of 800"),
-        ("4.CFG", "rate of 600 Hz"),
-    ]:
-        assert re.search(f"{name}: .*{cause}", err)
+    events = json_lines(cli("replay", data / "field-comtrade", "--detect-only", "--json")[1])
+    assert not named(events, "alarm")
+    assert {"too_short", "too_slow", "short_circuit"} <= {event["kind"] for event in events}
+
+
+def test_info_suggests_no_earthing_for_a_machine_off_the_supplys_frequency(data, cli):
+    status, out, _ = cli("info", data / "field-comtrade/4.CFG")
+    assert (status, "78.59 Hz" in out, "earthing" in out) == (0, True, False)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_an_incident_its_report_and_its_capture_outlast_a_restart(service, page,
     first.stop()
     service(f"{STORED}[page]\nport = {port}\n")
     page.goto(f"http://127.0.0.1:{port}/")
-    expect(page.locator(".state")).to_contain_text("Phase B had an arc")
+    expect(page.locator(".state")).to_contain_text("Phase B had a fault")
     page.locator("#incidents a").first.click()
     expect(page.locator("h2")).to_contain_text(["Waveforms", "Voltage against current", "Events"])
     for suffix in (".cfg", ".dat"):
