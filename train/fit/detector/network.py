@@ -24,7 +24,8 @@ def _gradient(scores: Floats, labels: Integers) -> Floats:
     wanted = probabilities * (_IS_ARC[labels, None] == _IS_ARC)
     wanted *= (1 - _KIND_WEIGHT) / wanted.sum(axis=1, keepdims=True)
     wanted[np.arange(len(labels)), labels] += _KIND_WEIGHT
-    return probabilities - wanted
+    errors: Floats = probabilities - wanted
+    return errors
 
 
 def _draw(chances: Floats, count: int, rng: np.random.Generator) -> Integers:
