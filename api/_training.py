@@ -1,6 +1,6 @@
 """Joins reading, training and export, none of which imports another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -48,15 +48,16 @@ def train_from_feeder(
     progress: bool = False,
     encoding: str | None = None,
     sensors: Sequence[str] = (),
+    switching: Mapping[str, str] | None = None,
 ) -> Model:
     """Train on an OpenDSS model, or without one on the bundled IEEE 123-node feeder.
 
     `head` is the measuring point, and `faults` the number to simulate. `jobs` is the number of
     processes, and `dask` the address of a cluster to simulate on. `sensors` are the buses that
-    have voltage sensors.
+    have voltage sensors. `switching` sets switches or lines, by name, to "open" or "closed".
     """
     workers = Workers(jobs, dask, progress)
-    feeder = Feeder.load(None if master is None else Path(master), head, encoding)
+    feeder = Feeder.load(None if master is None else Path(master), head, encoding, switching)
     return train_on(feeder, head, recipe or Recipe(), faults, workers, sensors)
 
 

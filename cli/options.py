@@ -201,15 +201,24 @@ def add_feeder(parser: Parser) -> None:
     parser.add_argument(
         "--feeder", type=Path, metavar="MASTER.dss", help="default: the bundled IEEE 123 feeder"
     )
-    add_head(parser)
+    add_network(parser)
     _add_encoding(parser)
 
 
-def feeder_of(path: Path | None, head: str | None, encoding: str | None) -> "Feeder":
-    """With its warnings said now, and not after minutes of work."""
+def load_feeder(path: Path | None, options: Options, like: Model | None = None) -> "Feeder":
+    """Where the options are silent, with the head and the switching that `like` was trained for."""
     from hifloc.train.network.feeder import Feeder
 
-    feeder = Feeder.load(path, head, encoding)
+    trained = like.training if like else {}
+    if len(asked := dict(options.switch)) < len(set(options.switch)):
+        raise HiflocError("--switch sets one switch both open and closed; give it once")
+    switching = asked or trained.get("switching")
+    return Feeder.load(path, options.head or trained.get("head"), options.encoding, switching)
+
+
+def feeder_of(path: Path | None, options: Options, like: Model | None = None) -> "Feeder":
+    """With its warnings said now, and not after minutes of work."""
+    feeder = load_feeder(path, options, like)
     for note in feeder.notes:
         warn(f"Warning: {note}.")
     return feeder
@@ -219,7 +228,22 @@ def add_sensor_buses(parser: Parser, text: str) -> None:
     parser.add_argument("--sensor", action="append", default=[], metavar="BUS", help=text)
 
 
-def add_head(parser: Parser) -> None:
+def _switch(text: str) -> tuple[str, str]:
+    name, _, state = text.lower().rpartition("=")
+    if not name or state not in ("open", "closed"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=open or NAME=closed")
+    return name, state
+
+
+def add_network(parser: Parser) -> None:
+    parser.add_argument(
+        "--switch",
+        type=_switch,
+        action="append",
+        default=[],
+        metavar="NAME=open|closed",
+        help="set a switch or a line otherwise than the feeder's files do; give it once for each",
+    )
     parser.add_argument(
         "--head", metavar="WHERE", help="the measuring point: a bus, or an element such as Line.L1"
     )
@@ -264,4 +288,7 @@ def model_of(options: Options) -> Model | None:
 def announced_model(path: Path | None) -> Model:
     if path is None:
         warn(BUNDLED_NOTICE)
-    return load_model(path)
+    model = load_model(path)
+    if switching := model.card.training.get("switching"):
+        warn(f"{path}: is for {', '.join(' '.join(each) for each in switching.items())}.")
+    return model

@@ -4,10 +4,18 @@ from typing import Any
 
 from hifloc.edge.base.text import counted, some_of
 
+_LISTED_SWITCHES = 12
+
 
 def _banks(banks: list[dict[str, Any]]) -> str:
     listed = [f"{b['kvar']:.0f} kvar at {b['bus']}" + " (off)" * (not b["on"]) for b in banks]
     return f"{len(banks)}: {some_of(listed, 8)}" if banks else "none"
+
+
+def _switches(switches: list[dict[str, Any]], state: str) -> str:
+    listed = [f"{s['name']} ({' to '.join(s['buses'])})" for s in switches if s["state"] == state]
+    more = "; --json lists all" * (len(listed) > _LISTED_SWITCHES)
+    return f"{len(listed)}: {some_of(listed, _LISTED_SWITCHES)}{more}" if listed else "none"
 
 
 def _resonance(peak: dict[str, Any] | None) -> str:
@@ -38,6 +46,8 @@ def feeder_rows(about: dict[str, Any]) -> list[tuple[str, str]]:
         ("sites", f"{about['sites']:,}, at {counted(about['places'], 'place')}"),
         ("load", f"{about['load_kw']:,.0f} kW" + elsewhere * bool(about["unmetered_load_kw"])),
         ("capacitor banks", _banks(about["banks"])),
+        ("closed switches", _switches(about["switches"], "closed")),
+        ("open switches", _switches(about["switches"], "open")),
         ("PV", pv if about["pv_units"] else "none"),
         ("lowest resonance", _resonance(about["lowest_resonance"])),
         ("low voltage", f"{counted(about['low_voltage_buses'], 'bus')}: simulated, with no faults"),

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from hifloc.cli.options import (
     Options,
-    add_head,
     add_model,
+    add_network,
     add_reading,
     add_report,
     add_sensor_buses,
@@ -65,7 +65,7 @@ def register(commands: Any) -> None:
         choices=("all", "none"),
         help="of the model's, that answer (default: all with --model, and else none)",
     )
-    add_head(parser)
+    add_network(parser)
     add_workers(parser)
     add_reading(parser)
     add_report(parser)
@@ -87,16 +87,15 @@ def _simulated(model: Model, options: Options) -> list["Outcome"]:
     from hifloc.train.evaluate.locator_trial import run_scenarios
     from hifloc.train.evaluate.short_circuits import run_short_circuits
     from hifloc.train.evaluate.watcher import Watcher
+    from hifloc.train.network.feeder import Feeder
 
-    scenario, is_own = scenario_of(options), options.feeder is not None
-    head = options.head or (model.training.get("head") if is_own else None)
-    feeder = feeder_of(options.feeder, head, options.encoding)
-    if not is_own and any(feeder.map.find(bus) is None for bus in model.buses):
+    scenario = scenario_of(options)
+    if not options.feeder and not set(model.buses) <= set(Feeder.load().circuit.buses):
         raise HiflocError(
             f"{options.model}: is not a model of the bundled feeder; give its own with --feeder, "
             "or --recordings"
         )
-    feeder = feeder.with_sensors(_answering(model, options))
+    feeder = feeder_of(options.feeder, options, model).with_sensors(_answering(model, options))
     run = run_short_circuits if options.short_circuits else run_scenarios
     return run(Watcher(model), feeder, scenario, options.cases, options.seed, workers_of(options))
 
@@ -166,6 +165,8 @@ def _evaluate(options: Options) -> None:
 
     if options.recordings and (options.sensor or options.sensors):
         raise HiflocError("a manifest lists no sensors' recordings; use `hifloc replay --sensor`")
+    if options.recordings and options.switch:
+        raise HiflocError("--switch does not apply with --recordings; leave it out")
     model = announced_model(options.model)
     outcomes = (_recorded if options.recordings else _simulated)(model, options)
     sensors = _answering(model, options)

@@ -104,7 +104,7 @@ def _evaluate_detector(options: Options) -> None:
         return _evaluate_earth_faults(watcher, recorded, options)
     results = run_all(
         watcher,
-        feeder_of(options.feeder, options.head, options.encoding),
+        feeder_of(options.feeder, options),
         recorded,
         Sizes(options.cases, options.events, options.hours),
         options.seed,

@@ -6,10 +6,11 @@ from typing import Any
 from hifloc.cli.options import (
     Options,
     add_earthing,
-    add_head,
+    add_network,
     add_reading,
     add_streams,
     command,
+    load_feeder,
     reading_of,
 )
 from hifloc.cli.output import say, say_json, say_table
@@ -27,18 +28,18 @@ def register(commands: Any) -> None:
     add_reading(parser)
     add_streams(parser)
     add_earthing(parser)
-    add_head(parser)
+    add_network(parser)
 
 
 def _info(options: Options) -> None:
-    (_feeder if options.file.suffix.lower() == ".dss" or options.head else _recording)(options)
+    is_feeder = options.file.suffix.lower() == ".dss" or options.head or options.switch
+    (_feeder if is_feeder else _recording)(options)
 
 
 def _feeder(options: Options) -> None:
-    from hifloc.train.network.feeder import Feeder
     from hifloc.train.network.summary import summarise_feeder
 
-    about = summarise_feeder(Feeder.load(options.file, options.head, options.encoding))
+    about = summarise_feeder(load_feeder(options.file, options))
     if options.json:
         say_json(about)
         return

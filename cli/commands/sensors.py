@@ -34,7 +34,7 @@ def register(commands: Any) -> None:
 def _sensors(options: Options) -> None:
     from hifloc.train.fit.sensors.placement import Placement
 
-    feeder = feeder_of(options.feeder, options.head, options.encoding)
+    feeder = feeder_of(options.feeder, options)
     among = [
         bus
         for text in options.among

@@ -43,7 +43,7 @@ def _simulate(options: Options) -> None:
         )
     check_writable(options.output)
     scenario = scenario_of(options)
-    feeder = feeder_of(options.feeder, options.head, options.encoding).with_sensors(options.sensor)
+    feeder = feeder_of(options.feeder, options).with_sensors(options.sensor)
     frames, sensors, truth = draw_fault(feeder, scenario, options)
     write_csv(options.output, frames, scenario.rate_hz)
     files = {}

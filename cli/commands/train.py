@@ -5,7 +5,7 @@ from typing import Any
 
 from hifloc.cli.options import (
     Options,
-    add_head,
+    add_network,
     add_piecewise,
     add_reading,
     add_report,
@@ -55,7 +55,7 @@ def register(commands: Any) -> None:
              "learned features)"),
     )  # fmt: skip
     add_piecewise(parser, "8 for the change, 3 for the paper's features")
-    add_head(parser)
+    add_network(parser)
     add_sensor_buses(parser, "also use a voltage sensor there; give it once for each")
     parser.add_argument(
         "--reuse",
@@ -85,7 +85,7 @@ def _train(options: Options) -> None:
     from hifloc._training import add_impedances, add_sensors, train_on
 
     source = options.feeder or options.recordings
-    of_feeders = ("head", "faults", "dask", "sensor", "reuse")
+    of_feeders = ("head", "switch", "faults", "dask", "sensor", "reuse")
     for name in ("noise", "channels", "rate") if options.feeder else of_feeders:
         if getattr(options, name) not in (None, []):
             raise HiflocError(
@@ -112,13 +112,13 @@ def _train(options: Options) -> None:
                 "--reuse keeps the locator, and trains only sensors; leave out its options"
             )
         model = load_model(options.reuse)
-        feeder = feeder_of(source, options.head or model.training.get("head"), options.encoding)
+        feeder = feeder_of(source, options, model)
         if options.sensor:
             sensed = feeder.with_sensors(options.sensor)
             model = add_sensors(model, sensed, options.seed, workers_of(options))
         model = add_impedances(model, feeder)
     elif options.feeder:
-        feeder, workers = feeder_of(source, options.head, options.encoding), workers_of(options)
+        feeder, workers = feeder_of(source, options), workers_of(options)
         model = train_on(feeder, options.head, recipe, options.faults, workers, options.sensor)
     else:
         noise: dict[str, Any] = {"noise": tuple(options.noise)} if options.noise else {}

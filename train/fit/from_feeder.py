@@ -134,6 +134,7 @@ def fit_feeder(
             "file": Path(feeder.circuit.path).name,
             "head": head,
             "head_bus": feeder.topology.head,
+            "switching": feeder.circuit.switching,
             "sites": len(feeder.sites),
             "classes": classes,
             "faults": faults,

@@ -87,6 +87,13 @@ TAP_LOADS = (0.2, 0.45, 0.7, 1.0)
 
 
 @dataclass(frozen=True)
+class Switch:
+    label: str  # what can open the element, as in "recloser r1"
+    buses: tuple[str, ...]
+    state: str  # "open" or "closed"
+
+
+@dataclass(frozen=True)
 class Bus:
     nodes: dict[int, int]  # by the number of the conductor
     xy: tuple[float, float] | None
@@ -102,7 +109,8 @@ class Circuit:
     source: Source
     currents_a: dict[str, dict[int, complex]]  # peak, into each element at each node, as solved
     meters: dict[str, str] = field(default_factory=dict)  # the element that each one watches
-    switches: dict[str, str] = field(default_factory=dict)  # by element: what can open it
+    switches: dict[str, Switch] = field(default_factory=dict)  # by element
+    switching: dict[str, str] = field(default_factory=dict)  # that was asked for, by name
     lines: list[Line] = field(default_factory=list)
     devices: list[Device] = field(default_factory=list)
     loads: list[Branch] = field(default_factory=list)

@@ -13,13 +13,16 @@ from hifloc.edge.base.arrays import Integers, Phasors
 from hifloc.edge.base.errors import FeederError
 from hifloc.train.network.circuit import GROUND
 from hifloc.train.network.script.interpreter import Interpreter
+from hifloc.train.network.switching import Switching, switch
 
 MAX_NODES = 50_000
 _CONTROLS_HUNT = 485  # the engine's number for "max control iterations exceeded"
 
 
 @contextmanager
-def solved_engine(path: Path, encoding: str | None) -> Iterator[tuple[Any, list[str]]]:
+def solved_engine(
+    path: Path, encoding: str | None, switching: Switching
+) -> Iterator[tuple[Any, list[str]]]:
     """The engine, and warnings about the script. Any refusal names the master file."""
     if not path.is_file():
         raise FeederError(f"{path}: no such file; give the feeder's master .dss file")
@@ -35,7 +38,7 @@ def solved_engine(path: Path, encoding: str | None) -> Iterator[tuple[Any, list[
         try:
             script = Interpreter(engine, encoding)
             script.read(path)
-            notes = script.notes + _solve_snapshot(engine)
+            notes = script.notes + _solve_snapshot(engine, switching)
             _place_buses(engine, script)
             yield engine, notes
         except FeederError as error:
@@ -49,9 +52,10 @@ def solved_engine(path: Path, encoding: str | None) -> Iterator[tuple[Any, list[
             engine.Basic.ClearAll()
 
 
-def _solve_snapshot(engine: Any) -> list[str]:
+def _solve_snapshot(engine: Any, switching: Switching) -> list[str]:
     if not engine.Basic.NumCircuits():
         raise FeederError("defines no circuit; give the master file, with 'New Circuit'")
+    switch(engine, switching)
     engine.Text.Command("set maxiterations=200 maxcontroliter=200")
     engine.Solution.BuildYMatrix(2, True)
     if engine.Circuit.NumNodes() > MAX_NODES:

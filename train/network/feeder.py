@@ -19,6 +19,7 @@ from hifloc.train.network.opendss import read_circuit
 from hifloc.train.network.response import Response, Running, seen_from
 from hifloc.train.network.solution import Solution
 from hifloc.train.network.spans import Parting, Spans
+from hifloc.train.network.switching import Switching
 from hifloc.train.network.taps import Tap, taps_at
 from hifloc.train.network.topology import Site, build_topology
 
@@ -50,9 +51,13 @@ class Feeder:
 
     @classmethod
     def load(
-        cls, path: Path | None = None, head: str | None = None, encoding: str | None = None
+        cls,
+        path: Path | None = None,
+        head: str | None = None,
+        encoding: str | None = None,
+        switching: Switching | None = None,
     ) -> "Feeder":
-        circuit = read_circuit(path or BUNDLED_FEEDER, encoding)
+        circuit = read_circuit(path or BUNDLED_FEEDER, encoding, switching)
         try:
             return cls(circuit, head)
         except FeederError as error:
@@ -83,7 +88,7 @@ class Feeder:
         if not trained or [p.buses for p in trained.places] != [p.buses for p in self.map.places]:
             raise HiflocError(
                 f"{self.circuit.path}: is not the feeder that the model was trained on; give that "
-                "one, with the same --head"
+                "one, with the same --head and --switch"
             )
 
     def sites_at(self, place: int) -> Integers:
@@ -175,7 +180,7 @@ class Feeder:
         if len({place for place, _ in visible}) < 2:
             raise FeederError(
                 f"fewer than two primary buses lie beyond {self.topology.head!r}; "
-                "choose the measuring point with --head"
+                "choose the measuring point with --head, or close the switch that feeds them"
             )
         self._set_sites(tuple(visible.values()))
 

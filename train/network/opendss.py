@@ -33,17 +33,19 @@ from hifloc.train.network.engine import (
     solve,
     solved_engine,
 )
+from hifloc.train.network.switching import Switching, read_switches
 
 _METRES_PER_UNIT = {1: 1609.344, 2: 304.8, 3: 1e3, 4: 1.0, 5: 0.3048, 6: 0.0254, 7: 0.01, 8: 1e-3}
 _TYPICAL_OHM_PER_M = 0.75e-3
 _SWITCH_OHM = 2e-3  # a line of less, with no unit of length, stands for a switch
-_LONGEST_FUSE_M = 5.0
 _DEFAULT_Z0_OHM = 1.796 + 5.388j  # the engine's, which suits its default of 115 kV
 _TELLING_ORDER = 13  # lines that are alike here and at the fundamental are of one construction
 
 
-def read_circuit(path: Path, encoding: str | None = None) -> Circuit:
-    with solved_engine(path, encoding) as (engine, notes):
+def read_circuit(
+    path: Path, encoding: str | None = None, switching: Switching | None = None
+) -> Circuit:
+    with solved_engine(path, encoding, switching or {}) as (engine, notes):
         circuit = Circuit(
             name=engine.Circuit.Name(),
             path=str(path),
@@ -53,6 +55,7 @@ def read_circuit(path: Path, encoding: str | None = None) -> Circuit:
             source=_read_source(engine),
             currents_a=_read_currents(engine),
             notes=notes,
+            switching=dict(switching or {}),
         )
         if not 45 <= circuit.frequency_hz <= 65:
             raise FeederError(f"runs at {circuit.frequency_hz:g} Hz; set 50 or 60 Hz")
@@ -63,7 +66,7 @@ def read_circuit(path: Path, encoding: str | None = None) -> Circuit:
         _switch_idle_banks(engine, circuit, on=True)  # so that conditions can switch them on
         _read_passive_elements(engine, circuit)
         _switch_idle_banks(engine, circuit, on=False)
-        _read_switches(engine, circuit)
+        read_switches(engine, circuit)
         _read_regulators(engine, circuit)
         return circuit
 
@@ -219,22 +222,6 @@ def _read_passive_elements(engine: Any, circuit: Circuit) -> None:
         is_closed = min(closed_conductors(engine), default=np.inf) < engine.CktElement.NumPhases()
         joins = len(set(buses)) > 1 and is_closed
         circuit.devices.append(Device(name, buses, nodes, stacked[name], joins))
-
-
-def _read_switches(engine: Any, circuit: Circuit) -> None:
-    """Utilities' exports seldom have fuse objects: they have a short line named as one."""
-    for line in circuit.lines:
-        name = line.name.split(".", 1)[1]
-        if "fuse" in name and line.length_m < _LONGEST_FUSE_M:
-            circuit.switches[line.name] = f"fuse {name}"
-        elif line.is_switch:
-            circuit.switches[line.name] = f"switch {name}"
-    for kind, devices in (
-        ("switch", engine.SwtControls), ("relay", engine.Relays),
-        ("recloser", engine.Reclosers), ("fuse", engine.Fuses),
-    ):  # fmt: skip
-        for _ in each(devices):
-            circuit.switches[devices.SwitchedObj().lower()] = f"{kind} {devices.Name()}"
 
 
 def _read_regulators(engine: Any, circuit: Circuit) -> None:

@@ -1,5 +1,6 @@
 """What training would use of a feeder model."""
 
+from dataclasses import asdict
 from itertools import product
 from typing import Any
 
@@ -75,6 +76,10 @@ def summarise_feeder(feeder: Feeder) -> dict[str, Any]:
                 "controlled": bank.is_controlled,
             }
             for bank in circuit.banks
+        ],
+        "switches": [
+            {"name": element.removeprefix("line."), **asdict(switch)}
+            for element, switch in circuit.switches.items()
         ],
         "pv_units": len({leg.unit for leg in pv}),
         "pv_rated_kw": kilowatts([leg.power_va for leg in pv]),

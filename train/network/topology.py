@@ -103,7 +103,8 @@ def _places(graph: Graph, tree: Tree) -> tuple[FeederMap, tuple[Site, ...], dict
                 continue
             parent = place_of[above]
             length_m = element.length_m if isinstance(element, Line) else 0.0
-            fed_through[bus] = circuit.switches.get(element.name) or fed_through.get(above)
+            switch = circuit.switches.get(element.name)
+            fed_through[bus] = switch.label if switch else fed_through.get(above)
             if length_m < _SAME_PLACE_M and graph.same_level(bus, above):
                 place_of[bus] = parent
                 members[parent].append(bus)
