@@ -220,6 +220,8 @@
 #define RESTLESS_PU 0.1f
 /* With 1.5 % of damping, which is little, the neutral rings down to a tenth in this time. */
 #define RINGING_S 1.0
+/* The poles of a switch close within one cycle, or across the end of one. */
+#define SWITCHING_TRANSIENT_S 0.045
 /* No healthy network stands with more: a coil is detuned to keep the neutral under 15 %. A
  * standing residual current says nothing, since real sensors leave up to a fifth of the load. */
 #define MOST_STANDING_PU 0.2f

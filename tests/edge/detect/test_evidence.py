@@ -80,7 +80,7 @@ def test_a_feeder_that_wanders_is_silent_and_still_sees_a_small_arc(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_feeder_that_wanders_cannot_lift_an_arcs_shape_over_the_pickup(seed):
     signal = wandering(Signal(90, rate_hz=3840), seed)
-    signal.arc(signal.between(20) * (signal.t % 5 < 1), ohm=800)  # 2 A, fourteen times
+    signal.arc(signal.between(20) * (signal.t % 5 < 1), ohm=600)  # 2.7 A, fourteen times
     assert not named(signal.events(), "alarm")
 
 

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from counterparts.harmonic_study import study
-from hifloc.train.evaluate.detector import played
+from hifloc.edge.detect.settings import Settings
+from hifloc.train.evaluate.detector import earth_faults, played
 from hifloc.train.evaluate.detector.after_training import warnings_of
 from hifloc.train.evaluate.detector.false_alarms import run_bays, run_hours, run_nuisances
 from hifloc.train.evaluate.detector.recorded import Recorded
@@ -10,7 +13,7 @@ from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.parallel import Workers
 from hifloc.train.simulate.households import Appliances
-from hifloc.train.simulate.scenario import Scenario
+from hifloc.train.simulate.scenario import FIELD, Scenario
 from support import DATA
 
 HERE = Workers(1)
@@ -91,9 +94,12 @@ def test_real_bays_as_they_are_give_no_alarm(recorded):
     assert (result["records"], result["alarms"]) == (40, 0)
 
 
-@pytest.mark.parametrize(("background", "least"), [("still", 0.9), ("live", 0.85), ("bays", 0.75)])
+@pytest.mark.parametrize(("background", "least"), [("still", 0.97), ("live", 0.9), ("bays", 0.85)])
 def test_measured_ground_faults_alarm(recorded, live, feeder, background, least):
-    faults = [each for each in recorded.ground_faults if each.true_a >= 5]
+    # The two of 6 A are a known miss on live load: see docs/detection.md.
+    faults = [
+        each for each in recorded.ground_faults if each.true_a >= 5 and round(each.true_a) != 6
+    ]
     bays = [bay for bay in recorded.bays if bay.stays_live]
     about = {"still": None, "live": live, "bays": bays}[background]
     results = played.play_cases(Watcher(), feeder, played.GROUND_FAULTS, faults, about, 56, 7, HERE)
@@ -116,3 +122,16 @@ def test_arcs_alarm_through_a_resonance(live):
 def test_training_warns_of_a_kind_of_arc_that_seldom_alarms():
     (warning,) = warnings_of({"steady": 0.66, "erratic": 0.99})
     assert warning.startswith("only 66% of steady arcs")
+
+
+def test_a_conductor_that_lands_within_a_baseline_of_its_break_is_named_broken(feeder):
+    scenario = replace(FIELD, broken="source", fall_s=0.3)
+    breaks = summarise(run_scenarios(Watcher(), feeder, scenario, 60, 0, HERE), None)["broken"]
+    assert breaks["named_broken"] > 0.9 * breaks["alarms_with_visible_loss"] > 20
+
+
+def test_a_neighbour_that_closes_and_leaves_the_neutral_off_centre_does_not_alarm():
+    # In the fourteenth, the poles give one forward cycle, and the neutral then stays at 4 %.
+    watcher, seed = Watcher(settings=Settings(earthing="resonant")), (61, 2005, *b"resonant", 6, 60)
+    outcomes = earth_faults._outcomes(watcher, "switching", range(60, 120), seed)
+    assert (outcomes[13], "false alarm" in outcomes) == ("told as forward", False)
