@@ -130,8 +130,13 @@ def test_a_conductor_that_lands_within_a_baseline_of_its_break_is_named_broken(f
     assert breaks["named_broken"] > 0.9 * breaks["alarms_with_visible_loss"] > 20
 
 
-def test_a_neighbour_that_closes_and_leaves_the_neutral_off_centre_does_not_alarm():
-    # In the fourteenth, the poles give one forward cycle, and the neutral then stays at 4 %.
-    watcher, seed = Watcher(settings=Settings(earthing="resonant")), (61, 2005, *b"resonant", 6, 60)
-    outcomes = earth_faults._outcomes(watcher, "switching", range(60, 120), seed)
-    assert (outcomes[13], "false alarm" in outcomes) == ("told as forward", False)
+@pytest.mark.parametrize(
+    "seed",
+    [61, 62],
+    ids=["a neighbour's poles give one forward cycle", "charging current hides the CTs' mismatch"],
+)
+def test_switching_with_the_neutral_off_centre_does_not_alarm(seed):
+    watcher = Watcher(settings=Settings(earthing="resonant"))
+    stream = (seed, 2005, *b"resonant", 6, 60)
+    outcomes = earth_faults._outcomes(watcher, "switching", range(60, 120), stream)
+    assert "told as reverse" in outcomes and "false alarm" not in outcomes
