@@ -67,3 +67,18 @@ void hifloc_history_add(history *history, const float *set, size_t stride, cycle
     for (int phase = 0; phase < 3 && history->cycles == ENTRIES; phase++)
         history->first_scatter_a[phase] = sqrtf(aged(history, 4, 0)->rough[phase][1]);
 }
+
+bool hifloc_supply_has_moved(const entry *before, const entry *after)
+{
+    float voltage_pu = 0, change_a = 0, load_a = 0;
+    for (int k = 0; k < 3; k++) {
+        /* Between phases, because an earth fault can displace the neutral by any amount. */
+        const phasor was_v = before->waves[k][1] - before->waves[(k + 1) % 3][1];
+        const phasor now_v = after->waves[k][1] - after->waves[(k + 1) % 3][1];
+        const phasor was_a = before->waves[CURRENTS + k][1];
+        voltage_pu = at_least(magnitude(now_v - was_v) / magnitude(was_v), voltage_pu);
+        change_a = at_least(magnitude(after->waves[CURRENTS + k][1] - was_a), change_a);
+        load_a = at_least(magnitude(was_a), load_a);
+    }
+    return voltage_pu > SUPPLY_MOVE_SHARE && voltage_pu * load_a > MOST_SOURCE_DROP * change_a;
+}

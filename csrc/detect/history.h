@@ -40,6 +40,9 @@ typedef struct {
 void hifloc_history_add(history *history, const float *set, size_t stride, cycle_times times,
                         float pickup_a);
 void hifloc_entries_mean(const entry *const *entries, size_t count, entry *mean);
+/* Whether the voltages moved further than this feeder's own currents could have moved them. Every
+ * load then draws differently, so the one entry is no baseline for the other. */
+bool hifloc_supply_has_moved(const entry *before, const entry *after);
 
 static inline void fill_waves(entry *entry, const float *set, size_t stride)
 {

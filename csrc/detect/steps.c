@@ -58,7 +58,8 @@ static bool find_step(const history *history, float least_a, load_step *step)
         if (age != PARTIAL && !(magnitude(share - (age < PARTIAL)) < STEP_UNSETTLED))
             return false;
     }
-    if (is_an_arcs(history, step->phase, magnitude(whole)))
+    if (is_an_arcs(history, step->phase, magnitude(whole)) ||
+        hifloc_supply_has_moved(aged(history, 0, BEFORE), aged(history, 0, 0)))
         return false;
     const entry *partial = aged(history, 0, PARTIAL);
     step->onset_s =

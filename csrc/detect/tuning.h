@@ -79,6 +79,10 @@
 #define GONE_SHARE 0.25f
 /* Of the mean change. Weaker entries are the gaps between bursts, or the foot of a ramp. */
 #define FULL_SHARE 0.75f
+/* Of the voltage between phases. Two taps of a regulator move it less, and so does drift. */
+#define SUPPLY_MOVE_SHARE 0.015f
+/* Of the voltage: more than a feeder's whole load drops in any source that keeps it in limits. */
+#define MOST_SOURCE_DROP 0.2f
 /* An arc that burned at start-up is looked for so long; after that it would have had a baseline. */
 #define START_UP_CYCLES 3600
 /* Its phase's harmonics must move by this share of the pickup, and by so many times the quietest
