@@ -253,8 +253,8 @@ static bool measure(const history *history, look *look)
 }
 
 /* Leaves out the entries of another supply than the newest's, so that a look spans a shallow sag.
- * Returns whether enough remain. */
-static bool keep_same_supply(look *look)
+ * Returns whether there were any. */
+static bool drop_other_supplies(look *look)
 {
     const size_t count = look->count;
     const entry *newest = look->window[count - 1];
@@ -262,7 +262,7 @@ static bool keep_same_supply(look *look)
     for (size_t n = 0; n < count; n++)
         if (!hifloc_supply_has_moved(look->window[n], newest))
             look->window[look->count++] = look->window[n];
-    return look->count >= FEWEST_BEFORE + FEWEST_AFTER;
+    return look->count < count;
 }
 
 bool hifloc_look(const history *history, int phase, int level, double since_s, float pickup_a,
@@ -283,10 +283,10 @@ bool hifloc_look(const history *history, int phase, int level, double since_s, f
     } else {
         /* Early enough to be healthy, as a rule, and late enough to be known after start-up. */
         const site_noise *noise = &look->window[look->count / 3]->noise;
-        /* Most looks end at the first gate, which spares them the supply's test. */
-        if (gated_change_a(look, noise) == 0 || !keep_same_supply(look))
-            return false;
-        const float change_a = gated_change_a(look, noise);
+        float change_a = gated_change_a(look, noise);
+        /* Most looks end at the gate, which spares them the supply's test. */
+        if (change_a != 0 && drop_other_supplies(look))
+            change_a = look->count < FEWEST_BEFORE + FEWEST_AFTER ? 0 : gated_change_a(look, noise);
         if (change_a == 0 || !find_onset(look, noise, change_a))
             return false;
         average_both_sides(look);
