@@ -1,4 +1,4 @@
-"""Training with the defaults, beside the first release's, which is built from this repository."""
+"""Training with the defaults, beside the last release's, which is built from this repository."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ from pathlib import Path
 from bench.common import Row, memory_mb
 from bench.releases import ROOT, environment_of
 
-_RELEASE = "90e2e0b"
+_RELEASE, _TARGET = "00bd12a", 0.67  # at most 1.5 times as long
 _DATA = Path(os.environ.get("HIFLOC_DATA", ROOT.parent / "shared" / "data"))
 _FEEDERS = {
     "IEEE 123": ROOT / "train/ieee123_pv.dss",
@@ -59,4 +59,5 @@ def training() -> Iterator[Row]:
                     _train(master, folder, environment) for environment in (None, release)
                 )
                 note = f"{ours_mb / 1e3:.1f} GB against {theirs_mb / 1e3:.1f}"
-                yield Row(f"training on {feeder}", ours_s, "the first release", theirs_s, 1, note)
+                against = f"release {_RELEASE}"
+                yield Row(f"training on {feeder}", ours_s, against, theirs_s, _TARGET, note)

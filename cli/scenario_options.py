@@ -11,6 +11,7 @@ from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 
 if TYPE_CHECKING:
+    from hifloc.train.evaluate.detector.recorded import Recorded
     from hifloc.train.network.feeder import Feeder
     from hifloc.train.simulate.line_sensors import SensorRecording
     from hifloc.train.simulate.scenario import Scenario
@@ -29,8 +30,8 @@ _SCENARIO_OPTIONS = (
     ),
     ("jitter", "jitter", "SHARE", "how much the arc varies from cycle to cycle (default 0)"),
     ("build-up", "build_up_s", "S", "how long it takes to grow (default 0)"),
-    ("healthy", "healthy_s", "S", "signal before the fault (default 0.3)"),
-    ("fault", "fault_s", "S", "length of the fault (default 0.3, or 1 with --field)"),
+    ("healthy", "healthy_s", "S", "signal before the fault (default 0.3; see --field)"),
+    ("fault", "fault_s", "S", "length of the fault (default 0.3; see --field)"),
     ("fall", "fall_s", "S", "from a break to its arc (default: drawn, 0 in half, or up to 1.5)"),
     ("line-length", "line_length", "TIMES", "of every line, times the model's (default 1)"),
     ("after", "after_s", "S", "signal after it (default 0)"),
@@ -40,15 +41,16 @@ _SCENARIO_OPTIONS = (
 )
 
 
-def add_scenario(parser: Parser, is_live: bool) -> None:
-    """`is_live` is the default."""
+def add_scenario(parser: Parser, is_live: bool | None) -> None:
+    """`is_live` is the default; None makes it live only with --field."""
     group = parser.add_argument_group("scenario")
     load = group.add_mutually_exclusive_group()
     for name, means_live, text in (
         ("--live", True, "hundreds of households run and switch, and load and PV drift"),
         ("--still", False, "the rest of the feeder holds still"),
     ):
-        text += " (the default)" * (means_live == is_live)
+        by_field = " (the default with --field)" if means_live else " (the default otherwise)"
+        text += by_field if is_live is None else " (the default)" * (means_live == is_live)
         load.add_argument(name, dest="is_live", action="store_const", const=means_live, help=text)
     parser.set_defaults(is_live=is_live)
     source = group.add_mutually_exclusive_group()
@@ -65,7 +67,14 @@ def add_scenario(parser: Parser, is_live: bool) -> None:
     group.add_argument(
         "--field",
         action="store_true",
-        help="the field benchmark: a feeder that is not quite its model",
+        help="the field benchmark: a feeder that is not quite its model. An erratic arc burns for "
+        "1 s, and a ground fault for 5 s after 2 s of healthy signal",
+    )
+    group.add_argument(
+        "--change",
+        metavar="KIND",
+        help="the feeder differs from its model, at a random place: tie (one closed, and another "
+        "switch open), section (one out) or bank (one more)",
     )
     group.add_argument(
         "--broken",
@@ -77,10 +86,11 @@ def add_scenario(parser: Parser, is_live: bool) -> None:
         group.add_argument(f"--{name}", dest=field, type=float, metavar=unit, help=text)
 
 
-def scenario_of(options: Options) -> "Scenario":
+def scenario_of(options: Options, law: str | None = None) -> "Scenario":
+    """`law` is for options that give none."""
     from hifloc.train.simulate.currents.measured import read_one
     from hifloc.train.simulate.households import Appliances
-    from hifloc.train.simulate.scenario import FIELD, Scenario
+    from hifloc.train.simulate.scenario import FIELD, FIELD_GROUND, GROUND, Scenario
 
     if options.record is not None and not options.play:
         raise HiflocError(
@@ -92,16 +102,36 @@ def scenario_of(options: Options) -> "Scenario":
         for _, field, _, _ in _SCENARIO_OPTIONS
         if (value := getattr(options, field)) is not None
     }
-    usual = FIELD if options.field else Scenario()
+    law, is_live = options.law or law, options.field if options.is_live is None else options.is_live
+    is_ground = law == GROUND or (measured and measured.true_a)
+    usual = (FIELD_GROUND if is_ground else FIELD) if options.field else Scenario()
     return replace(
         usual,
-        law=options.law or usual.law,
+        law=law or usual.law,
         measured=measured,
-        households=Appliances.simulated(np.random.default_rng(0)) if options.is_live else None,
+        households=Appliances.simulated(np.random.default_rng(0)) if is_live else None,
+        change=options.change,
         broken=options.broken,
         capacitors=not options.capacitors_off,
         **given,
     )
+
+
+def add_measured(parser: Parser, text: str) -> None:
+    parser.add_argument(
+        "--measured", type=Path, action="append", metavar="FOLDER", help=f"{text}; repeatable"
+    )
+    parser.add_argument(
+        "--part", choices=("tuning", "test"), help="only this half of what is measured"
+    )
+
+
+def recorded_of(options: Options) -> "Recorded":
+    from hifloc.train.evaluate.detector.recorded import Recorded
+
+    if options.part and not options.measured:
+        raise HiflocError("--part divides the folder that --measured gives; give both")
+    return Recorded.read(options.measured or []).part(options.part)
 
 
 def add_site(parser: Parser, bus: str) -> None:

@@ -15,6 +15,11 @@ extern "C" {
     16 /* above these is little but noise, and no model is to be trusted */
 #define HIFLOC_MOST_WINDOWS 2000 /* more are trusted no further than those trained on */
 #define HIFLOC_MOST_CYCLES 64    /* in a run */
+/* A block counts in a fault's mean by the cube of its size over (1 + its age in these). So the mean
+ * of a steady fault rests on its first 3 s: later, load drift outweighs the gain in noise. */
+#define HIFLOC_MEAN_CYCLES 192
+/* Of white noise's power. Chance seldom gives more, so a site's own noise is counted from here. */
+#define HIFLOC_OVER_WHITE_PERCENT 160
 
 /* The mean of a run of like cycles, and their spread about it. */
 typedef struct {
@@ -40,6 +45,7 @@ typedef struct {
     const float *healthy, *faulted, *scatter, *step_a;
     const float *noise_a, *drift_a, *windows, *cycle_noise_a;
     const int32_t *phase, *stage;
+    const float *wander_a, *flicker_a; /* read only for the site's features */
 } hifloc_faults;
 
 typedef struct {
@@ -52,11 +58,14 @@ typedef struct {
 
 #define HIFLOC_CHANGE_COLUMNS 90 /* and three for each node */
 #define HIFLOC_FIELD_COLUMNS 110 /* after those of the change */
+#define HIFLOC_SITE_COLUMNS 8    /* more than the field's */
 
 hifloc_status hifloc_change_features(const hifloc_faults *faults, const hifloc_design *design,
                                      float *features);
 hifloc_status hifloc_field_features(const hifloc_faults *faults, const hifloc_design *design,
                                     float *features);
+hifloc_status hifloc_site_features(const hifloc_faults *faults, const hifloc_design *design,
+                                   float *features);
 /* END API */
 
 #ifdef __cplusplus

@@ -168,6 +168,7 @@ typedef struct {
     size_t windows;
     float step_a[3][2];
     int stage;
+    float wander_a[HIFLOC_SCATTER_ORDERS], flicker_a[HIFLOC_SCATTER_ORDERS];
 } hifloc_observation;
 
 /* Of the phase's standing alarm, or else its last. */

@@ -13,7 +13,7 @@ from hifloc.page.board import Incident
 from hifloc.report import signal_charts
 from hifloc.report.fault_page import BROKEN, where_to_look
 from hifloc.report.markup import Markup, document, table, tag
-from hifloc.report.wording import by_sensors, capitalised, distance, fault_name, sentences
+from hifloc.report.wording import by_sensors, capitalised, distance, doubts, fault_name, sentences
 
 _LEAST_PICKUP_A = 0.3  # the service has alarmed already, at whatever its own was
 
@@ -50,6 +50,7 @@ def facts(incident: Incident) -> list[Markup]:
         lines.append(f"It is about {distance(located['distance_m'])} of line from the head.")
     lines += [BROKEN] * ("broken_conductor" in located.get("evidence", ()))
     lines += [f"Located {each}." for each in by_sensors(located)]
+    lines += [f"{capitalised(each)}." for each in doubts(located)]
     lines += [f"It is not located because {located['reason']}."] if located.get("reason") else []
     lines += ["The arc went out. The wire may still be down, and live."] * incident.has_ended
     lines += ["SIMULATED: from a test set's sampled values."] * bool(located.get("simulated"))

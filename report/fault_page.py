@@ -20,6 +20,7 @@ from hifloc.report.wording import (
     capitalised,
     chance,
     distance,
+    doubts,
     finding,
     group_name,
     sentences,
@@ -60,6 +61,7 @@ def _verdict(alarm: Event, located: Event, has_baseline: bool) -> tuple[str, lis
         ]
     if located["stretches"]:
         lines += [_advice(located), *(f"Located {each}." for each in by_sensors(located))]
+        lines += [f"{capitalised(each)}." for each in doubts(located)]
         return f"{headline}: patrol {distance(located['search_m'])}", lines
     confidence, count = located["confidence"], len(located["candidates"])
     advice = (

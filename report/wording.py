@@ -8,6 +8,7 @@ from hifloc.edge.detect.settings import EARTHINGS
 
 _LISTED, _MOST_STRETCHES = 12, 5
 _LEAST_TAPS_M = 10.0
+_DIFFERS = "the feeder seems to differ from its model: check its switches and capacitor banks"
 
 
 def capitalised(text: str) -> str:
@@ -72,6 +73,10 @@ def by_sensors(event: Event) -> list[str]:
     return [f"with the sensor{'s' * (len(used) > 1)} at {', '.join(used)}{lost}"] if used else []
 
 
+def doubts(event: Event) -> list[str]:
+    return [_DIFFERS] * bool(event.get("feeder_differs"))
+
+
 def _location(event: Event) -> list[str]:
     if event["bus"] is None:
         return [f"not located: {event['reason']}"]
@@ -82,6 +87,7 @@ def _location(event: Event) -> list[str]:
             *_stretch_lines(event),
             f"best guess bus {event['bus']}, {confidence}",
             *by_sensors(event),
+            *doubts(event),
         ]
     zone = f", in zone {event['zone']}" if event["zone"] else ""
     listed = [f"{group_name(each)} ({each['probability']:.0%})" for each in event["candidates"]]

@@ -17,7 +17,7 @@ from hifloc.cli.options import (
     workers_of,
 )
 from hifloc.cli.output import say, say_json, say_table, warn
-from hifloc.cli.scenario_options import add_scenario, scenario_of
+from hifloc.cli.scenario_options import add_measured, add_scenario, recorded_of, scenario_of
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.errors import HiflocError, RecordingError
 from hifloc.edge.locate.model import Model
@@ -29,6 +29,7 @@ from hifloc.report.wording import distance, percent, score_rows
 
 if TYPE_CHECKING:
     from hifloc.train.evaluate.locator_trial import Outcome
+    from hifloc.train.simulate.scenario import Scenario
 
 
 def register(commands: Any) -> None:
@@ -69,7 +70,8 @@ def register(commands: Any) -> None:
     add_workers(parser)
     add_reading(parser)
     add_report(parser)
-    add_scenario(parser, is_live=False)
+    add_measured(parser, "its loads and ground faults (.npz) take the place of simulated ones")
+    add_scenario(parser, is_live=None)
 
 
 def _answering(model: Model, options: Options) -> list[str]:
@@ -83,21 +85,34 @@ def _answering(model: Model, options: Options) -> list[str]:
     return model.sensors if is_all and not options.recordings else []
 
 
+def _scenarios(options: Options) -> list["Scenario"]:
+    """The field benchmark has erratic arcs and ground faults, unless one kind is asked for."""
+    from hifloc.train.simulate.scenario import ERRATIC, GROUND
+
+    is_mixed = options.field and not (options.law or options.play or options.short_circuits)
+    return [scenario_of(options, law) for law in ((ERRATIC, GROUND) if is_mixed else (None,))]
+
+
 def _simulated(model: Model, options: Options) -> list["Outcome"]:
-    from hifloc.train.evaluate.locator_trial import run_scenarios
+    from hifloc.train.evaluate.field_benchmark import mix_of
+    from hifloc.train.evaluate.locator_trial import run_mix
     from hifloc.train.evaluate.short_circuits import run_short_circuits
     from hifloc.train.evaluate.watcher import Watcher
     from hifloc.train.network.feeder import Feeder
 
-    scenario = scenario_of(options)
+    mix = mix_of(_scenarios(options), recorded_of(options))
+    if options.short_circuits and options.change:
+        raise HiflocError("--change does not apply with --short-circuits; use --switch")
     if not options.feeder and not set(model.buses) <= set(Feeder.load().circuit.buses):
         raise HiflocError(
             f"{options.model}: is not a model of the bundled feeder; give its own with --feeder, "
             "or --recordings"
         )
     feeder = feeder_of(options.feeder, options, model).with_sensors(_answering(model, options))
-    run = run_short_circuits if options.short_circuits else run_scenarios
-    return run(Watcher(model), feeder, scenario, options.cases, options.seed, workers_of(options))
+    trial = options.cases, options.seed, workers_of(options)
+    if options.short_circuits:
+        return run_short_circuits(Watcher(model), feeder, mix[0][0], *trial)
+    return run_mix(Watcher(model), feeder, mix, *trial)
 
 
 def _recorded(model: Model, options: Options) -> list["Outcome"]:
@@ -137,11 +152,11 @@ def _recorded(model: Model, options: Options) -> list["Outcome"]:
 
 
 def _in_words(options: Options) -> str:
-    scenario = scenario_of(options)
-    what = "broken conductors" if scenario.broken else "faults"
+    laws = " and the ".join(each.law for each in _scenarios(options))
+    what = "broken conductors" if options.broken else "faults"
     what = "short circuits" if options.short_circuits else what
-    arc = f"that play {options.play.name}" if options.play else f"of the {scenario.law} law"
-    feeder = ", on a feeder that is not quite its model" * scenario.is_field
+    arc = f"that play {options.play.name}" if options.play else f"of the {laws} law"
+    feeder = ", on a feeder that is not quite its model" * bool(options.field)
     return f"simulated {what}" + f" {arc}" * (not options.short_circuits) + feeder
 
 
@@ -160,13 +175,29 @@ def _say_breaks(breaks: dict[str, Any]) -> None:
     say(f"Of those whose arc drew {breaks['least_arc_a']:g} A or more:")
 
 
+def _say_parts(title: str, parts: dict[str, dict[str, Any]]) -> None:
+    rows = [
+        (
+            name,
+            part["cases"],
+            distance(part["search_m"]) if part["search_m"] is not None else "-",
+            *(percent(part[k]) for k in ("located", "in_list", "within_300_m", "exact_bus")),
+        )
+        for name, part in parts.items()
+    ]
+    say(title)
+    say_table([("", "cases", "patrol", "located", "listed", "300 m", "exact"), *rows])
+
+
 def _evaluate(options: Options) -> None:
     from hifloc.train.evaluate.locator_trial import summarise
 
     if options.recordings and (options.sensor or options.sensors):
         raise HiflocError("a manifest lists no sensors' recordings; use `hifloc replay --sensor`")
-    if options.recordings and options.switch:
-        raise HiflocError("--switch does not apply with --recordings; leave it out")
+    if options.recordings and (options.switch or options.change or options.measured):
+        raise HiflocError(
+            "--switch, --change and --measured do not apply with --recordings; leave them out"
+        )
     model = announced_model(options.model)
     outcomes = (_recorded if options.recordings else _simulated)(model, options)
     sensors = _answering(model, options)
@@ -192,15 +223,11 @@ def _evaluate(options: Options) -> None:
         say(f"With sensors at {', '.join(sensors)}; one was left out in {left_out}.")
     if scores["cases"]:
         say_table(score_rows(scores))
+    if len(scores["by_kind"]) > 1:
+        _say_parts("By kind of fault:", scores["by_kind"])
     if scores["by_current"]:
-        say("By fault current:")
-        rows = [
-            (
-                f"{b['from_a']} to {b['to_a']} A" if b["to_a"] else f"over {b['from_a']} A",
-                b["cases"],
-                distance(b["search_m"]) if b["search_m"] is not None else "-",
-                *(percent(b[k]) for k in ("in_list", "within_300_m", "exact_bus")),
-            )
+        bands = {
+            f"{b['from_a']} to {b['to_a']} A" if b["to_a"] else f"over {b['from_a']} A": b
             for b in scores["by_current"]
-        ]
-        say_table([("", "cases", "patrol", "listed", "300 m", "exact"), *rows])
+        }
+        _say_parts("By fault current:", bands)

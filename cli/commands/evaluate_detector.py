@@ -13,6 +13,7 @@ from hifloc.cli.options import (
     workers_of,
 )
 from hifloc.cli.output import say, say_json, say_table
+from hifloc.cli.scenario_options import add_measured, recorded_of
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import check_writable
 from hifloc.edge.detect.settings import Settings
@@ -67,16 +68,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--chart", type=Path, metavar="FILE.png", help="draw detection against fault current"
     )
-    parser.add_argument(
-        "--measured",
-        type=Path,
-        action="append",
-        metavar="FOLDER",
-        help="also play its arcs (.csv), and its loads, ground faults and bays (.npz); repeatable",
-    )
-    parser.add_argument(
-        "--part", choices=("tuning", "test"), help="only this half of what is measured"
-    )
+    add_measured(parser, "also play its arcs (.csv), and its loads, ground faults and bays (.npz)")
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--model", type=Path, metavar="M", help="run the loop with this model")
     choice.add_argument("--detect-only", action="store_true", help="or with none (the default)")
@@ -88,18 +80,15 @@ def register(commands: Any) -> None:
 def _evaluate_detector(options: Options) -> None:
     from hifloc.train.evaluate import figures
     from hifloc.train.evaluate.detector.all_trials import Sizes, run_all
-    from hifloc.train.evaluate.detector.recorded import Recorded
     from hifloc.train.evaluate.watcher import Watcher
 
     if options.chart:
         check_writable(options.chart)
-    if options.part and not options.measured:
-        raise HiflocError("--part divides the folder that --measured gives; give both")
     settings = Settings(
         pickup_a=options.pickup, earthing=options.earthing, earth_pickup_a=options.earth_pickup
     )
     watcher = Watcher(options.model and load_model(options.model), settings)
-    recorded = Recorded.read(options.measured or []).part(options.part)
+    recorded = recorded_of(options)
     if settings.is_three_wire:
         return _evaluate_earth_faults(watcher, recorded, options)
     results = run_all(

@@ -147,7 +147,7 @@ def _summarise(training: dict[str, Any], options: Options) -> None:
             f"measured at bus {training['head_bus']}."
         )
         say(
-            f"Held-out accuracy on {held_out['cases']} simulated faults, most with erratic arcs or "
+            f"Held-out accuracy on {held_out['cases']} simulated faults, most with live load or "
             "errors in the model:"
         )
         say_table(score_rows(held_out))

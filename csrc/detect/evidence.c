@@ -1,10 +1,12 @@
 #include "detect/evidence.h"
+#include "detect/site_noise.h"
 #include "locate/average.h"
 
 enum { LONGEST_WAIT_CYCLES = 2 * BLOCK_CYCLES }; /* under HIFLOC_FEWEST_KEPT */
 enum {
     FEWEST_FULL_BASELINE = 8
 }; /* cycles: with fewer, a slow look's own baseline is the better */
+static const float LEAST_SIZE_A = 1e-3f; /* so that no weight is 0 */
 
 /* The newest has age 0. */
 static const hifloc_cycle *cycle_aged(recent_cycles recent, size_t age)
@@ -47,7 +49,7 @@ static size_t average_before(recent_cycles recent, double start_s, double stop_s
     return count;
 }
 
-/* The history holds only the lower orders, which are all that a slow fault is located by. */
+/* The history holds only the lower orders. */
 static void take_from_look(const look *look, hifloc_observation *seen)
 {
     const size_t cycles = (look->onset - look->first) << look->level;
@@ -62,7 +64,8 @@ static void take_from_look(const look *look, hifloc_observation *seen)
     seen->healthy_end_s = look->before.end_s;
 }
 
-static void take_baseline(const look *look, recent_cycles recent, double start_s,
+/* Returns whether it had to be taken from the look. */
+static bool take_baseline(const look *look, recent_cycles recent, double start_s,
                           hifloc_observation *seen)
 {
     const double period_s = cycle_aged(recent, 0)->period_s;
@@ -71,8 +74,10 @@ static void take_baseline(const look *look, recent_cycles recent, double start_s
     const double stop_s =
         look->before.end_s - (cycles > FEWEST_FULL_BASELINE / 2 ? 0.5 : -0.5) * period_s;
     const size_t count = average_before(recent, start_s, stop_s, look->before.noise.own[0], seen);
-    if (!count || (count < FEWEST_FULL_BASELINE && cycles > 2 * FEWEST_FULL_BASELINE))
-        take_from_look(look, seen);
+    if (count >= FEWEST_FULL_BASELINE || (count && cycles <= 2 * FEWEST_FULL_BASELINE))
+        return false;
+    take_from_look(look, seen);
+    return true;
 }
 
 static void put_step(const load_step *step, hifloc_observation *seen)
@@ -89,44 +94,55 @@ static size_t count_of(uint64_t bits)
     return count;
 }
 
-/* Adds the cycles that are waiting to `seen`. */
-static void add_waiting(const evidence *evidence, int phase, recent_cycles recent,
-                        hifloc_observation *seen)
+/* Of each cycle of a block. Where load stepped with the fault, its size is not known. */
+static float weight_of_block(const evidence *evidence, int phase, const hifloc_mean *block)
 {
+    const hifloc_observation *seen = &evidence->seen;
+    const phasor change =
+        at(block->phasors, CURRENTS + phase, 1) - at(seen->healthy.phasors, CURRENTS + phase, 1);
+    const float size_a = seen->stage == HIFLOC_WITH_STEP ? 1 : magnitude(change) + LEAST_SIZE_A;
+    const float worth = size_a / (1 + (float)evidence->cycles / HIFLOC_MEAN_CYCLES);
+    return worth * worth * worth;
+}
+
+void hifloc_evidence_take_in(evidence *evidence, int phase, recent_cycles recent)
+{
+    hifloc_observation *seen = &evidence->seen;
     const hifloc_cycle *cycles[BLOCK_CYCLES];
     const float *sets[BLOCK_CYCLES];
-    size_t count = 0;
+    size_t count = 0, early = 0;
     for (size_t age = LONGEST_WAIT_CYCLES + 1; age-- && count < BLOCK_CYCLES;) {
         if (evidence->waiting >> age & 1) {
             cycles[count] = cycle_aged(recent, age);
             sets[count] = set_of(cycles[count]);
+            early += cycles[count]->start_s <
+                     evidence->onset_s + SETTLING_CYCLES * cycles[count]->period_s;
             count++;
         }
     }
     if (!count)
         return;
-    seen->windows +=
-        hifloc_scatter_add(cycles, count, phase, recent.window, (float *)seen->scatter);
+    seen->windows += hifloc_scatter_add(cycles + early, count - early, phase, recent.window,
+                                        (float *)seen->scatter);
     hifloc_mean block, *mean = &seen->faulted;
     hifloc_average_sets(sets, count, &block);
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         put(block.phasors + 2 * (c * HIFLOC_HARMONICS + 1),
             at(block.phasors, c, 1) - evidence->load_moved[c]);
-    mean->cycles = (size_t)at_most((float)(mean->cycles + block.cycles), MEAN_CYCLES);
-    const float weight = (float)block.cycles / (float)mean->cycles;
+    const double weight = weight_of_block(evidence, phase, &block);
+    evidence->weights += weight * (double)block.cycles;
+    evidence->squared_weights += weight * weight * (double)block.cycles;
+    mean->cycles =
+        (size_t)lround(evidence->weights * evidence->weights / evidence->squared_weights);
+    const float share = (float)(weight * (double)block.cycles / evidence->weights);
     for (size_t k = 0; k < SET_FLOATS; k++)
-        mean->phasors[k] += weight * (block.phasors[k] - mean->phasors[k]);
-}
-
-void hifloc_evidence_take_in(evidence *evidence, int phase, recent_cycles recent)
-{
-    add_waiting(evidence, phase, recent, &evidence->seen);
+        mean->phasors[k] += share * (block.phasors[k] - mean->phasors[k]);
     evidence->cycles += count_of(evidence->waiting);
     evidence->waiting = 0;
 }
 
 void hifloc_evidence_begin(evidence *state, arc_element *arc, const look *look,
-                           const load_steps *steps, recent_cycles recent)
+                           const history *history, const load_steps *steps, recent_cycles recent)
 {
     *state =
         (evidence){.seen.stage = arc->hides_fundamental ? HIFLOC_WITH_STEP : HIFLOC_AFTER_ANY_STEP};
@@ -136,7 +152,9 @@ void hifloc_evidence_begin(evidence *state, arc_element *arc, const look *look,
             ? NULL
             : hifloc_step_before(steps, look->phase, look->onset_s, last_start_s, look->pickup_a);
     /* A large step raises the site's noise, and could then pass for the same load. */
-    take_baseline(look, recent, step ? step->onset_s : 0, &state->seen);
+    state->lacks_highest = take_baseline(look, recent, step ? step->onset_s : 0, &state->seen);
+    state->onset_s = look->onset_s;
+    hifloc_measure_site(history, &state->seen);
     if (step && step->onset_s <= state->seen.healthy_start_s) {
         put_step(step, &state->seen);
         arc->incident.has_lost_load = is_loss(step->current_a[look->phase]);
@@ -184,12 +202,17 @@ bool hifloc_evidence_has_grown(evidence *evidence, bool at_least_doubled)
     return true;
 }
 
-void hifloc_evidence_observe(const evidence *evidence, const arc_element *arc, recent_cycles recent,
+void hifloc_evidence_observe(const evidence *state, const arc_element *arc, recent_cycles recent,
                              hifloc_observation *seen)
 {
     const int phase = arc->burning.phase;
-    *seen = evidence->seen;
-    add_waiting(evidence, phase, recent, seen);
+    evidence whole = *state;
+    hifloc_evidence_take_in(&whole, phase, recent);
+    *seen = whole.seen;
+    /* Orders that the baseline lacks show no change, or their background would pass for one. */
+    for (size_t k = 0; k < SET_FLOATS && whole.lacks_highest; k++)
+        if (k / 2 % HIFLOC_HARMONICS >= ORDERS)
+            seen->healthy.phasors[k] = seen->faulted.phasors[k];
     seen->faulted.cycles += !seen->faulted.cycles;
     for (size_t k = 0; k < sizeof seen->scatter / sizeof(float) && seen->windows; k++)
         ((float *)seen->scatter)[k] /= (float)seen->windows;

@@ -9,20 +9,23 @@
 /* The newest cycles, of which the last HIFLOC_FEWEST_KEPT may be read. */
 typedef struct {
     const hifloc_stream *stream;
-    uint64_t admitted; /* bit k: the cycle k before the newest was admitted */
+    uint64_t admitted;   /* bit k: the cycle k before the newest was admitted */
     const float *window; /* a scatter_window */
 } recent_cycles;
 
 typedef struct {
     hifloc_observation seen; /* its scatter is still a sum, and its current is not filled in */
     size_t cycles, announced_cycles;
+    double onset_s;
+    double weights, squared_weights; /* sums over the cycles in the mean */
+    bool lacks_highest;              /* the baseline has only the history's orders */
     uint64_t waiting; /* bit k: the cycle k before the newest is evidence, and is not in it yet */
-    phasor load_moved[HIFLOC_CHANNELS];   /* the fundamentals of the load steps since the onset */
+    phasor load_moved[HIFLOC_CHANNELS]; /* the fundamentals of the load steps since the onset */
 } evidence;
 
 /* At a pickup. */
 void hifloc_evidence_begin(evidence *evidence, arc_element *arc, const look *look,
-                           const load_steps *steps, recent_cycles recent);
+                           const history *history, const load_steps *steps, recent_cycles recent);
 /* Each later cycle. `is_clean`: the fault burns in it, and no newer one does. */
 void hifloc_evidence_follow(evidence *evidence, const arc_element *arc, bool is_clean,
                             recent_cycles recent);

@@ -4,10 +4,13 @@ enum { UNCLIPPED_CYCLES = 6 }; /* until then there is no usual power to cut a ch
 
 static void note_roughness(entry *now, const entry *last)
 {
+    memset(now->steps, 0, sizeof now->steps);
     for (int row = CURRENTS; row < ROWS; row++) {
         phasor step[ORDERS];
         for (int h = 0; h < ORDERS; h++)
             step[h] = now->waves[row][h] - last->waves[row][h];
+        for (int h = 0; h < ORDERS && row < RESIDUAL; h++)
+            now->steps[h] += power(step[h]);
         now->rough[row - CURRENTS][0] = power(step[1]);
         now->rough[row - CURRENTS][1] = harmonic_dot(step, step);
     }

@@ -20,7 +20,8 @@ typedef struct {
     phasor waves[ROWS][ORDERS];
     /* Mean squares of each current's step from the cycle before: its fundamental; its harmonics. */
     float rough[ROWS - CURRENTS][2];
-    site_noise noise; /* up to its end */
+    float steps[ORDERS]; /* the same at each order, summed over the phases */
+    site_noise noise;    /* up to its end */
     double start_s, end_s;
     int64_t number; /* of its last cycle */
 } entry;

@@ -170,8 +170,8 @@ static void move_arcs(hifloc_relay *relay, double time_s)
         arc_element *arc = relay->arcs + phase;
         if (hifloc_arc_pick_up(arc, &relay->history, phase, relay->admission.pickup_a,
                                &relay->look))
-            hifloc_evidence_begin(relay->evidence + phase, arc, &relay->look, &relay->steps,
-                                  recent_of(relay));
+            hifloc_evidence_begin(relay->evidence + phase, arc, &relay->look, &relay->history,
+                                  &relay->steps, recent_of(relay));
         const arc_move move = hifloc_arc_move(arc, &relay->settings, time_s);
         if (move == ALARMS) {
             arc->incident.number = ++relay->incidents;

@@ -60,7 +60,7 @@
 #define GATE_SHARE 0.8f
 /* Times the site's noise, in power. That noise is mostly drift, which no longer mean takes out. */
 #define GATE_OVER_NOISE 5.0f
-/* The same for looks of 2 s or more, over which load drifts further. No fault was found under it. */
+/* The same for looks of 2 s or more, over which load drifts further. No fault was under it. */
 #define SLOW_GATE_OVER_NOISE 22.0f
 /* An arc's fundamental is about so many times its third harmonic, and can be cancelled by a loss.
  */
@@ -158,12 +158,21 @@
 #define TRACKING_ERROR 0.5f
 #define MOST_TRACKING_ERROR 0.25f
 
-/* ---- Evidence for the locator, which was trained on runs of these lengths ---- */
+/* ---- Evidence for the locator. train/simulate/site_noise.py trains it for these figures ---- */
 
 #define BASELINE_CYCLES 30
 /* Times the site's noise, in power. An earlier cycle that differs by more is before a step. */
 #define SAME_LOAD_OVER_NOISE 12.0f
-#define MEAN_CYCLES 256 /* a longer mean gains less from noise than it loses to load drift */
+/* Of a site's wander, over twice the time. A random walk has 1.41, and measured households 1.3. */
+#define WANDER_PER_DOUBLING 1.3f
+/* Times the baseline's own noise: of a harmonic, and of the fundamental. Load that wanders flickers
+ * too, so more than this was a transient that has died away, as after a simulator's start. */
+#define MOST_WANDER 8.0f
+#define MOST_DRIFT 60.0f
+/* The share of that wander which shows as scatter within 16 cycles. */
+#define WANDER_IN_A_BLOCK 0.35f
+/* After the onset. An arc that comes in, and the feeder's ringing, would pass for its scatter. */
+#define SETTLING_CYCLES 3
 #define MOST_EVIDENCE_CYCLES 2048
 /* Arcs on two phases that begin closer than this have no baseline of their own to be located by. */
 #define SHARED_WITHIN_S 0.5

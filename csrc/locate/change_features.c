@@ -109,17 +109,21 @@ float *hifloc_change_columns(hifloc_means *means, const hifloc_design *design, f
 
     /* Dividing by a harmonic that is lost in noise gives zero, not a wild ratio. */
     phasor over[ORDERS];
-    for (int h = 0; h < ORDERS; h++)
-        over[h] = conjf(aerial[h]) / (power(aerial[h]) + blur);
+    float blurs[ORDERS];
+    for (int h = 0; h < ORDERS; h++) {
+        const float wander = h > 1 ? means->wander_a[h] / seen.size_a : 0.0f;
+        blurs[h] = blur + 4 * wander * wander;
+        over[h] = conjf(aerial[h]) / (power(aerial[h]) + blurs[h]);
+    }
     /* The healthy phases' fundamentals say much, but only while the load holds still. */
-    const float drift = means->drift_a / seen.size_a / TELLING_RATIO;
+    const float drift = fmaxf(means->drift_a, means->wander_a[1]) / seen.size_a / TELLING_RATIO;
     const float stillness = 1 / (1 + drift * drift);
     const phasor network[] = {
-        healthy[3] / healthy[0], healthy[4] / healthy[1], healthy[5] / healthy[2],
-        ground[1] * over[1] * stillness,
-        ground[3] * over[3], ground[5] * over[5], ground[7] * over[7],
-        cross[3] * over[3], cross[5] * over[5],
-        source_by_harmonics(&seen),
+        healthy[3] / healthy[0], healthy[4] / healthy[1],
+        healthy[5] / healthy[2], ground[1] * over[1] * stillness,
+        ground[3] * over[3],     ground[5] * over[5],
+        ground[7] * over[7],     cross[3] * over[3],
+        cross[5] * over[5],      source_by_harmonics(&seen),
     };
     out = put_parts(network, LENGTH(network), out);
     *out++ = logf(seen.noise);
@@ -136,7 +140,7 @@ float *hifloc_change_columns(hifloc_means *means, const hifloc_design *design, f
     const float *law = law_with(design, cabsf(shape[0])), least = LEAST_OF_THIRD * third;
     for (int k = 0; k < ODD - 1; k++) {
         less[k] = (shape[k] - law[k]) / third;
-        ratio[k] = shape[k] * law[k] / (law[k] * law[k] + blur + least * least);
+        ratio[k] = shape[k] * law[k] / (law[k] * law[k] + blurs[2 * k + 3] + least * least);
     }
     const phasor rest[] = {
         ground[2] * over[2],
@@ -202,6 +206,8 @@ void hifloc_means_of(const hifloc_faults *faults, size_t row, hifloc_means *mean
     means->phase = faults->phase[row];
     means->noise_a = faults->noise_a[row];
     means->drift_a = faults->drift_a[row];
+    static const float none[HIFLOC_SCATTER_ORDERS];
+    means->wander_a = means->flicker_a = none;
 }
 
 hifloc_status hifloc_change_features(const hifloc_faults *faults, const hifloc_design *design,

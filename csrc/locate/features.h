@@ -2,8 +2,8 @@
 #ifndef HIFLOC_LOCATE_INTERNAL_H
 #define HIFLOC_LOCATE_INTERNAL_H
 
-#include "hifloc_locate.h"
 #include "dsp/phasor.h"
+#include "hifloc_locate.h"
 
 /* One fault's mean cycles. */
 typedef struct {
@@ -11,6 +11,7 @@ typedef struct {
     const float *faulted;
     int phase;
     float noise_a, drift_a;
+    const float *wander_a, *flicker_a; /* by order; all 0 for a kind that knows no site's noise */
 } hifloc_means;
 
 int hifloc_can_describe(const hifloc_faults *faults, const hifloc_design *design);

@@ -1,14 +1,20 @@
-/* The features of a feeder's default model: the mean change, its scatter, and any load lost. */
+/* The features of a feeder's model: the mean change, its scatter, and any load lost. Those of the
+ * kind `site` also weigh each order by the site's own noise; those of the kind `field` do not. */
 #include "locate/features.h"
 
 enum { UPPER_ORDERS = HIFLOC_SCATTER_ORDERS - 2 }; /* from the second */
 static const float MOST_SIGNAL = 300.0f; /* over its noise: no model of a network is as good */
 static const float LEAST_SIGNAL = 4.0f;  /* in power, so that noise alone gives no ratio */
 static const float SCATTERS = 5.0f;      /* noise alone gives about 0.6 */
+/* Of the fundamental's change. Less scatter of an even order, or less wander of the site's odd
+ * ones, hides none of a steady arc's finer clues. */
+static const float STEADY_SCATTER = 0.004f, STILL_WANDER = 0.002f;
 static const float HOUSE_SIEMENS = 5e-4f;
 static const float LEAST_LOAD_SIEMENS = 0.01f; /* so that PV cannot cancel the scale of a share */
 static const float TYPICAL_DISTORTION = 0.25f, LEAST_A = 0.01f;
 static const float UNKNOWN_DRIFT = 100.0f; /* times the arc */
+/* Times a site's flicker. Its households can scatter by so much more than was measured. */
+static const float FLICKER_DOUBT = 1.5f;
 
 /* Where the arc began with the step, or is not there, its fundamental is not known. */
 static void guess_fundamental(hifloc_means *means)
@@ -32,19 +38,21 @@ static phasor aerial_of(const phasor channels[HIFLOC_CHANNELS])
 
 /* At each order, the other modes over the aerial: from the mean change and from the scatter, each
  * by what it is worth. `*scatters` says whether there is any scatter to speak of. */
-static float *put_spectrum(const hifloc_faults *faults, size_t row, float floor_a, int *scatters,
-                           float *out)
+static float *put_spectrum(const hifloc_faults *faults, size_t row, const hifloc_means *means,
+                           float floor_a, int *scatters, float *out)
 {
     const float *healthy = faults->healthy + row * SET_FLOATS;
     const float *faulted = faults->faulted + row * SET_FLOATS;
     const float *products = faults->scatter + row * HIFLOC_CHANNELS * HIFLOC_SCATTER_ORDERS * 2;
     const float windows = fminf(faults->windows[row], HIFLOC_MOST_WINDOWS);
-    const float own_noise = 2 * faults->cycle_noise_a[row] * faults->cycle_noise_a[row];
-    const float noise = fmaxf(own_noise, 2 * floor_a * floor_a);
+    const float white = 2 * faults->cycle_noise_a[row] * faults->cycle_noise_a[row];
     const float mean_a = fmaxf(faults->noise_a[row], floor_a);
     phasor ground[UPPER_ORDERS], cross[UPPER_ORDERS], drop = 0.0f;
     float *const levels = out + 4 * UPPER_ORDERS, weight = 0.0f, evens = 0.0f;
     for (int k = 0, h = 2; k < UPPER_ORDERS; k++, h++) {
+        const float flicker = 2 * means->flicker_a[h] * means->flicker_a[h];
+        const float wander = 2 * means->wander_a[h] * means->wander_a[h];
+        const float own_noise = white + flicker, noise = fmaxf(own_noise, 2 * floor_a * floor_a);
         phasor mean[HIFLOC_CHANNELS], scatter[HIFLOC_CHANNELS], both[HIFLOC_CHANNELS];
         for (int c = 0; c < HIFLOC_CHANNELS; c++) {
             const int own = own_first(faults->phase[row], c);
@@ -53,9 +61,10 @@ static float *put_spectrum(const hifloc_faults *faults, size_t row, float floor_
             /* Each phase's noise is in the aerial mode too. */
             scatter[c] -= c < 3 ? 0.0f : c == 3 ? own_noise : -own_noise / 2;
         }
-        const float over_noise = fmaxf(crealf(aerial_of(scatter)) / noise, 0.0f);
+        const float over_noise =
+            fmaxf((crealf(aerial_of(scatter)) - FLICKER_DOUBT * flicker) / noise, 0.0f);
         const float worth = windows / noise * over_noise / (1.5f + over_noise);
-        const phasor by_mean = conjf(aerial_of(mean)) / (2 * mean_a * mean_a);
+        const phasor by_mean = conjf(aerial_of(mean)) / (2 * mean_a * mean_a + wander);
         for (int c = 0; c < HIFLOC_CHANNELS; c++)
             both[c] = mean[c] * by_mean + scatter[c] * worth;
         const float signal = fmaxf(crealf(aerial_of(both)), 0.0f) + LEAST_SIGNAL;
@@ -93,13 +102,46 @@ static float *put_step(const phasor steps[3], const phasor admittances[3], float
     return out;
 }
 
+/* The site's noise, over the converter's. */
+static float *put_site(const hifloc_means *means, float floor_a, float *out)
+{
+    static const int wandering[] = {1, 2, 3, 5, 7, 9}, flickering[] = {2, 5};
+    const float white_a = fmaxf(means->noise_a, floor_a);
+    for (size_t k = 0; k < LENGTH(wandering); k++)
+        *out++ = log1pf(means->wander_a[wandering[k]] / white_a);
+    for (size_t k = 0; k < LENGTH(flickering); k++)
+        *out++ = log1pf(means->flicker_a[flickering[k]] / white_a);
+    return out;
+}
+
+/* Whether the fault or the site moves enough to matter. A clean signal shows the least ripple. */
+static int restless(const hifloc_faults *faults, size_t row, const hifloc_means *means,
+                    int scatters)
+{
+    const int own = 3 + means->phase;
+    const float *products = faults->scatter + row * HIFLOC_CHANNELS * HIFLOC_SCATTER_ORDERS * 2;
+    const float size_a = cabsf(at(means->faulted, own, 1) - at(means->healthy, own, 1));
+    const float white = 2 * faults->cycle_noise_a[row] * faults->cycle_noise_a[row];
+    float evens = 0.0f;
+    for (int h = 2; h <= 8; h += 2)
+        evens +=
+            (crealf(phasor_at(products, (size_t)(own * HIFLOC_SCATTER_ORDERS + h))) - white) / 4;
+    const float wander_a = means->wander_a[3] + means->wander_a[5];
+    return (scatters && evens > STEADY_SCATTER * STEADY_SCATTER * size_a * size_a) ||
+           wander_a > fmaxf(STILL_WANDER * size_a, faults->cycle_noise_a[row]);
+}
+
 static float *describe(const hifloc_faults *faults, size_t row, const hifloc_design *design,
-                       float *const first)
+                       int knows_site, float *const first)
 {
     const int is_net = faults->stage[row] == HIFLOC_WITH_STEP;
     const int has_arc = faults->stage[row] != HIFLOC_NO_ARC;
     hifloc_means means;
     hifloc_means_of(faults, row, &means);
+    if (knows_site) {
+        means.wander_a = faults->wander_a + row * HIFLOC_SCATTER_ORDERS;
+        means.flicker_a = faults->flicker_a + row * HIFLOC_SCATTER_ORDERS;
+    }
     phasor admittances[3], steps[3];
     int scatters, has_step = 0;
     for (int k = 0; k < 3; k++) {
@@ -115,7 +157,9 @@ static float *describe(const hifloc_faults *faults, size_t row, const hifloc_des
         guess_fundamental(&means);
 
     float *const spectrum = hifloc_change_columns(&means, design, first);
-    float *out = put_spectrum(faults, row, design->noise_floor_a, &scatters, spectrum);
+    float *out = put_spectrum(faults, row, &means, design->noise_floor_a, &scatters, spectrum);
+    if (knows_site)
+        out = put_site(&means, design->noise_floor_a, out);
     const float unbalance = spectrum[-UNBALANCE_FROM_END];
     if (!has_arc) /* only what is of the feeder stays */
         memset(first, 0, (size_t)(out - first) * sizeof *out);
@@ -127,7 +171,8 @@ static float *describe(const hifloc_faults *faults, size_t row, const hifloc_des
     out = put_step(steps, admittances, out);
     *out++ = (float)is_net;
     *out++ = (float)!has_arc;
-    *out++ = (float)!(scatters || is_net || has_step); /* a steady arc on a whole conductor */
+    const int is_restless = knows_site ? restless(faults, row, &means, scatters) : scatters;
+    *out++ = (float)!(is_restless || is_net || has_step); /* a steady arc on a whole conductor */
     return out;
 }
 
@@ -137,6 +182,17 @@ hifloc_status hifloc_field_features(const hifloc_faults *faults, const hifloc_de
     if (!features || !hifloc_can_describe(faults, design))
         return HIFLOC_BAD_ARGUMENT;
     for (size_t row = 0; row < faults->count; row++)
-        features = describe(faults, row, design, features);
+        features = describe(faults, row, design, 0, features);
+    return HIFLOC_OK;
+}
+
+hifloc_status hifloc_site_features(const hifloc_faults *faults, const hifloc_design *design,
+                                   float *features)
+{
+    if (!features || !hifloc_can_describe(faults, design) || !faults->wander_a ||
+        !faults->flicker_a)
+        return HIFLOC_BAD_ARGUMENT;
+    for (size_t row = 0; row < faults->count; row++)
+        features = describe(faults, row, design, 1, features);
     return HIFLOC_OK;
 }

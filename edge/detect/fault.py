@@ -28,6 +28,7 @@ def observations_of(observed: Any, phase: int) -> Observations:
         phase,
         (phasors_in(observed.scatter, 6, -1), observed.windows),
         (phasors_in(observed.step_a, 3), observed.stage),
+        (np.array(list(observed.wander_a)), np.array(list(observed.flicker_a))),
     )
 
 

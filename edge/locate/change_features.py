@@ -34,6 +34,8 @@ def _arrays_of(seen: Observations) -> dict[str, Any]:
         "cycle_noise_a": floats_of(seen.cycle_noise_a),
         "phase": ffi.from_buffer("int32_t[]", seen.phase.astype(np.int32)),
         "stage": ffi.from_buffer("int32_t[]", seen.stage.astype(np.int32)),
+        "wander_a": floats_of(seen.wander_a.reshape(len(seen), SCATTER_ORDERS)),
+        "flicker_a": floats_of(seen.flicker_a.reshape(len(seen), SCATTER_ORDERS)),
     }
 
 

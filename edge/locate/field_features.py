@@ -1,4 +1,4 @@
-"""The features of a feeder's default model: see csrc/locate/field_features.c."""
+"""The features of a feeder's model: see csrc/locate/field_features.c."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -32,3 +32,17 @@ class FieldFeatures(ChangeFeatures):
     def is_plain(samples: Floats) -> Mask:
         """Whether each is a steady arc on a whole conductor, which has finer clues of its own."""
         return samples[:, -1] > 0
+
+
+@dataclass(frozen=True)
+class SiteFeatures(FieldFeatures):
+    """The default. Each order is weighed by the site's own noise."""
+
+    kind: ClassVar[str] = "site"
+
+    @property
+    def width(self) -> int:
+        return super().width + int(lib.HIFLOC_SITE_COLUMNS)
+
+    def __call__(self, seen: Observations) -> Floats:
+        return self._columns(lib.hifloc_site_features, seen)

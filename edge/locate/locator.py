@@ -1,7 +1,7 @@
 """From an observed fault to a ranked search list, or to the reason that there is none."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,18 @@ _WEIGHED = 32
 # Of naming the very bus. A steady arc's finer clues make that more worth trying for.
 _NEAR_WORTH, _NEAR_WORTH_IF_STEADY = 1.0, 0.25
 NEAR_M = 300.0  # a few spans: a crew that is sent this near will find it
+# By this share a list's chance of a miss is cut, where the feeder surely differs from its model.
+# Training draws only some of the ways in which it may.
+_CAUTION = 0.8
+_SAID_TO_DIFFER = 0.85  # of probability
+
+
+class Belief(NamedTuple):
+    """What the head alone makes of one fault."""
+
+    expert: Expert
+    probabilities: Floats  # of its classes
+    differs: float  # the probability that the feeder is not as modelled
 
 
 def unlocated(reason: str) -> dict[str, Any]:
@@ -28,7 +40,13 @@ def unlocated(reason: str) -> dict[str, Any]:
     return nowhere | patrol_of(None, []) | {"reason": reason}
 
 
-def list_lengths(ranked: Floats, mass: float) -> Integers:
+def cautious(mass: float, differs: Floats | float) -> Floats:
+    """[..., 1]: the probability that a list must gather, with that doubt of the feeder."""
+    masses: Floats = 1 - (1 - mass) * (1 - _CAUTION * np.sqrt(np.expand_dims(differs, -1)))
+    return masses
+
+
+def list_lengths(ranked: Floats, mass: Floats | float) -> Integers:
     """Of lists that gather about `mass`, from probabilities [..., class] in falling order."""
     lengths: Integers = np.maximum((np.cumsum(ranked, axis=-1) - ranked / 2 < mass).sum(axis=-1), 1)
     return lengths
@@ -72,10 +90,8 @@ def mismatch(card: Card, phasors: Phasors, frequency_hz: float) -> str | None:
     return None
 
 
-def from_the_head(
-    model: Model, seen: Observations, frequency_hz: float
-) -> tuple[Expert, Floats] | str:
-    """For one fault: the probability of each of an expert's classes, or why there is none."""
+def from_the_head(model: Model, seen: Observations, frequency_hz: float) -> Belief | str:
+    """Of one fault; or why there is none."""
     card, phase = model.card, int(seen.phase[0])
     if reason := mismatch(card, seen.healthy[0], frequency_hz):
         return f"{reason}; check the channels, or train a model for this feeder"
@@ -94,7 +110,7 @@ def from_the_head(
             "the signal is unlike anything trained on: another feeder, or a load or switching "
             "state that the model has not seen"
         )
-    return expert, expert.probabilities(scores[0])
+    return Belief(expert, expert.probabilities(scores[0]), float(expert.differs(scores[0])))
 
 
 def locate(
@@ -102,20 +118,21 @@ def locate(
 ) -> dict[str, Any]:
     """The location fields of an event, for one fault."""
     found = from_the_head(model, seen, frequency_hz)
-    return unlocated(found) if isinstance(found, str) else search_list(model.card, *found, heard)
+    return unlocated(found) if isinstance(found, str) else search_list(model.card, found, heard)
 
 
-def search_list(
-    card: Card, expert: Expert, probabilities: Floats, heard: Heard | None
-) -> dict[str, Any]:
+def search_list(card: Card, belief: Belief, heard: Heard | None) -> dict[str, Any]:
+    expert, probabilities, differs = belief
     mass, sensed = card.list_mass, {}
     if card.sensors and heard and heard.used:
         probabilities = fuse(probabilities, heard, card.sensors.trust(heard).weights)
-        mass = card.sensors.list_mass(heard, mass)
+        mass, differs = card.sensors.list_mass(heard, mass), max(differs, heard.differs)
         sensed = {"sensors": list(heard.used), "without_voltage": list(heard.without_voltage)}
     ranking = rank(probabilities, expert, card.feeder_map)
     zones = card.zones[expert.phases[0]]
-    return listed(card.feeder_map, expert.classes, zones, probabilities, ranking, mass) | sensed
+    mass = cautious(mass, differs).item()
+    found = listed(card.feeder_map, expert.classes, zones, probabilities, ranking, mass) | sensed
+    return found | {"feeder_differs": True} if differs > _SAID_TO_DIFFER else found
 
 
 def listed(

@@ -21,12 +21,12 @@ from hifloc.edge.base.onnx_session import open_paged_session, open_session
 from hifloc.edge.locate.change_features import ChangeFeatures
 from hifloc.edge.locate.envelope import is_intact, take_apart
 from hifloc.edge.locate.feeder_map import FeederMap, Place
-from hifloc.edge.locate.field_features import FieldFeatures
+from hifloc.edge.locate.field_features import FieldFeatures, SiteFeatures
 from hifloc.edge.locate.impedances import Impedances
 from hifloc.edge.locate.paper_features import PaperFeatures
 from hifloc.edge.locate.sensor_model import SensorModel
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 256_000_000
 BUNDLED_MODEL = Path(__file__).parents[1] / "ieee123.onnx"
 METADATA_KEY, SIGNATURES_KEY = "hifloc", "signatures"
@@ -52,11 +52,24 @@ class Expert:
     is_for_plain: bool | None = None  # see `FieldFeatures.is_plain`; None if it takes any fault
 
     def probabilities(self, scores: Floats) -> Floats:
+        """[..., class]"""
+        result: Floats = (1 - self.doubt) * self._by_state(scores).sum(axis=-2)
+        return result + self.doubt / len(self.classes)
+
+    def differs(self, scores: Floats) -> Floats:
+        """[...]: the probability that the feeder is not as modelled; 0 if none such was trained."""
+        differs: Floats = self._by_state(scores)[..., 1:, :].sum(axis=(-2, -1))
+        return differs
+
+    def _by_state(self, scores: Floats) -> Floats:
+        """[..., state, class]. The classes' scores on a changed feeder follow the others."""
         odds = np.exp(
             (scores - scores.max(axis=-1, keepdims=True)).astype(float) / self.temperature
         )
-        result: Floats = (1 - self.doubt) * odds / odds.sum(axis=-1, keepdims=True)
-        return result + self.doubt / len(self.classes)
+        shares: Floats = odds / odds.sum(axis=-1, keepdims=True)
+        return shares.reshape(
+            *scores.shape[:-1], scores.shape[-1] // len(self.classes), len(self.classes)
+        )
 
 
 def _packed(array: Floats) -> dict[str, Any]:
@@ -135,7 +148,7 @@ class Card:
     @staticmethod
     def from_json(stored: dict[str, Any], signatures: bytes) -> "Card":
         kinds: dict[str, type[Features]] = {
-            kind.kind: kind for kind in (ChangeFeatures, FieldFeatures, PaperFeatures)
+            kind.kind: kind for kind in (ChangeFeatures, FieldFeatures, SiteFeatures, PaperFeatures)
         }
         experts = tuple(
             Expert(

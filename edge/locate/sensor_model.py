@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats, Phasors
-from hifloc.edge.locate.signatures import HEAD_CHANNELS, Signatures
+from hifloc.edge.locate.signatures import HEAD_CHANNELS, Signatures, load_moves
 
 # That sensors which agree with each other are all wrong, as when two have each other's names.
 _MISLED = 0.005
 _MISLED_BESIDE_A_MISFIT = 0.3  # of two such, one is often found out and the other not
 _LEAST_PROBABILITY = 1e-9
-_MOST_STEPS = 127  # factors are stored in bytes, each with its own step
+_MOST_STEPS = 63  # factors are stored in bytes, each with its own step; fewer steps pack smaller
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Heard:
     shares: Floats | float = 1.0  # of each class, that agrees with which sensors have voltage
     left_out: dict[str, str] = field(default_factory=dict)  # and why
     has_misfit: bool = False  # a sensor that seemed sound contradicted the rest
+    differs: float = 0.0  # by their word, the probability that the feeder is not as modelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,15 @@ class SensorModel:
             own = {name[1:]: stored[name] for name in stored if name[0] == str(phase)}
             parts = own.pop("factors") * own.pop("steps")
             own["rest"] = own["rest"].astype(np.float32) ** 2
-            unpacked[phase] = Signatures(**own, factors=parts[0] + 1j * parts[1])
+            if own["means"].dtype == np.float16:  # format 2 has them whole
+                own["means"] = own["means"].astype(np.float32).view(np.complex64)
+            own.setdefault("is_changed", np.zeros(len(own["log_shares"]), bool))  # format 2
+            unpacked[phase] = Signatures(**own, factors=parts[0] + np.complex64(1j) * parts[1])
         return unpacked
+
+    @cached_property
+    def load_moves(self) -> Phasors:
+        return load_moves(self.signatures)
 
     @staticmethod
     def from_json(stored: dict[str, Any], packed: bytes) -> "SensorModel":
@@ -108,6 +116,7 @@ def pack(signatures: dict[int, Signatures]) -> bytes:
         parts = np.array([own.factors.real, own.factors.imag], np.float32)
         steps = np.abs(parts).max(axis=(0, 4, 5), keepdims=True) / _MOST_STEPS + 1e-12
         small = {"factors": np.round(parts / steps).astype(np.int8), "steps": steps}
+        small["means"] = own.means.astype(np.complex64).view(np.float32).astype(np.float16)
         small["rest"] = np.sqrt(own.rest).astype(np.float16)
         arrays |= {f"{phase}{name}": each for name, each in (own._asdict() | small).items()}
     np.savez_compressed(stream := io.BytesIO(), **arrays)

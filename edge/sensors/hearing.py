@@ -1,6 +1,7 @@
 """Weighs the sensors' answers against each place, and leaves out those that fit none."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,18 +9,32 @@ from hifloc.edge.base.arrays import Floats
 from hifloc.edge.locate.model import Card
 from hifloc.edge.locate.sensor_model import Heard, Sensor, SensorModel, lag_terms
 from hifloc.edge.locate.signatures import HARMONIC_ORDERS, HEAD_CHANNELS, Changes, Signatures
+from hifloc.edge.sensors.pooling import Reading, pooled
 from hifloc.edge.sensors.question import Question
 from hifloc.edge.sensors.reading import Means, has_lost_voltage, head_means, sensor_means
 from hifloc.edge.sensors.trace import Answer
 
 _HOUSEHOLDS_PU = 6e-5  # by which they move a harmonic behind their own transformer, in a second
+# Of the power of the load's moves. No two channels' means are of quite the same cycles.
+_UNSHARED = 0.02
 # A wire may break just off the path, at a bus that is on it; a loss of load may be chance.
 _OFF_THE_PATH, _ON_A_LIVE_PATH = 0.003, 0.25
 _MISFIT = "its signal fits no place on the feeder; check its phases, its bus and its clock"
 
 
-def hear(card: Card, question: Question, answers: Mapping[str, Answer | str]) -> Heard:
-    """`answers` holds each sensor's, or why there is none."""
+class _Weighed(NamedTuple):
+    """See `Heard` and `Trust`."""
+
+    log_likelihoods: Floats | None = None
+    misfit: float = 0.0
+    differs: float = 0.0
+
+
+def hear(
+    card: Card, question: Question, earlier: list[Reading], answers: Mapping[str, Answer | str]
+) -> Heard:
+    """`answers` holds each sensor's, or why there is none. `earlier` are of the same fault, and
+    this one is added to them."""
     assert card.sensors
     read = {
         sensor: sensor_means(question, sensor, answer) if isinstance(answer, Answer) else answer
@@ -27,9 +42,9 @@ def hear(card: Card, question: Question, answers: Mapping[str, Answer | str]) ->
         if (answer := answers.get(sensor.bus)) is not None
     }
     sound = {sensor: each for sensor, each in read.items() if isinstance(each, Means)}
-    heard = weigh(
-        card, question.phase, head_means(question), sound, question.has_arc, question.has_lost_load
-    )[0]
+    earlier.append(Reading(question.faulted_s, head_means(question), sound))
+    head, means = pooled(earlier, question.phase)
+    heard = weigh(card, question.phase, head, means, question.has_arc, question.has_lost_load)[0]
     heard.left_out.update({s.bus: why for s, why in read.items() if isinstance(why, str)})
     return heard
 
@@ -48,7 +63,7 @@ def weigh(
     # Where the head's own voltage has gone, so has everyone's.
     lost = [s for s, m in means.items() if has_lost_voltage(m.level / head.level[list(m.phases)])]
     live = {s: m for s, m in means.items() if not has_lost_voltage(m.level) and s not in lost}
-    is_broken, misfit, log_likelihoods = bool(lost) or has_lost_load, 0.0, None
+    is_broken, weighed = bool(lost) or has_lost_load, _Weighed()
     shares: Floats | float = 1.0
     for sensor in lost:
         shares = shares * (_on_path(card, phase, sensor) + _OFF_THE_PATH)
@@ -59,17 +74,18 @@ def weigh(
     used = dict(live)
     if has_arc and live:
         limit = (model.broken if is_broken else model.whole).misfit_limit
-        log_likelihoods, misfit = _fit_or_drop(model, phase, head, used, limit)
+        weighed = _fit_or_drop(model, phase, head, used, limit)
     heard = Heard(
         tuple(sensor.bus for sensor in means if sensor in used or sensor in lost),
         tuple(sensor.bus for sensor in lost),
         is_broken,
-        log_likelihoods,
+        weighed.log_likelihoods,
         shares,
         {sensor.bus: _MISFIT for sensor in live if sensor not in used},
         has_misfit=len(used) < len(live),
+        differs=weighed.differs,
     )
-    return heard, misfit
+    return heard, weighed.misfit
 
 
 def _on_path(card: Card, phase: int, sensor: Sensor) -> Floats:
@@ -84,23 +100,24 @@ def _on_path(card: Card, phase: int, sensor: Sensor) -> Floats:
 
 def _fit_or_drop(
     model: SensorModel, phase: int, head: Means, used: dict[Sensor, Means], limit: float
-) -> tuple[Floats | None, float]:
+) -> _Weighed:
     """Takes from `used`, one at a time, the sensor without which the rest fit best."""
     signatures: Signatures = model.signatures[phase]
     alone = signatures.fit(_changes(model, phase, head, {}))
 
-    def tried(means: dict[Sensor, Means]) -> tuple[Floats, float]:
+    def tried(means: dict[Sensor, Means]) -> _Weighed:
         changes = _changes(model, phase, head, means)
         fit, numbers = signatures.fit(changes), 2 * changes.change[HEAD_CHANNELS:].size
-        return fit.log_likelihoods, (fit.misfit - alone.misfit) / max(numbers, 1)
+        both = np.array([fit.log_likelihoods, alone.log_likelihoods])
+        return _Weighed(both, (fit.misfit - alone.misfit) / max(numbers, 1), fit.differs)
 
-    log_likelihoods, misfit = tried(used)
-    while not misfit <= limit:
+    weighed = tried(used)
+    while not weighed.misfit <= limit:
         without = {s: tried({k: m for k, m in used.items() if k is not s}) for s in used}
-        worst = min(without, key=lambda sensor: without[sensor][1])
-        log_likelihoods, misfit = without[worst]
+        worst = min(without, key=lambda sensor: without[sensor].misfit)
+        weighed = without[worst]
         del used[worst]
-    return np.array([log_likelihoods, alone.log_likelihoods]) if used else None, misfit
+    return weighed if used else _Weighed()
 
 
 def _changes(model: SensorModel, phase: int, head: Means, means: dict[Sensor, Means]) -> Changes:
@@ -122,6 +139,7 @@ def _changes(model: SensorModel, phase: int, head: Means, means: dict[Sensor, Me
         variances.append(own.variance + households_v[:, None] ** 2 * np.ones(len(HARMONIC_ORDERS)))
     healthy, faulted = np.concatenate(both, axis=1)
     siemens = complex((head.faulted - head.healthy)[3 + phase, 0] / crests[phase])
-    return Changes(
-        np.concatenate(channels), faulted - healthy, healthy, np.concatenate(variances), siemens
-    )
+    used = np.concatenate(channels)
+    moves = model.load_moves[:, used[:, None], used] * np.square(head.wander_a)[:, None, None]
+    variance = np.concatenate(variances) + _UNSHARED * moves.diagonal(axis1=1, axis2=2).real.T
+    return Changes(used, faulted - healthy, healthy, variance, moves, siemens)

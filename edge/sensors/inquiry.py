@@ -13,6 +13,7 @@ from hifloc.edge.locate.model import Model
 from hifloc.edge.locate.sensor_model import Heard
 from hifloc.edge.sensors.hearing import hear
 from hifloc.edge.sensors.line import Line
+from hifloc.edge.sensors.pooling import Reading
 from hifloc.edge.sensors.question import about_arc, about_loss
 from hifloc.edge.signal.cycles import CycleRing
 from hifloc.edge.signal.observation import Observations
@@ -35,19 +36,27 @@ class Inquiry:
     def __init__(self) -> None:
         self.waiting: deque[Asked] = deque()
         self._blamed: set[str] = set()  # since the last alarm
+        self._readings: dict[int, tuple[tuple[int, Model], list[Reading]]] = {}  # by phase
 
     def begin_afresh(self) -> None:
         self._blamed.clear()
 
     def ask(self, line: Line, model: Model, cycles: CycleRing, about: Fault | Loss) -> None:
         if isinstance(about, Fault):
-            question = about_arc(cycles, about)
+            question, earlier = about_arc(cycles, about), self._earlier(about, model)
         else:
             phase, healthy = int(about.seen.phase[0]), about.seen.healthy[0]
-            question = about_loss(cycles, phase, about.event["onset_s"], healthy)
+            question, earlier = about_loss(cycles, phase, about.event["onset_s"], healthy), []
         if question and model.card.classes_on(question.phase):
-            heard = line.ask(question.runs, partial(hear, model.card, question))
+            heard = line.ask(question.runs, partial(hear, model.card, question, earlier))
             self.waiting.append(Asked(about, model, heard))
+
+    def _earlier(self, fault: Fault, model: Model) -> list[Reading]:
+        """What has been read of this incident, with this model."""
+        key = fault.incident.number, model
+        if self._readings.get(fault.phase, (None,))[0] != key:
+            self._readings[fault.phase] = key, []
+        return self._readings[fault.phase][1]
 
     def answered(self) -> Iterator[Asked]:
         """In the order of asking."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.detect.fault import Fault
 from hifloc.edge.sensors.trace import ORDERS, Run, Trace, trace_of
 from hifloc.edge.signal.cycles import CycleRing
@@ -25,14 +25,16 @@ class Question(NamedTuple):
     healthy: Phasors  # [channel, one of ORDERS], at the head
     recent: Trace  # the head's
     runs: list[Run]
+    wander_a: Floats = np.zeros(len(ORDERS))  # [one of ORDERS]: the site's, at the head
 
 
 def about_arc(stream: CycleRing, fault: Fault) -> Question | None:
     incident, observed = fault.incident, fault.observed
     stop_s = min(observed.healthy_end_s, incident.onset_s - CLOCK_MARGIN_S)
     spans_s = (observed.healthy_start_s, stop_s), (incident.onset_s, incident.last_burning_s)
-    healthy = fault.seen.healthy[0]
-    return _question(stream, fault.phase, True, incident.has_lost_load, healthy, *spans_s)
+    seen = fault.seen
+    asked = _question(stream, fault.phase, True, incident.has_lost_load, seen.healthy[0], *spans_s)
+    return asked and asked._replace(wander_a=seen.wander_a[0, ORDERS])
 
 
 def about_loss(stream: CycleRing, phase: int, onset_s: float, healthy: Phasors) -> Question | None:

@@ -14,6 +14,10 @@ _LEVEL_TOLERANCE, _ANGLE_TOLERANCE_RAD = 0.15, 0.5
 _LEAST_COVER = 0.7  # of the faulted cycles' weight
 _FEWEST_QUIET_CYCLES = 4
 _LEAST_NOISE_PU = 3e-6
+_OVER_MEASURED = 1.5  # the fault's mean is further from its baseline than the site's own means were
+# Of the power of a channel's wander in its quiet cycles. The rest is the whole feeder's load, which
+# moves all channels together and is allowed for as such.
+_OWN_WANDER = 0.3
 _MISTIMED = (
     1.5  # in cycles squared: for the clock, where cycles are cut, and all phases erring alike
 )
@@ -30,6 +34,7 @@ class Means(NamedTuple):
     faulted: Phasors
     variance: Floats  # [channel, harmonic or 1]: of each part of a change
     level: Floats  # [channel]: the faulted fundamental, over the one before any break
+    wander_a: Floats = np.zeros(len(HARMONIC_ORDERS))  # the head's: a sigma of the load's moves
 
 
 def own_crest(phasors: Phasors) -> Phasors:
@@ -56,7 +61,7 @@ def _variance(quiet: Phasors, healthy_cycles: int, shares: Floats) -> Floats:
     halves = [half[..., 1:].mean(axis=0) for half in np.array_split(quiet, 2)]
     moved = (np.abs(halves[0] - halves[1]) ** 2).mean(axis=1) / 2
     wander = np.maximum(moved - 3 * 4 * white / len(quiet), 0)  # over three times what noise gives
-    variance: Floats = white * (1 / healthy_cycles + shares @ shares) + 2 * wander
+    variance: Floats = white * (1 / healthy_cycles + shares @ shares) + _OWN_WANDER * wander
     return variance[:, None]
 
 
@@ -66,6 +71,11 @@ def _mistimed(cycles: Phasors, shares: Floats) -> Floats:
     scatter = np.tensordot(np.minimum(shares[1:], shares[:-1]), steps, 1) / 4
     variance: Floats = _MISTIMED * (np.diff(shares, prepend=0, append=0) ** 2).sum() * scatter
     return variance
+
+
+def wander_of(measured_a: Floats) -> Floats:
+    """From the site's, at the trace's orders."""
+    return _OVER_MEASURED * measured_a[1:]
 
 
 def head_means(question: Question) -> Means:
@@ -80,7 +90,9 @@ def head_means(question: Question) -> Means:
     )
     faulted = np.tensordot(shares, sound.phasors, 1)
     level = np.abs(faulted[:3, 0] / question.healthy[:3, 0])
-    return Means((0, 1, 2), question.healthy, faulted, variance, level)
+    return Means(
+        (0, 1, 2), question.healthy, faulted, variance, level, wander_of(question.wander_a)
+    )
 
 
 def wiring_fault(sensor: Sensor, phases: tuple[int, ...], fundamentals: Phasors) -> str | None:

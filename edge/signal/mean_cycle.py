@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from hifloc._native import ffi, lib
-from hifloc.edge.base.arrays import Phasors
+from hifloc.edge.base.arrays import Floats, Phasors
 from hifloc.edge.signal.kernel import MOST_CYCLES, phasors_in, phasors_of
 from hifloc.edge.signal.observation import AFTER_ANY_STEP, SCATTER_ORDERS, Observations
 
 _NO_SCATTER = np.zeros((6, SCATTER_ORDERS), np.complex64), 0
 _NO_STEP = np.zeros(3, np.complex64), AFTER_ANY_STEP
+_STILL = np.zeros(SCATTER_ORDERS), np.zeros(SCATTER_ORDERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,12 @@ def observation_of(
     phase: int,
     scatter: tuple[Phasors, int] = _NO_SCATTER,
     step: tuple[Phasors, int] = _NO_STEP,
+    site: tuple[Floats, Floats] = _STILL,
 ) -> Observations:
-    """`scatter` comes with its number of windows, and `step` with its stage."""
+    """`scatter` comes with its number of windows, and `step` with its stage. `site` is its wander
+    and its flicker."""
     noise_a = healthy.noise_a * (1 / healthy.cycles + 1 / faulted.cycles) ** 0.5
     # The means of two stretches of a random walk differ by twice the scatter within one.
     values = (healthy.phasors, faulted.phasors, phase, noise_a, 2 * healthy.drift_a)
-    return Observations(*(np.array([each]) for each in (*values, *scatter, healthy.noise_a, *step)))
+    fields = *values, *scatter, healthy.noise_a, *step, *site
+    return Observations(*(np.array([each]) for each in fields))

@@ -33,6 +33,10 @@ class Observations:
     cycle_noise_a: Floats
     step_a: Phasors  # [fault, phase]: `healthy`'s fundamentals, less those before a sudden step
     stage: Integers
+    # [fault, order]: the site's own noise before the onset, beyond `cycle_noise_a`. Sigmas of each
+    # part of a current: of the step between two means of up to half a second, and in one cycle.
+    wander_a: Floats
+    flicker_a: Floats
 
     def __len__(self) -> int:
         return len(self.phase)

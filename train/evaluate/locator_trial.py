@@ -11,6 +11,7 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, last_located
 from hifloc.edge.detect.disturbances import SHORT_CIRCUIT
 from hifloc.edge.locate.feeder_map import FeederMap
+from hifloc.train.evaluate.field_benchmark import Mix
 from hifloc.train.evaluate.watcher import Watcher
 from hifloc.train.fit.location_scores import score
 from hifloc.train.network.feeder import Feeder
@@ -35,6 +36,7 @@ class Outcome:
     current_a: float | None = None
     break_s: float | None = None
     lost_a: float = 0.0  # see `FaultCase.lost_a`
+    kind: str | None = None  # of current; see `Scenario.kind`
 
     @property
     def alarm(self) -> Event | None:
@@ -72,15 +74,23 @@ def check_cases(cases: int) -> None:
 def run_scenarios(
     watcher: Watcher, feeder: Feeder, scenario: Scenario, cases: int, seed: int, workers: Workers
 ) -> list[Outcome]:
+    return run_mix(watcher, feeder, [(scenario, 1.0)], cases, seed, workers)
+
+
+def run_mix(
+    watcher: Watcher, feeder: Feeder, mix: Mix, cases: int, seed: int, workers: Workers
+) -> list[Outcome]:
     """The same seed gives the same cases, whatever the model."""
     check_cases(cases)
     sites = feeder.draw_sites(
-        cases, np.random.default_rng((seed, _EVALUATION)), bool(scenario.broken)
+        cases, np.random.default_rng((seed, _EVALUATION)), bool(mix[0][0].broken)
     )
     size = 4 * conditions_per_batch(feeder)
+    edges = np.round(cases * np.cumsum([0, *(share for _, share in mix)])).astype(int).tolist()
     jobs = [
-        (watcher, feeder, scenario, sites[k : k + size], (seed, _EVALUATION, k + 1))
-        for k in range(0, cases, size)
+        (watcher, feeder, scenario, sites[k : min(k + size, stop)], (seed, _EVALUATION, k + 1))
+        for (scenario, _), (start, stop) in zip(mix, pairwise(edges), strict=True)
+        for k in range(start, stop, size)
     ]
     return [outcome for part in workers.map("replaying", _run, jobs) for outcome in part]
 
@@ -100,6 +110,7 @@ def _run(
             case.current_a,
             scenario.healthy_s if case.broken else None,
             case.lost_a,
+            scenario.kind,
         )
         for case in cases
         for frames, sensors in [case.record(scenario, rng)]
@@ -154,5 +165,10 @@ def summarise(outcomes: list[Outcome], feeder_map: FeederMap | None) -> dict[str
             scored = _without_detail(_scored(band, feeder_map))
             bands.append({"from_a": low, "to_a": high if high < np.inf else None, **scored})
     blamed = [any(event.get("kind") == "sensor" for event in each.events) for each in outcomes]
-    rest = {"by_current": bands, "sensor_left_out": round(sum(blamed) / max(len(blamed), 1), 4)}
+    kinds = {
+        kind: _without_detail(_scored([each for each in outcomes if each.kind == kind], feeder_map))
+        for kind in dict.fromkeys(each.kind for each in outcomes if each.kind)
+    }
+    left_out = round(sum(blamed) / max(len(blamed), 1), 4)
+    rest = {"by_current": bands, "by_kind": kinds, "sensor_left_out": left_out}
     return _scored(outcomes, feeder_map) | rest | breaks

@@ -2,13 +2,14 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from hifloc.edge.base.arrays import Floats, Integers
-from hifloc.edge.locate.locator import list_lengths
+from hifloc.edge.locate.locator import cautious, list_lengths
 
 _MASSES: list[float] = np.arange(0.5, 0.995, 0.0025).tolist()
 
@@ -25,14 +26,23 @@ def fit_temperature(scores: Floats, labels: Integers, doubt: float = 0.0) -> flo
     return float(np.exp(minimize_scalar(loss, bounds=(-5, 5), method="bounded").x))
 
 
-def fit_list_mass(cases: Sequence[tuple[Floats, Integers]], coverage: float) -> float:
-    """The least mass at which lists hold the truth often enough, of (probabilities, labels)."""
-    ranked = [-np.sort(-probabilities) for probabilities, _ in cases]
-    places = [(p > p[np.arange(len(labels)), labels][:, None]).sum(axis=1) for p, labels in cases]
+class Judged(NamedTuple):
+    """Faults that the SVM was not fitted to."""
+
+    probabilities: Floats  # [fault, class]
+    labels: Integers
+    differs: Floats | float = 0.0  # see `Belief`
+
+
+def fit_list_mass(cases: Sequence[Judged], coverage: float) -> float:
+    """The least mass at which lists hold the truth often enough."""
+    ranked = [-np.sort(-each.probabilities) for each in cases]
+    places = [(p > p[np.arange(len(y)), y][:, None]).sum(axis=1) for p, y, _ in cases]
 
     def is_enough(mass: float) -> bool:
         held = [
-            place < list_lengths(each, mass) for each, place in zip(ranked, places, strict=True)
+            place < list_lengths(own, cautious(mass, each.differs))
+            for each, own, place in zip(cases, ranked, places, strict=True)
         ]
         return bool(np.concatenate(held).mean() >= coverage)
 

@@ -1,9 +1,9 @@
 """Training from a feeder model: simulate, fit and calibrate."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,11 @@ from sklearn.pipeline import make_pipeline
 
 from hifloc.edge.base.arrays import Floats, Integers
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.locate.field_features import FieldFeatures
+from hifloc.edge.locate.field_features import FieldFeatures, SiteFeatures
 from hifloc.edge.locate.locator import locate, rotation_of
 from hifloc.edge.locate.model import Card, Expert, Features, Model
 from hifloc.edge.signal.observation import Observations
-from hifloc.train.fit.calibration import fit_list_mass, fit_temperature
+from hifloc.train.fit.calibration import Judged, fit_list_mass, fit_temperature
 from hifloc.train.fit.fitted import Fitted, Trained
 from hifloc.train.fit.grouping import group_sites
 from hifloc.train.fit.location_scores import score
@@ -42,10 +42,11 @@ _VIEWS = 2  # of each fault, through other sensors: far cheaper than another fau
 _SPLIT_FROM = 200  # faults a site, from which plain ones have an expert of their own
 _WIDTHS, _PASSES = (160, 128, 128, 128), 5
 # Training ranges so far beyond the field benchmark that its last few per cent hold other feeders.
-_NOVELTY_QUANTILE = 0.975
+# Among live load the signal is too blurred for that, and a foreign feeder is told as a changed one.
+_NOVELTY_QUANTILE, _NOVELTY_QUANTILE_IF_RESTLESS = 0.975, 0.998
 # Of each kind of fault, over the whole range of training. The rest of nine in ten is for faults
 # that do not alarm, and for arcs and feeders unlike any trained on.
-_LIST_COVERAGE = 0.93
+_LIST_COVERAGE, _LIST_COVERAGE_IF_CHANGED = 0.93, 0.92
 _FEWEST_OF_A_KIND = 500
 _TRAINING, _CALIBRATION, _TEST, _PILOT = range(4)  # streams of random numbers
 
@@ -59,7 +60,7 @@ class _Expert:
     fitted: Fitted
     expert: Expert
     probes: Floats
-    by_kind: dict[int, tuple[Floats, Integers]]  # probabilities and labels, to calibrate lists on
+    by_kind: dict[int, Judged]  # to calibrate lists on
 
 
 def fit_feeder(
@@ -80,7 +81,8 @@ def fit_feeder(
         )
 
     has_breaks = recipe.features != "paper"
-    is_split = has_breaks and not recipe.kernel and faults >= _SPLIT_FROM * len(feeder.sites)
+    has_changes = has_breaks and not recipe.kernel  # an exact SVM has too few faults to spare
+    is_split = has_changes and faults >= _SPLIT_FROM * len(feeder.sites)
     shares = [
         Share(phase, is_plain)
         for is_plain in ((False, True) if is_split else (None,))
@@ -89,11 +91,11 @@ def fit_feeder(
 
     def measure(count: int, how: Measure, stream: int, label: str) -> dict[Share, Samples]:
         count, seed = max(count, 3 * len(feeder.sites)), (recipe.seed, stream)
-        orders = how.features.orders
-        return gather(simulate_sets(feeder, count, orders, how, seed, workers, label, has_breaks))
+        orders, extras = how.features.orders, (has_breaks, has_changes)
+        return gather(simulate_sets(feeder, count, orders, how, seed, workers, label, *extras))
 
     pilot = _observed(feeder, recipe, min(faults, 200), _PILOT, Workers(1), "")[0]
-    features = design_features(recipe, pilot, FieldFeatures)
+    features = design_features(recipe, pilot, SiteFeatures)
     count, how = min(faults // 8, _MOST_CALIBRATION_FAULTS), Measure(features, shares, _VIEWS)
     calibration = measure(count, how, _CALIBRATION, "simulating for calibration")
     whitened = features.change_width if isinstance(features, FieldFeatures) else None
@@ -110,7 +112,9 @@ def fit_feeder(
 
         def train(share: Share) -> _Expert:
             own, names = training.pop(share), _class_names(feeder, groups[share.phase])
-            pipeline = _fit(own.columns, label_of[own.sites], whiteners[share], recipe, bar.update)
+            labels = _labels(own, label_of, len(names))
+            scored = np.arange(len(names) * (1 + has_changes))
+            pipeline = _fit(own.columns, labels, scored, whiteners[share], recipe, bar.update)
             return _calibrate(
                 share, pipeline, calibration[share], label_of, names, features, recipe.seed
             )
@@ -183,9 +187,16 @@ def _class_names(feeder: Feeder, classes: list[Integers]) -> tuple[tuple[str, ..
     )
 
 
+def _labels(samples: Samples, label_of: Integers, classes: int) -> Integers:
+    """A class on a changed feeder has a label of its own; see `Expert.differs`."""
+    labels: Integers = label_of[samples.sites] + classes * (samples.kinds > BROKEN)
+    return labels
+
+
 def _fit(
     samples: Floats,
     labels: Integers,
+    classes: Integers,
     whitener: Whitener,
     recipe: Recipe,
     advance: Callable[[], object],
@@ -195,7 +206,7 @@ def _fit(
         advance()
         return pipeline
     return make_pipeline(
-        whitener, MappedSVC(_WIDTHS, _PASSES, recipe.seed).fit(samples, labels, advance)
+        whitener, MappedSVC(_WIDTHS, _PASSES, recipe.seed).fit(samples, labels, advance, classes)
     )
 
 
@@ -211,27 +222,32 @@ def _calibrate(
     samples, truth = unseen.columns, label_of[unseen.sites]
     clustered, rest = np.split(samples, [2 * len(samples) // 3])
     fitted = Fitted(pipeline, Novelty.of_mixture(clustered[:, : features.network_columns], seed))
-    limit = float(np.quantile(fitted.novelty(rest), _NOVELTY_QUANTILE))
+    quantile = _NOVELTY_QUANTILE if share.is_plain else _NOVELTY_QUANTILE_IF_RESTLESS
+    limit = float(np.quantile(fitted.novelty(rest), quantile))
     scores = np.vstack([fitted.scores(part) for part in np.array_split(samples, 20) if len(part)])
-    is_whole = unseen.kinds != BROKEN
+    is_whole = unseen.kinds < BROKEN
     typical = fit_typical(features, samples[is_whole], truth[is_whole], len(names))
-    expert = Expert(
-        (share.phase,), names, fit_temperature(scores, truth), 0.0, limit, *typical, share.is_plain
-    )
+    temperature = fit_temperature(scores, _labels(unseen, label_of, len(names)))
+    expert = Expert((share.phase,), names, temperature, 0.0, limit, *typical, share.is_plain)
     by_kind = {
-        kind: (expert.probabilities(scores[unseen.kinds == kind]), truth[unseen.kinds == kind])
+        kind: Judged(expert.probabilities(scores[own]), truth[own], expert.differs(scores[own]))
         for kind in np.unique(unseen.kinds).tolist()
+        for own in [unseen.kinds == kind]
     }
     return _Expert(fitted, expert, samples[:1000], by_kind)
 
 
 def _list_mass(trained: list[_Expert], workers: Workers) -> float:
     """Enough for each kind of fault by itself, of those with cases enough to tell."""
-    kinds = [[each.by_kind[k] for each in trained if k in each.by_kind] for k in range(BROKEN + 1)]
-    common = [kind for kind in kinds if sum(len(labels) for _, labels in kind) >= _FEWEST_OF_A_KIND]
-    everything = [cases for kind in kinds for cases in kind]
-    fit = partial(fit_list_mass, coverage=_LIST_COVERAGE)
-    return max(workers.map_in_threads(fit, [everything, *common]))
+    kinds = defaultdict(list)
+    for kind, cases in (pair for each in trained for pair in each.by_kind.items()):
+        kinds[kind].append(cases)
+    goals = [([cases for own in kinds.values() for cases in own], _LIST_COVERAGE)] + [
+        (own, _LIST_COVERAGE_IF_CHANGED if kind > BROKEN else _LIST_COVERAGE)
+        for kind, own in kinds.items()
+        if sum(len(cases.labels) for cases in own) >= _FEWEST_OF_A_KIND
+    ]
+    return max(workers.map_in_threads(lambda goal: fit_list_mass(*goal), goals))
 
 
 def score_held_out(

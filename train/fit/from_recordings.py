@@ -15,7 +15,7 @@ from hifloc.edge.signal import piecewise
 from hifloc.edge.signal.kernel import HARMONICS
 from hifloc.edge.signal.mean_cycle import MeanCycle, average, like_cycles, observation_of
 from hifloc.edge.signal.observation import Observations, synthesis
-from hifloc.train.fit.calibration import fit_list_mass, fit_temperature
+from hifloc.train.fit.calibration import Judged, fit_list_mass, fit_temperature
 from hifloc.train.fit.fitted import Fitted, Trained
 from hifloc.train.fit.location_scores import score
 from hifloc.train.fit.novelty import Novelty
@@ -147,7 +147,9 @@ def fit_recordings(
         limit,
         *fit_typical(features, samples, truth, len(buses)),
     )
-    measured_mass = fit_list_mass([(expert.probabilities(scores), held_truth)], _LIST_COVERAGE)
+    measured_mass = fit_list_mass(
+        [Judged(expert.probabilities(scores), held_truth)], _LIST_COVERAGE
+    )
     list_mass = max(measured_mass, _LIST_COVERAGE)
     found = [
         (

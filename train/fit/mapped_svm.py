@@ -56,10 +56,13 @@ class MappedSVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.passes = passes
         self.random_state = random_state
 
-    def fit(self, X: Floats, y: Any, advance: Callable[[], object] = bool) -> "MappedSVC":
-        """`advance` is called after each pass."""
+    def fit(
+        self, X: Floats, y: Any, advance: Callable[[], object] = bool, classes: Any = None
+    ) -> "MappedSVC":
+        """`advance` is called after each pass. `classes` are sorted, and may be more than y has."""
         rng = np.random.default_rng(self.random_state)
-        self.classes_, labels = np.unique(y, return_inverse=True)
+        self.classes_ = np.unique(y) if classes is None else classes
+        labels = np.searchsorted(self.classes_, y)
         self.n_features_in_ = X.shape[1]
         self.layers_ = random_layers([X.shape[1], *self.widths, len(self.classes_)], rng)
         batches = min(max(len(X) // _BATCH, _LEAST_STEPS // self.passes), -(-len(X) // 64))

@@ -12,9 +12,12 @@ from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Features
 from hifloc.train.fit.mapped_svm import to_fixed_point
 from hifloc.train.fit.projections import Whitener
+from hifloc.train.network.changes import UNCHANGED
 from hifloc.train.simulate.fault_set import FaultSet
 
-BROKEN = 4  # the last kind; the others are steady or erratic, on the model itself or in the field
+# Kinds of fault. Under BROKEN is each kind of current, on the model itself and in the field. Over
+# it is each kind of change to the feeder.
+BROKEN = 6
 _ROWS_IN_CACHE = 1024
 
 
@@ -47,7 +50,10 @@ class Measure:
 
     def _measure(self, faults: FaultSet, rng: np.random.Generator) -> dict[Share, Samples]:
         columns = self.features(faults.observe(rng))
-        kinds = np.where(faults.is_broken, BROKEN, faults.is_erratic + 2 * faults.is_field)
+        is_other = faults.is_broken | (faults.change_kind != UNCHANGED)
+        kinds = np.where(
+            is_other, BROKEN + faults.change_kind, 2 * faults.current_kind + faults.is_field
+        )
         measured = {}
         for share in self.shares:
             is_own = faults.phase == share.phase
@@ -61,12 +67,22 @@ class Measure:
 
 
 def gather(batches: Iterable[dict[Share, Samples]]) -> dict[Share, Samples]:
-    parts = defaultdict(list)
+    """Each array grows in place, so that the whole is never held twice."""
+    stores: dict[Share, list[bytearray]] = defaultdict(
+        lambda: [bytearray() for _ in Samples._fields]
+    )
+    last: dict[Share, Samples] = {}
     for batch in batches:
+        last |= batch
         for share, samples in batch.items():
-            parts[share].append(samples)
-    # One share at a time, so that the whole is never held twice.
+            for store, part in zip(stores[share], samples, strict=True):
+                store += part.tobytes()
     return {
-        share: Samples(*map(np.concatenate, zip(*parts.pop(share), strict=True)))
-        for share in list(parts)
+        share: Samples(
+            *(
+                np.frombuffer(store, like.dtype).reshape(-1, *like.shape[1:])
+                for store, like in zip(stores[share], samples, strict=True)
+            )
+        )
+        for share, samples in last.items()
     }

@@ -15,6 +15,7 @@ from hifloc.train.network.elimination import Elimination
 from hifloc.train.network.topology import Topology
 
 _SWITCHED_OFF = 1e-9  # not zero, which would leave an unearthed bank's star point floating
+_TIE_SIEMENS = 1e3
 
 
 @cache
@@ -60,6 +61,9 @@ class Admittance:
         self._stamp_devices()
         for leg in circuit.loads + circuit.pv:
             self._stamp_block(leg.unit, np.array(leg.nodes[:1]), np.array(leg.nodes[1:]))
+        self._tie_of_pair = [k for k, tie in topology.ties.items() for _ in tie.pairs]
+        for near, far in (pair for tie in topology.ties.values() for pair in tie.pairs):
+            self._stamp_block("", np.array([near]), np.array([far]))
 
         size = len(circuit.voltages_v)
         self.elimination = Elimination(size, (stamp[:2] for stamp in self._stamps))
@@ -95,7 +99,7 @@ class Admittance:
         self._stamp_block(name, nodes, np.full(len(nodes), GROUND))
 
     def _is_upstream(self, element: Element) -> bool:
-        return not self._topology.downstream.issuperset(element.buses)
+        return not all(bus in self._topology.tree for bus in element.buses)
 
     def _stamp_lines(self) -> None:
         # Lines of one construction share one matrix inversion.
@@ -208,10 +212,14 @@ class Admittance:
                 self._device_terms(conditions, orders),
                 self.load_terms(conditions, orders),
                 self._pv_terms(conditions, orders),
+                np.multiply.outer(conditions.ties[self._tie_of_pair], _TIE_SIEMENS + 0 * orders),
             ]
         ).reshape(self._terms, -1)
         entries = self._to_entries @ terms
         entries[: self.elimination.size] += 1e-10  # holds any floating node
+        strays = np.flatnonzero(conditions.stray_siemens.any(axis=1))
+        stray_siemens = np.multiply.outer(conditions.stray_siemens[strays], 1j * orders)
+        entries[strays] += stray_siemens.reshape(len(strays), entries.shape[1])
         meter = (self._to_meter @ terms).reshape(3, self.elimination.size, -1)
         return entries, meter.swapaxes(0, 1)
 

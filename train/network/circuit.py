@@ -91,6 +91,7 @@ class Switch:
     label: str  # what can open the element, as in "recloser r1"
     buses: tuple[str, ...]
     state: str  # "open" or "closed"
+    pairs: tuple[tuple[int, int], ...] = ()  # of an open one: the nodes that it would join
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ class Conditions:
     # [real, reactive]: as the voltage moves, 0 for loads that hold their impedance, 1 their power.
     holds_power: Floats
     banks: Floats  # [bank]: multiplies its kvar; 0 is off
+    stray_siemens: Floats  # [node]: to earth, of banks that the model lacks
+    ties: Floats  # [switch]: 1 where one that the model has open is closed
     tap_error: Floats  # [regulator]
     line_lengths: Floats  # [line]; this and the next four multiply the model's figures
     line_r: Floats
@@ -71,6 +73,8 @@ def as_modelled(
         motor_share=np.zeros(count),
         holds_power=np.zeros((2, count)),
         banks=np.repeat(on[:, None], count, axis=1),
+        stray_siemens=np.zeros((len(circuit.voltages_v), count)),
+        ties=np.zeros((len(circuit.switches), count)),
         tap_error=np.zeros((len(circuit.regulators), count)),
         line_lengths=np.ones((len(circuit.lines), count)),
         line_r=np.ones(count),

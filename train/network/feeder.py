@@ -12,6 +12,7 @@ from hifloc.edge.base.errors import FeederError, HiflocError
 from hifloc.edge.base.text import counted
 from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.train.network.admittance import Admittance
+from hifloc.train.network.changes import Changes
 from hifloc.train.network.circuit import ORDERS, Circuit
 from hifloc.train.network.conditions import Conditions, as_modelled, as_solved
 from hifloc.train.network.inverters import Ports
@@ -47,6 +48,7 @@ class Feeder:
         self._check_grounding()
         self._keep_visible_sites()
         self.spans = Spans(self.topology, self.sites, self._admittance.elimination)
+        self.changes = Changes(circuit, self.topology, self.sites, self._ports)
         self.head_current_error = self._check_head_current()
 
     @classmethod
@@ -109,7 +111,7 @@ class Feeder:
         """RMS at the head, of the largest load on one phase."""
         legs = defaultdict(list)
         for leg in self.circuit.loads:
-            if leg.bus in self.topology.downstream:
+            if leg.bus in self.topology.tree:
                 legs[leg.unit].append(leg)
         voltages_v, head_v = (
             np.append(self.circuit.voltages_v, 0),

@@ -44,7 +44,7 @@ def impedances_of(feeder: Feeder) -> Impedances:
     ohm = _path_ohm(feeder, transfer, ratios)
     circuit, topology = feeder.circuit, feeder.topology
     rated_w = [
-        sum(abs(leg.power_va.real) for leg in legs if leg.bus in topology.downstream)
+        sum(abs(leg.power_va.real) for leg in legs if leg.bus in topology.tree)
         for legs in (circuit.loads, circuit.pv)
     ]
     rated_a = 2 / 3 * np.array(rated_w) / circuit.peak_v(topology.head)

@@ -10,7 +10,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from hifloc.edge.base.arrays import Floats, Phasors
+from hifloc.edge.base.arrays import Floats, Mask, Phasors
 from hifloc.train.network.circuit import GROUND, Circuit
 from hifloc.train.network.conditions import Conditions
 
@@ -48,6 +48,12 @@ class Ports:
         in_unit = units[:, None] == np.arange(units.max(initial=0) + 1)
         # [port, port]: the share of the second that belongs to units with a leg in the first.
         self.same_unit: Floats = (members @ in_unit > 0) @ (shares @ in_unit).T
+
+    def sharing_with(self, legs: Mask) -> Mask:
+        """The legs that are in one port with any of those."""
+        is_member = self._rated_va != 0
+        shared: Mask = is_member[is_member @ legs].any(axis=0)
+        return shared
 
     def power_va(self, conditions: Conditions) -> Phasors:
         """[condition, port]"""

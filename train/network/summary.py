@@ -41,7 +41,7 @@ def lowest_resonance(feeder: Feeder) -> dict[str, Any] | None:
 
 def summarise_feeder(feeder: Feeder) -> dict[str, Any]:
     circuit, topology = feeder.circuit, feeder.topology
-    beyond = topology.downstream - {topology.head}
+    beyond = topology.tree.keys() - {topology.head}
     bus_of = {device.name: device.buses[0] for device in circuit.devices}
     loads, pv = ([leg for leg in legs if leg.bus in beyond] for legs in (circuit.loads, circuit.pv))
 

@@ -95,4 +95,15 @@ def read_switches(engine: Any, circuit: Circuit) -> None:
                 controls.get(element) or f"{'fuse' if is_fuse else 'switch'} {name}",
                 tuple(map(_bus_of, true_ends)),
                 "open" if is_open else "closed",
+                _pairs(circuit, true_ends, engine.CktElement.NumPhases()) if is_open else (),
             )
+
+
+def _pairs(circuit: Circuit, ends: list[str], phases: int) -> tuple[tuple[int, int], ...]:
+    """An end that names no conductors has them in order."""
+    nodes = []
+    for bus, *named in (end.split(".") for end in ends[:2]):
+        known = circuit.buses[bus].nodes if bus in circuit.buses else {}
+        conductors = [*map(int, named), *range(len(named) + 1, phases + 1)][:phases]
+        nodes.append([known.get(conductor) for conductor in conductors])
+    return tuple((a, b) for a, b in zip(*nodes, strict=True) if a is not None and b is not None)

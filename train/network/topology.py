@@ -3,13 +3,16 @@
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from hifloc.edge.base.text import counted, some_of
 from hifloc.edge.locate.feeder_map import FeederMap, Place
-from hifloc.train.network.circuit import Circuit, Line
+from hifloc.train.network.circuit import Circuit, Line, Switch
 from hifloc.train.network.graph import Graph, Tree
 from hifloc.train.network.head import choose_head
 
 _SAME_PLACE_M = 1.5
+_ACROSS_A_TIE_PU = 0.25  # with more, it joins unlike phases or levels
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,12 @@ class Topology:
     why: str  # the head is there
     head_nodes: tuple[int, ...]
     metered: frozenset[str]  # the elements whose current the head measures
-    downstream: frozenset[str]  # buses, the head among them
+    tree: Tree  # the buses downstream, the head among them
     feeder_map: FeederMap
     sites: tuple[Site, ...]
     spans: dict[int, Line]  # the line that feeds each place, where one does
     notes: list[str]
+    ties: dict[int, Switch]  # by their places among the switches: open, between two of its buses
 
 
 def build_topology(circuit: Circuit, asked: str | None = None) -> Topology:
@@ -45,12 +49,20 @@ def build_topology(circuit: Circuit, asked: str | None = None) -> Topology:
         head.why,
         nodes,
         head.metered,
-        frozenset(head.tree),
+        head.tree,
         feeder_map,
         sites,
         spans,
         notes,
+        {k: s for k, s in enumerate(circuit.switches.values()) if _is_tie(circuit, head.tree, s)},
     )
+
+
+def _is_tie(circuit: Circuit, tree: Tree, switch: Switch) -> bool:
+    if not (switch.pairs and all(bus in tree for bus in switch.buses)):
+        return False
+    near_v, far_v = circuit.voltages_v[np.transpose(switch.pairs)]
+    return bool((np.abs(near_v - far_v) < _ACROSS_A_TIE_PU * np.abs(near_v)).all())
 
 
 def _left_out(graph: Graph, tree: Tree, feeder_map: FeederMap) -> list[str]:

@@ -1,4 +1,5 @@
-"""Erratic arcs as training needs them: their mean cycle, and the spectrum of their scatter.
+"""Erratic arcs and ground faults as training needs them: their mean cycle, and the spectrum of
+their scatter.
 
 To play each one through the network, cycle by cycle, would take ten times as long.
 """
@@ -9,13 +10,17 @@ import numpy as np
 from scipy import fft
 
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
-from hifloc.edge.signal.observation import SCATTER_ORDERS
+from hifloc.edge.signal.observation import SCATTER_ORDERS, synthesis
 from hifloc.edge.signal.scatter import window_power
 from hifloc.train.simulate.conduction import POINTS
 from hifloc.train.simulate.currents import arcs
+from hifloc.train.simulate.currents.ground import ground_fault
 from hifloc.train.simulate.currents.half_cycles import Grid
+from hifloc.train.simulate.currents.playing import crest_slopes
+from hifloc.train.simulate.draws import Chance
 
 _CYCLES = 16
+_GROUND_AGES = (40, 300)  # in cycles
 _WAVE = np.cos(2 * np.pi * np.arange(POINTS) / POINTS).astype(np.float32)
 _BAND = (-0.5, 0.0, 0.5)  # the frequencies about each order that stand for its window
 
@@ -43,11 +48,27 @@ class ErraticMeans:
     @staticmethod
     def draw(count: int, rng: np.random.Generator) -> "ErraticMeans":
         drawn = arcs.erratic_arcs(Grid(rng, count, _CYCLES, POINTS))
-        rms = drawn.current.std(axis=1, keepdims=True) + 1e-6
-        cycles, slope = (
-            (part / rms).reshape(count, _CYCLES, POINTS)
-            for part in (drawn.current, drawn.answer.slope * (drawn.answer.margin_pu > 0))
+        return ErraticMeans._of(drawn.current, drawn.answer.slope * (drawn.answer.margin_pu > 0))
+
+    @staticmethod
+    def draw_ground(count: int, rng: np.random.Generator) -> "ErraticMeans":
+        """Some cycles of each, to and fro, so that its build-up leaves no step at the seam."""
+        chance, half = Chance(rng), _CYCLES // 2
+        runs = np.array(
+            [ground_fault(chance, int(chance.between(*_GROUND_AGES)))[-half:] for _ in range(count)]
         )
+        runs = np.concatenate([runs, runs[:, ::-1]], axis=1)
+        along = np.arange(POINTS, dtype=np.float32) / POINTS
+        waves = synthesis(2 * np.pi * (along - 0.25), runs.shape[2])
+        cycles = runs @ waves + (np.roll(runs, -1, axis=1) - runs) @ (waves * along)
+        current = cycles.real.reshape(count, -1)
+        return ErraticMeans._of(current, crest_slopes(current, POINTS))
+
+    @staticmethod
+    def _of(current: Floats, slope: Floats) -> "ErraticMeans":
+        """Both are [arc, sample], from a rising zero of the voltage."""
+        count, rms = len(current), current.std(axis=1, keepdims=True) + 1e-6
+        cycles, slope = ((part / rms).reshape(count, _CYCLES, POINTS) for part in (current, slope))
         mean = cycles.mean(axis=1)
         spectrum = fft.rfft((cycles - mean[:, None]).reshape(count, -1), norm="forward")
         power = 4 * np.abs(spectrum[:, : len(_WEIGHTS)]) ** 2 @ _WEIGHTS
@@ -56,6 +77,10 @@ class ErraticMeans:
             np.roll(slope.mean(axis=1), -POINTS // 4, axis=1),
             np.maximum(power, 0).reshape(count, SCATTER_ORDERS, len(_BAND)),
         )
+
+    def join(self, other: "ErraticMeans") -> "ErraticMeans":
+        columns = zip(vars(self).values(), vars(other).values(), strict=True)
+        return ErraticMeans(*map(np.concatenate, columns))
 
     def take(self, rows: Integers, rms_pu: Floats) -> "ErraticMeans":
         """Sized in amperes per volt of the crest."""

@@ -7,6 +7,7 @@ import numpy as np
 from hifloc.edge.base.arrays import PHASES, Floats, Integers, Mask, Phasors
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.signal.observation import turning
+from hifloc.train.network.changes import CHANGES
 from hifloc.train.network.conditions import Conditions, benchmark_conditions, field_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.taps import Tap
@@ -201,6 +202,17 @@ def _conditions(
     return drawn
 
 
+def _change(
+    feeder: Feeder, sites: Integers, drawn: Conditions, name: str, rng: np.random.Generator
+) -> None:
+    if not feeder.changes.can_be(CHANGES[name]):
+        raise HiflocError(
+            f"{feeder.circuit.path}: has no place for a change of the kind {name!r}; choose "
+            "another, or see its switches with `hifloc info`"
+        )
+    feeder.changes.make(np.full(len(sites), CHANGES[name]), drawn, rng, kept_live=sites)
+
+
 def _broken(
     case: FaultCase, span: tuple[str, str], end: str, change: Phasors, fall_s: float | None,
     rng: np.random.Generator,
@@ -220,6 +232,8 @@ def draw_cases(
 ) -> list[FaultCase]:
     """One fault at each site, or on the span that feeds it, each in a condition of its own."""
     drawn, ends, at_load_end = _conditions(feeder, len(sites), scenario, rng), [], None
+    if scenario.change:
+        _change(feeder, sites, drawn, scenario.change, rng.spawn(1)[0])
     if scenario.broken:
         if not feeder.spans.can_part[sites].all():
             bus = feeder.bus_of(sites[feeder.spans.can_part[sites].argmin()])

@@ -8,7 +8,7 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.detect.settings import DEFAULT_PICKUP_A
 from hifloc.edge.locate.field_features import MOST_WINDOWS
-from hifloc.edge.signal.kernel import HARMONICS, MOST_CYCLES
+from hifloc.edge.signal.kernel import HARMONICS
 from hifloc.edge.signal.observation import (
     AFTER_ANY_STEP,
     NO_ARC,
@@ -18,8 +18,14 @@ from hifloc.edge.signal.observation import (
 )
 from hifloc.train.simulate.draws import Draws, PooledDraws
 from hifloc.train.simulate.instruments import NOISE_A, NOISE_V_PU, Instruments, align
+from hifloc.train.simulate.site_noise import SiteNoise
 
+STEADY, ERRATIC, GROUND = range(3)  # kinds of current
+_SENSED = "healthy", "parted", "change", "background"
+# By kind of current: on the model itself, and in the field.
+_LIVE_SHARES = np.array([(0.15, 0.5, 0.7), (0.5, 0.55, 0.75)])
 _SAMPLES_PER_CYCLE = 20_000 / 60
+_LONGEST_MEAN_CYCLES = 240  # as good as the weighted mean of csrc/detect/evidence.c
 _LEAST_STEP_A = np.sqrt(2) * DEFAULT_PICKUP_A
 _ARC_RAD = (-0.8, 0.35)  # an arc is in phase, or lags if it strikes late in the half cycle
 _AT_ONCE_SHARE, _NO_ARC_SHARE = 0.35, 0.15  # of broken conductors
@@ -44,7 +50,9 @@ class FaultSet:
     scatter: Phasors  # see `erratic_means.scatter_at_head`
     site: Integers  # the nearest
     phase: Integers
-    is_erratic: Mask
+    background: Phasors  # a move of the rest of the load; see `site_noise.backgrounds`
+    current_kind: Integers
+    change_kind: Integers  # by which the feeder differs from its model
     is_field: Mask
 
     def __len__(self) -> int:
@@ -60,7 +68,7 @@ class FaultSet:
 
     def at_head(self) -> "FaultSet":
         """Without any line sensors' channels."""
-        cut = {name: getattr(self, name)[:, :6] for name in ("healthy", "parted", "change")}
+        cut = {name: getattr(self, name)[:, :6] for name in _SENSED}
         return FaultSet(**vars(self) | cut)
 
     @property
@@ -68,17 +76,26 @@ class FaultSet:
         broken: Mask = self.parted[np.arange(len(self)), 3 + self.phase, 1] != 0
         return broken
 
-    def observe(self, rng: np.random.Generator) -> Observations:
+    def site_noise(self, rng: np.random.Generator) -> SiteNoise:
+        is_live = rng.random(len(self)) < _LIVE_SHARES[1 * self.is_field, self.current_kind]
+        return SiteNoise.draw(is_live, np.abs(self.healthy[:, 0, 1]), PooledDraws(len(self), rng))
+
+    def observe(self, rng: np.random.Generator, site: SiteNoise | None = None) -> Observations:
         draws, orders = PooledDraws(len(self), rng), self.healthy.shape[-1]
+        site = site or self.site_noise(rng)
         change, scatter = self._on_another_network(draws)
         step_a, stage, is_at_once = self._step(draws)
         change *= (stage != NO_ARC)[:, None, None]
         scatter *= (stage != NO_ARC)[:, None, None]
 
         # Loads and the supply move between the healthy cycles and the faulted ones.
-        drift_a = draws.sometimes(0.15) * draws.between(0.03, 3)
-        healthy = self.healthy + self.parted * ~is_at_once[:, None, None]
-        faulted = self.healthy + self.parted + change
+        drift_a = draws.sometimes(0.1) * draws.between(0.03, 3)
+        whole = self.healthy.copy()
+        whole[:, 3:, :SCATTER_ORDERS] += site.standing_a(self.healthy, draws)
+        healthy = whole + self.parted * ~is_at_once[:, None, None]
+        faulted = whole + self.parted + change
+        before, during = _lengths(draws, self.current_kind == GROUND)
+        faulted[..., :SCATTER_ORDERS] += site.wander_after(during)[:, None] * self._background
         faulted[:, 3:, 1] += drift_a[:, None] * draws.gaussian(3)
         faulted[:, 3:, 3:8:2] += 0.03 * drift_a[:, None, None] * draws.gaussian(3, 3)
         # Load that is lost takes its harmonics with it.
@@ -89,30 +106,39 @@ class FaultSet:
         faulted[:, :, 1] *= 1 + 3e-4 * drift_a[:, None] * draws.gaussian(1).real
 
         response, sigma = _sensors(draws, np.abs(healthy[:, 0, 1]), orders)
-        before, during = _lengths(draws)
         measured = np.zeros((2, len(self), 6, HARMONICS), np.complex64)
-        averaged = before, np.minimum(during, MOST_CYCLES)
+        averaged = before, np.minimum(during, _LONGEST_MEAN_CYCLES)
         for out, truth, cycles in zip(measured, (healthy, faulted), averaged, strict=True):
             noise = (sigma / np.sqrt(cycles)[:, None])[..., None] * draws.gaussian(6, orders)
             out[..., :orders] = align(truth * response + noise)
-        felt_a = sigma[:, 3] * np.exp(rng.normal(0, 0.12 / np.sqrt(before)))
+        felt_a = site.felt_a(sigma[:, 3]) * np.exp(rng.normal(0, 0.12 / np.sqrt(before)))
         noise_a = felt_a * np.sqrt(1 / averaged[0] + 1 / averaged[1])
         # A drift well under one cycle's noise cannot be seen coming.
-        drift_a = drift_a * np.exp(rng.normal(0, 0.4, len(self)))
+        drift_a = np.hypot(drift_a, site.wander_a[:, 1] / 2) * np.exp(rng.normal(0, 0.4, len(self)))
         windows = np.maximum(np.round(0.9 * during - 2), 2)
         step_a += (step_a != 0) * (sigma[:, 3] + drift_a)[:, None] * draws.gaussian(3)
+        products = self._products(
+            scatter * response[..., :SCATTER_ORDERS], sigma, site.flicker_a, windows, draws
+        )
+        measured_site = site.measured(sigma[:, 3], felt_a, draws)
         return Observations(
             healthy=measured[0],
             faulted=measured[1],
             phase=self.phase,
             noise_a=noise_a,
             drift_a=drift_a * (drift_a > 4 * noise_a),
-            scatter=self._products(scatter * response[..., :SCATTER_ORDERS], sigma, windows, draws),
+            scatter=products,
             windows=windows,
             cycle_noise_a=felt_a,
             step_a=step_a * measured[0, :, :3, 1] / np.abs(measured[0, :, :3, 1]),
             stage=stage,
+            wander_a=measured_site.wander_a,
+            flicker_a=measured_site.flicker_a,
         )
+
+    @property
+    def _background(self) -> Phasors:
+        return self.background[..., :SCATTER_ORDERS]
 
     def _on_another_network(self, draws: Draws) -> tuple[Phasors, Phasors]:
         """No real feeder is any of those simulated, least of all at high orders. And motors
@@ -161,22 +187,24 @@ class FaultSet:
         return step_a, stage, is_at_once
 
     def _products(
-        self, amplitudes: Phasors, sigma: Floats, windows: Floats, draws: Draws
+        self, amplitudes: Phasors, sigma: Floats, flicker_a: Floats, windows: Floats, draws: Draws
     ) -> Phasors:
         """As if all the signal were in one window, and only noise in the rest."""
         each, count = np.arange(len(self)), windows[:, None, None].astype(np.float32)
-        # The feeder's own harmonics flicker too, unknown to the measure of noise.
-        flickers = np.isin(np.arange(SCATTER_ORDERS), (3, 5, 7))
-        flicker = 1 + flickers * (draws.sometimes(0.2) * draws.between(0.1, 2))[:, None]
-        sigmas = sigma[..., None] * flicker[:, None]
+        # Most of the load's flicker is each phase's own. The rest is a few large appliances'.
+        sigmas = np.repeat(sigma[..., None], SCATTER_ORDERS, axis=2)
+        sigmas[:, 3:] = np.hypot(sigmas[:, 3:], 0.85 * flicker_a[:, None])
         first = np.sqrt(count) * amplitudes + sigmas * draws.gaussian(6, SCATTER_ORDERS)
-        aerial = 1.5 * first[each, 3 + self.phase] - first[:, 3:].sum(axis=1) / 2
+        few = 0.5 * flicker_a[:, None] * self._background
+        aerial, few_aerial = (
+            (1.5 * part[each, 3 + self.phase] - part[:, 3:].sum(axis=1) / 2)[:, None].conj()
+            for part in (first, few)
+        )
         rest = np.sqrt(3 * (count - 1)) * draws.gaussian(6, SCATTER_ORDERS)
         shared = np.where(np.arange(3) == self.phase[:, None], np.float32(2), np.float32(-1))
         rest[:, 3:] += (count - 1) * shared[..., None]
-        products: Phasors = (
-            first * aerial[:, None].conj() + rest * sigmas * sigmas[:, 3:4]
-        ) / count
+        products: Phasors = (first * aerial + rest * sigmas * sigmas[:, 3:4]) / count
+        products += few * few_aerial
         return products
 
 
@@ -194,8 +222,9 @@ def _sensors(draws: Draws, peak_v: Floats, orders: int) -> tuple[Phasors, Floats
     return Instruments.draw(grade, rng).response(orders) * passed, sigma.astype(np.float32)
 
 
-def _lengths(draws: Draws) -> tuple[Floats, Floats]:
+def _lengths(draws: Draws, is_slow: Mask) -> tuple[Floats, Floats]:
     """In cycles: of the healthy reference, and of the arc so far."""
     before = np.where(draws.sometimes(0.12), draws.between(3, 12), draws.between(12, 30))
     longer = np.where(draws.sometimes(0.75), draws.between(20, 70), draws.between(70, MOST_WINDOWS))
-    return before, np.where(draws.sometimes(0.4), draws.between(8, 20), longer)
+    during = np.where(draws.sometimes(0.4), draws.between(8, 20), longer)
+    return before, np.where(is_slow & draws.sometimes(0.6), draws.between(50, 400), during)

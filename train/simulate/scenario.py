@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hifloc.edge.base.errors import HiflocError
+from hifloc.train.network.changes import CHANGES
 from hifloc.train.simulate.arc_population import LAWS
 from hifloc.train.simulate.currents.measured import Measured
 from hifloc.train.simulate.households import Appliances
@@ -24,6 +25,7 @@ class Scenario:
     current_a: float | None = None  # RMS, of what is erratic or measured
     households: Appliances | None = None  # with none, the rest of the feeder holds still
     is_field: bool = False  # the feeder is not quite its model, and the arc's timing may be off
+    change: str | None = None  # the kind by which the feeder differs from its model
     line_length: float = 1.0  # times the model's
     broken: str | None = None
     fall_s: float | None = None  # from the break to the arc
@@ -55,6 +57,12 @@ class Scenario:
             raise HiflocError(f"the {self.law} law is sized by --resistance, not by --current")
         if self.broken not in (None, *ENDS):
             raise HiflocError(f"a conductor has no end {self.broken!r}; use {', '.join(ENDS)}")
+        if self.change not in (None, *CHANGES):
+            raise HiflocError(
+                f"there is no change called {self.change!r}; use {', '.join(CHANGES)}"
+            )
+        if self.change and self.broken:
+            raise HiflocError("a conductor cannot be broken on a changed feeder; leave out one")
         if self.fall_s is not None and not self.broken:
             raise HiflocError("--fall is the time that a broken conductor takes; give --broken too")
         limits = {
@@ -78,9 +86,17 @@ class Scenario:
         return self.law in (ERRATIC, GROUND) or self.measured is not None
 
     @property
+    def kind(self) -> str:
+        """Of its current, as the scores are divided."""
+        if self.measured:
+            return GROUND if self.measured.true_a else "measured"
+        return self.law
+
+    @property
     def duration_s(self) -> float:
         """Less any fall."""
         return self.healthy_s + self.fault_s + self.after_s
 
 
 FIELD = Scenario(law=ERRATIC, is_field=True, fault_s=1.0)
+FIELD_GROUND = Scenario(law=GROUND, is_field=True, healthy_s=2.0, fault_s=5.0)  # it builds up

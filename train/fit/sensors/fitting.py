@@ -21,9 +21,9 @@ from hifloc.train.simulate.training_set import simulate_sets
 _SIGNATURES, _CALIBRATION, _TEST = 10, 11, 12  # streams of random numbers, after the head's
 # For each, the head's training faults that it is one of, and its least and most.
 _CONDITIONS, _CALIBRATION_FAULTS, _TEST_FAULTS = (
-    (400, 200, 2000),
-    (250, 400, 4000),
-    (1000, 100, 1000),
+    (300, 330, 3300),
+    (400, 400, 4000),
+    (2000, 100, 1000),
 )
 
 
@@ -60,7 +60,7 @@ def fit_sensors(
     card = replace(card, sensors=part)
 
     def heard(count: int, hearing: Hearing, stream: int, label: str) -> tuple[list[Case], int]:
-        keep, has_breaks = _Counted(hearing), stream == _CALIBRATION
+        keep, is_varied = _Counted(hearing), stream == _CALIBRATION
         parts = list(
             simulate_sets(
                 feeder,
@@ -70,7 +70,8 @@ def fit_sensors(
                 (seed, stream),
                 workers,
                 label,
-                has_breaks,
+                has_breaks=is_varied,
+                has_changes=is_varied,
             )
         )
         return [case for own, _ in parts for case in own], sum(size for _, size in parts)

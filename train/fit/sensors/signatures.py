@@ -8,6 +8,7 @@ from sklearn.cluster import KMeans
 from hifloc.edge.base.arrays import Floats, Integers, Mask, Phasors
 from hifloc.edge.locate.sensor_model import lag_terms
 from hifloc.edge.locate.signatures import HARMONIC_ORDERS, HEAD_CHANNELS, Signatures
+from hifloc.train.network.changes import TIE, UNCHANGED
 from hifloc.train.network.conditions import training_conditions
 from hifloc.train.network.feeder import Feeder
 from hifloc.train.network.inverters import COUPLED_ORDERS
@@ -15,15 +16,19 @@ from hifloc.train.parallel import Workers
 from hifloc.train.simulate.harmonic_balance import inverters_change
 from hifloc.train.simulate.instruments import Instruments
 from hifloc.train.simulate.line_sensors import GAIN_ERROR
-from hifloc.train.simulate.training_set import conditions_per_batch
+from hifloc.train.simulate.training_set import CHANGE_SHARES, conditions_per_batch
 
 _FIELD_SHARE = 0.75
 # Only so that the inverters have something to answer: of COUPLED_ORDERS, in a usual arc.
 _USUAL_SPECTRUM = np.array([1, 0.2, 0.08, 0.04, 0.025])
 _HARMONICS = np.searchsorted(COUPLED_ORDERS, HARMONIC_ORDERS)
-_FACTORS = 24
+# Of each kind of change, as `CHANGE_SHARES`. A tie has more, since each way round it is a state.
+_DRAWN = (0.6, 0.22, 0.08, 0.1)
+# A changed state has few conditions. They fix fewer factors, and understate the rest so many times.
+_FACTORS, _FACTORS_IF_CHANGED, _REST_IF_CHANGED = 24, 8, 3.0
 _LEAST_SPREAD = 5e-4  # of a signature, on each channel: no model is better than this
-_FEWEST_CONDITIONS = 100  # for a state of its own
+_FEWEST_CONDITIONS, _FEWEST_IF_CHANGED = 100, 40  # for a state of its own
+_MOST_TIE_STATES = 4
 _BATCHES_PER_JOB = 6
 
 
@@ -34,6 +39,9 @@ class _Transfers(NamedTuple):
     turns_ohm: Phasors  # [class, channel], as in `Signatures`
     crests: Phasors  # [channel]: the healthy fundamentals
     is_field: Mask
+    changes: Integers
+    opened: Integers  # see `changes.Found`
+    is_live: Mask  # [class]
 
 
 def _simulate(
@@ -42,7 +50,9 @@ def _simulate(
     rng, batch, parts = np.random.default_rng(seed), conditions_per_batch(feeder), []
     for size in (min(batch, count - done) for done in range(0, count, batch)):
         is_field = rng.random(size) < _FIELD_SHARE
-        running = feeder.running(training_conditions(feeder.circuit, is_field, rng), COUPLED_ORDERS)
+        conditions = training_conditions(feeder.circuit, is_field, rng)
+        found = feeder.changes.make(rng.choice(len(_DRAWN), size, p=_DRAWN), conditions, rng)
+        running = feeder.running(conditions, COUPLED_ORDERS)
         sites = np.column_stack([rng.choice(own, size) for own in classes])
         response, shape = (
             running.whole(feeder.site_nodes[sites]),
@@ -57,7 +67,8 @@ def _simulate(
         own_v = np.take_along_axis(crests, feeder.site_phases[sites], axis=1)
         turns_ohm = transfer[..., 0] * own_v[..., None] / crests[:, None]
         both = (each.astype(np.complex64) for each in (transfer[..., _HARMONICS], turns_ohm))
-        parts.append((*both, crests, is_field))
+        is_live = np.take_along_axis(found.is_live, sites, axis=1)
+        parts.append((*both, crests, is_field, found.kinds, found.opened, is_live))
     return _Transfers(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -79,27 +90,46 @@ def fit_signatures(
 
     crests, phases = transfers.crests, [phase for tap in feeder.taps for phase in tap.phases]
     lags = crests[:, HEAD_CHANNELS:] / crests[:, phases]
-    usual = lags.mean(axis=0)  # a winding may turn it by half a cycle
+    is_whole = transfers.changes == UNCHANGED
+    usual = lags[is_whole].mean(axis=0)  # a winding may turn it by half a cycle
     lags_rad, terms = np.angle(usual) + np.angle(lags / usual), lag_terms(crests)
-    lag_weights = np.linalg.lstsq(terms, lags_rad, rcond=None)[0]
+    lag_weights = np.linalg.lstsq(terms[is_whole], lags_rad[is_whole], rcond=None)[0]
     rng = np.random.default_rng(seed)
     errors = _errors(lags_rad - terms @ lag_weights, phases, rng)
-    scales = _scales(transfers)
+    scales = _scales(transfers.harmonics[is_whole][:_FEWEST_CONDITIONS], crests[is_whole])
     harmonics = transfers.harmonics
     harmonics *= (errors / scales).astype(np.complex64)[:, None]
 
-    states = _states(harmonics, transfers.is_field, seed[0])
-    log_shares = np.log([own.mean() for own in states])
+    whole = np.flatnonzero(is_whole)
+    as_modelled = _states(harmonics, whole, transfers.is_field[whole], seed[0])
+    states = [*(whole[own] for own in as_modelled), *_changed_states(transfers)]
+    is_changed = ~is_whole[[own[0] for own in states]]
+    priors = np.divide(CHANGE_SHARES, _DRAWN)[transfers.changes]
+    log_shares = np.log([priors[own].sum() / priors.sum() for own in states])
+
+    def samples(state: Integers, k: int) -> Phasors:
+        """A class that is seldom live in a state is there as it is on the whole feeder."""
+        live = state[transfers.is_live[state, k]]
+        own: Phasors = harmonics[live if 2 * len(live) >= _FEWEST_IF_CHANGED else whole, k]
+        return own
+
     signatures, stops = {}, np.cumsum([len(each) for each in groups])
     for phase in (k for k in range(3) if groups[k]):
         own = range(stops[phase] - len(groups[phase]), stops[phase])
-        fitted = [_gaussian(harmonics[state, k], phase) for state in states for k in own]
+        fitted = [
+            _gaussian(samples(state, k), phase, changed)
+            for state, changed in zip(states, is_changed, strict=True)
+            for k in own
+        ]
         means, factors, rest = (
             np.reshape(each, (len(states), len(own), *each[0].shape))
             for each in zip(*fitted, strict=True)
         )
-        turns_ohm = transfers.turns_ohm[:, own].mean(axis=0)
-        signatures[phase] = Signatures(scales, log_shares, means, factors, rest, turns_ohm)
+        rest = rest.mean(axis=1, keepdims=True)
+        turns_ohm = transfers.turns_ohm[whole[:, None], own].mean(axis=0)
+        signatures[phase] = Signatures(
+            scales, log_shares, means, factors, rest, turns_ohm, is_changed
+        )
     return signatures, lag_weights
 
 
@@ -112,29 +142,40 @@ def _errors(unforeseen_rad: Floats, phases: list[int], rng: np.random.Generator)
     return errors
 
 
-def _scales(transfers: _Transfers) -> Floats:
+def _scales(harmonics: Phasors, crests: Phasors) -> Floats:
     """[channel, order]: about the most that a current shows, or a voltage at its own level."""
-    most = np.median(np.abs(transfers.harmonics[:_FEWEST_CONDITIONS]).max(axis=1), axis=0)
-    levels = np.abs(transfers.crests).mean(axis=0)[:, None]
+    most = np.median(np.abs(harmonics).max(axis=1), axis=0)
+    levels = np.abs(crests).mean(axis=0)[:, None]
     scales: Floats = levels * (most / levels)[HEAD_CHANNELS:].mean(axis=0)
     scales[3:HEAD_CHANNELS] = most[3:HEAD_CHANNELS].mean(axis=0)
     return scales
 
 
-def _states(harmonics: Phasors, is_field: Mask, seed: int) -> list[Mask]:
-    """The model itself; the field; and the field with its resonance elsewhere, as when a bank is
-    switched."""
-    some = harmonics[:, :: max(harmonics.shape[1] // 20, 1)].reshape(len(harmonics), -1)
+def _changed_states(transfers: _Transfers) -> list[Integers]:
+    """One for each kind of change, after one for each of the commonest ways round a tie."""
+    keys = transfers.changes.copy()
+    lines, counts = np.unique(transfers.opened[keys == TIE], return_counts=True)
+    for rank, k in enumerate(np.argsort(-counts)[:_MOST_TIE_STATES], len(_DRAWN)):
+        if counts[k] >= _FEWEST_IF_CHANGED:
+            keys[(keys == TIE) & (transfers.opened == lines[k])] = rank
+    states = [np.flatnonzero(keys == key) for key in np.unique(keys[keys != UNCHANGED])]
+    return [own for own in states if len(own) >= _FEWEST_IF_CHANGED]
+
+
+def _states(harmonics: Phasors, whole: Integers, is_field: Mask, seed: int) -> list[Mask]:
+    """Of the `whole` conditions: the model itself; the field; and the field with its resonance
+    elsewhere, as when a bank is switched."""
+    some = harmonics[:, :: max(harmonics.shape[1] // 20, 1)][whole].reshape(len(whole), -1)
     labels = KMeans(2, n_init=3, random_state=seed).fit_predict(np.arcsinh(some.view(np.float32)))
     is_usual = labels == np.bincount(labels[~is_field], minlength=1).argmax()
     states = [is_usual & ~is_field, is_usual & is_field, ~is_usual]
     if min(own.sum() for own in states) < _FEWEST_CONDITIONS:
         states = [~is_field, is_field]
     is_enough = min(own.sum() for own in states) >= _FEWEST_CONDITIONS
-    return states if is_enough else [np.ones(len(harmonics), bool)]
+    return states if is_enough else [np.ones(len(whole), bool)]
 
 
-def _gaussian(samples: Phasors, phase: int) -> tuple[Phasors, Phasors, Floats]:
+def _gaussian(samples: Phasors, phase: int, is_changed: bool) -> tuple[Phasors, Phasors, Floats]:
     """The mean, factors and rest of [condition, channel, order], whatever each order's size."""
     units = samples / np.linalg.norm(samples, axis=1, keepdims=True)
     along = units[:, 3 + phase]
@@ -149,6 +190,10 @@ def _gaussian(samples: Phasors, phase: int) -> tuple[Phasors, Phasors, Floats]:
     spread = covariance.diagonal() ** 0.25 + 1e-3
     variances, axes = np.linalg.eigh(covariance / spread / spread[:, None])
     factors = (axes * np.sqrt(np.abs(variances)) * spread[:, None])[:, -_FACTORS:]
+    factors[:, : -_FACTORS_IF_CHANGED * is_changed] = 0
     left = np.maximum(covariance.diagonal() - (factors**2).sum(axis=1), 0)
-    rest = left.reshape(*mean.shape, 2).mean(axis=2) + _LEAST_SPREAD**2
+    rest = (
+        left.reshape(*mean.shape, 2).mean(axis=2) * (_REST_IF_CHANGED if is_changed else 1)
+        + _LEAST_SPREAD**2
+    )
     return mean, (factors[::2] + 1j * factors[1::2]).T.reshape(-1, *mean.shape), rest

@@ -12,13 +12,12 @@ from scipy.signal import resample
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import read_small
-from hifloc.train.simulate.currents.playing import Answer
+from hifloc.train.simulate.currents.playing import Answer, crest_slopes
 
 POINTS = 128  # in a cycle
 _MAX_BYTES = 100_000_000
 _FEWEST_POINTS = 16  # in a cycle
 _LINE_HZ = np.arange(45, 65, 0.02)
-_BURNING_SHARE = 0.1  # of its size: less is the dead band, or a gap between bursts
 _HOUSE_V = (90, 260)  # a record with another voltage is not in volts and amperes
 SEE_THE_FORM = "see docs/detection.md for its form"
 _GROUND_FAULT, _GROUND_A_PER_COUNT = "fault_", 0.01
@@ -40,12 +39,9 @@ class Measured:
         return waves.ravel()[3 * POINTS // 4 :][: cycles * POINTS]
 
     def answer(self, current: Floats) -> Answer | None:
-        """An arc conducts about as its crests show, while it burns."""
         if not self.is_arc:
             return None
-        halves = np.abs(current).reshape(-1, POINTS // 2)
-        crests = halves.max(axis=1, keepdims=True)
-        slope = (crests * (halves > _BURNING_SHARE * crests.clip(1))).reshape(1, -1)
+        slope = crest_slopes(current[None], POINTS)
         return Answer(slope, np.ones_like(slope))
 
 

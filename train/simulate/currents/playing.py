@@ -11,6 +11,7 @@ from hifloc.train.network.feeder import Feeder
 
 _FINE_STEP, _FINE_UP_TO = 0.25, 16  # resonances are sharp at low orders, and matter most there
 _ITERATIONS = 4
+_BURNING_SHARE = 0.1  # of its size: less is the dead band, or a gap between bursts
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,15 @@ class Answer:
 
     def padded(self, before: int, after: int) -> "Answer":
         return Answer(*(np.pad(part, ((0, 0), (before, after))) for part in vars(self).values()))
+
+
+def crest_slopes(current: Floats, points: int) -> Floats:
+    """Of currents [case, sample] with an RMS of about 1, whose law is not known. Each conducts
+    about as its crests show, while it burns."""
+    halves = np.abs(current).reshape(-1, points // 2)
+    crests = halves.max(axis=1, keepdims=True)
+    slopes: Floats = crests * (halves > _BURNING_SHARE * crests.clip(1))
+    return slopes.reshape(current.shape)
 
 
 def drawn_spectrum(
