@@ -28,23 +28,30 @@ for path in sys.argv[1:]:
 """
 
 
+def counting_plugin(folder: Path) -> str:
+    plugin, source = f"{folder}/count.so", Path(__file__).with_name("count_instructions.c")
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", source, "-o", plugin], check=True)
+    return plugin
+
+
+def counts_in(said: bytes) -> list[int]:
+    return [int(line.split()[1]) for line in said.splitlines() if line.startswith(b"instr")]
+
+
 def main(qemu: str, *python: str) -> None:
     signals = [still_feeder(_SIGNAL_S), living_feeder(_SIGNAL_S)]
     cut = [each.reshape(_SIGNAL_S * _READS_PER_S, -1, 6) for each in signals]
     fault, cycle = with_arc(still_feeder(_FAULT_S), 1.0), RATE_HZ // 60
     cut.append(fault[: len(fault) // cycle * cycle].reshape(-1, cycle, 6))
     with tempfile.TemporaryDirectory() as folder:
-        plugin, source = f"{folder}/count.so", Path(__file__).with_name("count_instructions.c")
-        subprocess.run(["cc", "-O2", "-shared", "-fPIC", source, "-o", plugin], check=True)
         paths = [f"{folder}/{number}.npy" for number in range(len(cut))]
         for path, blocks in zip(paths, cut, strict=True):
             np.save(path, blocks)
         environment = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
         subprocess.run([qemu, *python, "-c", _GUEST], env=environment, check=True)  # for bytecode
-        command = [qemu, "-plugin", plugin, *python, "-c", _GUEST, *paths]
+        command = [qemu, "-plugin", counting_plugin(Path(folder)), *python, "-c", _GUEST, *paths]
         said = subprocess.run(command, env=environment, check=True, capture_output=True).stderr
-    counts = [int(line.split()[1]) for line in said.splitlines() if line.startswith(b"instr")]
-    start, *parts = np.split(counts, np.cumsum([1, *(1 + len(each) for each in cut[:-1])]))
+    start, *parts = np.split(counts_in(said), np.cumsum([1, *(1 + len(each) for each in cut[:-1])]))
     still, living, faulted = (part[1:] for part in parts)
     print("| Work | Millions of instructions |\n|---|---|")
     for work, count in (

@@ -10,11 +10,13 @@ from importlib import import_module
 
 from hifloc.cli.output import warn
 from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.version import own_version
 
 # In the order of the help. Each is a file of cli/commands.
 _COMMANDS = (
     "demo", "simulate", "replay", "fit", "info", "sensors", "train", "evaluate",
     "evaluate-detector", "paper", "run", "check", "events", "reset", "buses", "icd", "rig",
+    "export",
 )  # fmt: skip
 
 
@@ -27,9 +29,7 @@ def _parser(asked: str | None = None) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     if asked not in _COMMANDS:
-        from importlib.metadata import version
-
-        parser.add_argument("--version", action="version", version=f"hifloc {version('hifloc')}")
+        parser.add_argument("--version", action="version", version=f"hifloc {own_version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
     for name in [asked] if asked in _COMMANDS else _COMMANDS:
         import_module(f"hifloc.cli.commands.{name.replace('-', '_')}").register(commands)

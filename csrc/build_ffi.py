@@ -16,7 +16,7 @@ for name in _HEADERS:
 builder.set_source(
     "hifloc._native",
     "\n".join(f'#include "{name}"' for name in _HEADERS),
-    sources=sorted(str(path) for path in _FOLDER.rglob("*.c")),
+    sources=sorted(str(path) for path in _FOLDER.glob("*/*.c") if path.parent.name != "example"),
     depends=sorted(str(path) for path in _FOLDER.rglob("*.h")),
     include_dirs=[str(_FOLDER)],
     libraries=["m"],

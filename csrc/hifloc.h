@@ -45,7 +45,7 @@ const char *hifloc_vector_name(void);
  * degree * segments + 1 nodes: the breakpoints and, for degree 2, each piece's midpoint.
  * Points beyond the outer breakpoints belong to the outer pieces. */
 
-/* Once, for a fixed abscissa x[points]: fill pinv[nodes][points]. Takes 35 kB of stack. */
+/* Once, for a fixed abscissa x[points]: fill pinv[nodes][points]. */
 hifloc_status hifloc_fit_prepare(const double *x, size_t points, const double *breakpoints,
                                  size_t segments, int degree, float *pinv, size_t pinv_length);
 

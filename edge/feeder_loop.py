@@ -28,13 +28,20 @@ from hifloc.edge.signal.observation import Observations
 
 _KEPT_FAULTS = 8
 _OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc")
-_NO_BASELINE = "there are no healthy cycles to compare the arc with: it was already burning"
 _NO_MODEL = "no model was given: detection only"
-_THREE_WIRES = (
-    "on a three-wire network an earth fault shows its feeder and its phase, and no search list has "
-    "been shown to hold there"
-)
-_SHARED = "another phase began to arc with it, and their currents cannot be told apart"
+# Of a fault's own obstacles. Those of the measurement have their words from `Health`.
+_WHY_NOT_LOCATED = {
+    lib.HIFLOC_THREE_WIRES: (
+        "on a three-wire network an earth fault shows its feeder and its phase, and no search list "
+        "has been shown to hold there"
+    ),
+    lib.HIFLOC_NO_BASELINE: (
+        "there are no healthy cycles to compare the arc with: it was already burning"
+    ),
+    lib.HIFLOC_TWO_PHASES: (
+        "another phase began to arc with it, and their currents cannot be told apart"
+    ),
+}
 
 
 def as_frames(frames: ArrayLike) -> Floats:
@@ -218,11 +225,7 @@ class FeederLoop:
 
     @staticmethod
     def _why_not_located(fault: Fault) -> str | None:
-        if fault.incident.is_earth_fault:
-            return _THREE_WIRES
-        if not fault.incident.has_baseline:
-            return _NO_BASELINE
-        return _SHARED if fault.incident.is_shared else None
+        return _WHY_NOT_LOCATED.get(fault.incident.obstacle)
 
     def _locate(
         self, seen: Observations, heard: Heard | None = None, why_not: str | None = None

@@ -1,1 +1,1 @@
-"""A fitted SVM to a checked ONNX model file. Private."""
+"""A fitted SVM to a checked ONNX model file, and that to a relay's graphs. Private."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from hifloc.edge.base.arrays import PHASES
+from hifloc.edge.base.version import own_version
 from hifloc.page import incident_view
 from hifloc.page.board import Board, Incident, key_of
 from hifloc.report.markup import Markup, document, table, tag
@@ -119,6 +120,7 @@ class Overview:
                 tag("h2", "Recent events"),
                 incident_view.event_table(events) if events else tag("p", "None."),
             ],
+            "version": [tag("p", f"hifloc {own_version()}", class_="aside")],
         }
         return {name: "".join(markup) for name, markup in parts.items()}
 

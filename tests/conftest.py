@@ -116,6 +116,12 @@ def wireshark():
 
 
 @pytest.fixture(scope="session")
+def cmake():
+    if not shutil.which("cmake"):
+        pytest.skip("needs the packages cmake and make")
+
+
+@pytest.fixture(scope="session")
 def namespaces():
     if not shutil.which("ip") or subprocess.run(["unshare", "-rn", "true"]).returncode:
         pytest.skip("needs the package iproute2, and user namespaces")

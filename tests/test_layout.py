@@ -27,10 +27,11 @@ BUILDS_ON = {
     "train/fit": ["train/simulate", "edge"],
     "train/evaluate": ["train/fit"],
     "export": ["edge"],
+    "export/relay": ["edge"],
     "report": ["edge"],
     "page": ["report", "hil", "edge/service"],
     "api": ["hil", "train/evaluate", "export"],
-    "cli": ["api", "hil/rig", "report"],
+    "cli": ["api", "hil/rig", "report", "export/relay"],
 }
 TRAINING_ONLY = {"sklearn", "scipy", "skl2onnx", "onnx", "opendssdirect", "joblib", "matplotlib"}
 PACKAGES = [path.parent for path in ROOT.glob("*/__init__.py") if path.parent.name != "bench"]

@@ -1,5 +1,7 @@
 """`hifloc rig`."""
 
+import shlex
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +54,12 @@ def register(commands: Any) -> None:
         metavar="HZ",
         help="play them as IEC 61850 sampled values at that rate, on a network of their own",
     )
+    parser.add_argument(
+        "--plugin",
+        type=shlex.split,
+        metavar="COMMAND",
+        help="play them into this program in place of the service, such as build/hifloc-example",
+    )
     board = parser.add_argument_group("a real board, in place of the emulated converter")
     board.add_argument(
         "--send",
@@ -72,7 +80,7 @@ def register(commands: Any) -> None:
 
 
 def _play(scenario: "Scenario", options: Options) -> "Verdict":
-    from hifloc.hil.rig import board, emulated, judge, process_bus
+    from hifloc.hil.rig import board, emulated, judge, plugin, process_bus
 
     if options.send:
         site = read_site(options.site)
@@ -80,6 +88,8 @@ def _play(scenario: "Scenario", options: Options) -> "Verdict":
             scenario, site, options.send, options.baud, options.restart, options.speed
         )
     try:
+        if options.plugin:
+            return plugin.play(scenario, options.plugin, options.speed)
         if options.sampled_values:
             return process_bus.play(scenario, options.model, options.sampled_values)
         return emulated.play(scenario, options.model, options.speed)
@@ -96,12 +106,21 @@ def _rig(options: Options) -> int:
         raise HiflocError("a real board needs --send, --site and --restart together")
     if options.send and options.sampled_values:
         raise HiflocError("a real board's site file sets its source; leave out --sampled-values")
+    if options.plugin and (options.send or options.sampled_values or options.model):
+        raise HiflocError(
+            "a plugin has its model built in, and is fed by a pipe; leave out --model, --send and "
+            "--sampled-values"
+        )
+    if options.plugin is not None and not (options.plugin and shutil.which(options.plugin[0])):
+        raise HiflocError(
+            f"--plugin {shlex.join(options.plugin)}: is no program; build it, or check the path"
+        )
     if options.junit:
         check_writable(options.junit)
     scenarios = scenario.read_scenarios(options.scenarios, options.data)
     verdicts = []
     for each in scenarios:
-        if each.has_sensors and (options.send or options.sampled_values):
+        if each.has_sensors and (options.send or options.sampled_values or options.plugin):
             warn(f"{each.name}: passed over, since only the emulated converter is given sensors")
             continue
         verdicts.append(verdict := _play(each, options))

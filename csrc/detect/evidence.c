@@ -105,9 +105,10 @@ static float weight_of_block(const evidence *evidence, int phase, const hifloc_m
     return worth * worth * worth;
 }
 
-void hifloc_evidence_take_in(evidence *evidence, int phase, recent_cycles recent)
+/* Adds the cycles that are waiting to `seen` and `sums`: the evidence's own, or copies of them. */
+static void add_waiting(const evidence *evidence, int phase, recent_cycles recent,
+                        hifloc_observation *seen, weight_sums *sums)
 {
-    hifloc_observation *seen = &evidence->seen;
     const hifloc_cycle *cycles[BLOCK_CYCLES];
     const float *sets[BLOCK_CYCLES];
     size_t count = 0, early = 0;
@@ -130,13 +131,17 @@ void hifloc_evidence_take_in(evidence *evidence, int phase, recent_cycles recent
         put(block.phasors + 2 * (c * HIFLOC_HARMONICS + 1),
             at(block.phasors, c, 1) - evidence->load_moved[c]);
     const double weight = weight_of_block(evidence, phase, &block);
-    evidence->weights += weight * (double)block.cycles;
-    evidence->squared_weights += weight * weight * (double)block.cycles;
-    mean->cycles =
-        (size_t)lround(evidence->weights * evidence->weights / evidence->squared_weights);
-    const float share = (float)(weight * (double)block.cycles / evidence->weights);
+    sums->weights += weight * (double)block.cycles;
+    sums->squares += weight * weight * (double)block.cycles;
+    mean->cycles = (size_t)lround(sums->weights * sums->weights / sums->squares);
+    const float share = (float)(weight * (double)block.cycles / sums->weights);
     for (size_t k = 0; k < SET_FLOATS; k++)
         mean->phasors[k] += share * (block.phasors[k] - mean->phasors[k]);
+}
+
+void hifloc_evidence_take_in(evidence *evidence, int phase, recent_cycles recent)
+{
+    add_waiting(evidence, phase, recent, &evidence->seen, &evidence->sums);
     evidence->cycles += count_of(evidence->waiting);
     evidence->waiting = 0;
 }
@@ -206,11 +211,11 @@ void hifloc_evidence_observe(const evidence *state, const arc_element *arc, rece
                              hifloc_observation *seen)
 {
     const int phase = arc->burning.phase;
-    evidence whole = *state;
-    hifloc_evidence_take_in(&whole, phase, recent);
-    *seen = whole.seen;
+    weight_sums sums = state->sums;
+    *seen = state->seen;
+    add_waiting(state, phase, recent, seen, &sums);
     /* Orders that the baseline lacks show no change, or their background would pass for one. */
-    for (size_t k = 0; k < SET_FLOATS && whole.lacks_highest; k++)
+    for (size_t k = 0; k < SET_FLOATS && state->lacks_highest; k++)
         if (k / 2 % HIFLOC_HARMONICS >= ORDERS)
             seen->healthy.phasors[k] = seen->faulted.phasors[k];
     seen->faulted.cycles += !seen->faulted.cycles;

@@ -13,13 +13,18 @@ typedef struct {
     const float *window; /* a scatter_window */
 } recent_cycles;
 
+/* Over the cycles in the fault's mean. */
+typedef struct {
+    double weights, squares;
+} weight_sums;
+
 typedef struct {
     hifloc_observation seen; /* its scatter is still a sum, and its current is not filled in */
     size_t cycles, announced_cycles;
     double onset_s;
-    double weights, squared_weights; /* sums over the cycles in the mean */
-    bool lacks_highest;              /* the baseline has only the history's orders */
-    uint64_t waiting; /* bit k: the cycle k before the newest is evidence, and is not in it yet */
+    weight_sums sums;
+    bool lacks_highest; /* the baseline has only the history's orders */
+    uint64_t waiting;   /* bit k: the cycle k before the newest is evidence, and is not in it yet */
     phasor load_moved[HIFLOC_CHANNELS]; /* the fundamentals of the load steps since the onset */
 } evidence;
 

@@ -88,7 +88,7 @@ static void judge_steps(hifloc_relay *relay, double time_s)
         relay->loss.lowest_pu[k] = at_most(
             magnitude(aged(&relay->history, 0, 0)->waves[k][1]) / relay->admission.level_v[k], 1);
     }
-    hifloc_observe_step(step, recent_of(relay), &relay->loss_seen);
+    relay->lost = *step;
     relay->episode.is_told = true;
     raise_event(relay, HIFLOC_OPEN_CONDUCTOR, step->phase, time_s);
 }

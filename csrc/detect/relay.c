@@ -6,6 +6,26 @@ static const double MOST_DELAY_S = 0.001;
 static const double NEAR_SLIP_RAD = 0.15; /* in a cycle: over a hertz */
 static const double SETTLING_S = 0.1;     /* from a first move to the first looks at it */
 
+/* Two windows to measure the period, and one of 45 Hz to be sure of it. */
+static const double LEAD_IN_S = 0.061;
+
+_Static_assert(sizeof(hifloc_relay) + HIFLOC_FEWEST_KEPT * sizeof(hifloc_cycle) <=
+                   HIFLOC_RELAY_BYTES,
+               "hosts set so many bytes aside");
+
+hifloc_settings hifloc_relay_defaults(double rate_hz)
+{
+    return (hifloc_settings){.rate_hz = rate_hz,
+                             .confirm_s = HIFLOC_DEFAULT_CONFIRM_MS / 1000.0,
+                             .clear_s = HIFLOC_DEFAULT_CLEAR_MS / 1000.0,
+                             .kept_cycles = HIFLOC_FEWEST_KEPT};
+}
+
+size_t hifloc_relay_lead_in(double rate_hz)
+{
+    return (size_t)(LEAD_IN_S * fmin(fmax(rate_hz, 0), HIFLOC_MAX_RATE_HZ)) + 2;
+}
+
 size_t hifloc_relay_size(const hifloc_settings *settings)
 {
     return sizeof(hifloc_relay) + settings->kept_cycles * sizeof(hifloc_cycle);
@@ -140,28 +160,62 @@ bool hifloc_relay_poll(hifloc_relay *relay, hifloc_event *event)
     return true;
 }
 
+static unsigned evidence_of(const hifloc_incident *incident)
+{
+    static const unsigned of_kind[HIFLOC_WITH_LOAD_STEP] = {
+        [HIFLOC_STEADY_ARC] = HIFLOC_EVIDENCE_SHAPE,
+        [HIFLOC_ERRATIC_ARC] = HIFLOC_EVIDENCE_SHAPE | HIFLOC_EVIDENCE_ERRATIC,
+        [HIFLOC_SMOOTH_ARC] = HIFLOC_EVIDENCE_ERRATIC,
+        [HIFLOC_GROUND_ARC] = HIFLOC_EVIDENCE_BUILD_UP};
+    if (incident->is_earth_fault)
+        return HIFLOC_EVIDENCE_EARTH_FAULT;
+    return of_kind[incident->kind % HIFLOC_WITH_LOAD_STEP] |
+           (incident->has_lost_load ? HIFLOC_EVIDENCE_BROKEN_CONDUCTOR : 0u);
+}
+
+static hifloc_obstacle obstacle_of(const hifloc_relay *relay, int phase)
+{
+    const hifloc_incident *incident = &relay->arcs[phase].incident;
+    if (incident->is_earth_fault)
+        return HIFLOC_THREE_WIRES;
+    if (!incident->has_baseline)
+        return HIFLOC_NO_BASELINE;
+    for (int k = 1; k < 3; k++) {
+        const arc_element *other = relay->arcs + (phase + k) % 3;
+        if ((other->state != IDLE || other->incident.number) &&
+            fabs(other->incident.onset_s - incident->onset_s) <= SHARED_WITHIN_S)
+            return HIFLOC_TWO_PHASES;
+    }
+    for (int kind = HIFLOC_PROBLEM_WIRING; kind < HIFLOC_PROBLEM_KINDS; kind++)
+        if (relay->health.problems[kind].raised)
+            return HIFLOC_DOUBTFUL_SIGNAL;
+    return HIFLOC_NO_OBSTACLE;
+}
+
 void hifloc_relay_incident(const hifloc_relay *relay, int phase, hifloc_incident *incident)
 {
     *incident = relay->arcs[phase].incident;
-    for (int k = 1; k < 3; k++) {
-        const arc_element *other = relay->arcs + (phase + k) % 3;
-        incident->is_shared |= (other->state != IDLE || other->incident.number) &&
-                               fabs(other->incident.onset_s - incident->onset_s) <= SHARED_WITHIN_S;
-    }
+    incident->evidence = evidence_of(incident);
+    incident->obstacle = obstacle_of(relay, phase);
 }
 
 void hifloc_relay_observe(const hifloc_relay *relay, int phase, hifloc_observation *observation)
 {
-    if (!relay->arcs[phase].incident.is_earth_fault) {
+    if (relay->arcs[phase].incident.is_earth_fault) {
+        /* It is not located, so it has only its current and the newest cycle. */
+        *observation = (hifloc_observation){.faulted.cycles = 1};
+        memcpy(observation->faulted.phasors, set_of(newest_cycle(relay)),
+               sizeof(float) * SET_FLOATS);
+        observation->healthy = observation->faulted;
+        put(observation->current_a[1], relay->earth.found.current_a);
+    } else {
         hifloc_evidence_observe(relay->evidence + phase, relay->arcs + phase, recent_of(relay),
                                 observation);
-        return;
     }
-    /* It is not located, so it has only its current and the newest cycle. */
-    *observation = (hifloc_observation){.faulted.cycles = 1};
-    memcpy(observation->faulted.phasors, set_of(newest_cycle(relay)), sizeof(float) * SET_FLOATS);
-    observation->healthy = observation->faulted;
-    put(observation->current_a[1], relay->earth.found.current_a);
+    double squares = 0;
+    for (int h = 1; h < ORDERS; h++)
+        squares += hifloc_power(observation->current_a[h]);
+    observation->rms_a = (float)sqrt(squares / 2);
 }
 
 void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fault)
@@ -171,7 +225,7 @@ void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fau
 
 void hifloc_relay_observe_loss(const hifloc_relay *relay, hifloc_observation *observation)
 {
-    *observation = relay->loss_seen;
+    hifloc_observe_step(&relay->lost, recent_of(relay), observation);
 }
 
 void hifloc_relay_disturbance(const hifloc_relay *relay, hifloc_event_kind kind,

@@ -25,7 +25,7 @@ struct hifloc_relay {
     episode episode;
     double short_circuit_s;
     hifloc_disturbance told, loss; /* of the last disturbance, and the last open conductor */
-    hifloc_observation loss_seen;
+    load_step lost;                /* by that conductor */
 
     /* The newest cycle is being judged while `next_look` is under 3 * HIFLOC_LOOKS. */
     int next_look;

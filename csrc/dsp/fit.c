@@ -34,32 +34,41 @@ static size_t design_row(double x, const double *breakpoints, size_t segments, i
     return k;
 }
 
-static hifloc_status cholesky(double matrix[][HIFLOC_MAX_NODES], size_t nodes)
+/* A node shares a piece with two neighbours at most, so the normal matrix is a band. Its entry
+ * (i, j) is kept at [i][i - j]. */
+enum { BAND = 3 };
+
+static size_t first_in_band(size_t row)
+{
+    return row < BAND ? 0 : row - (BAND - 1);
+}
+
+static hifloc_status cholesky(double band[][BAND], size_t nodes)
 {
     for (size_t i = 0; i < nodes; i++) {
-        for (size_t j = 0; j <= i; j++) {
-            double sum = matrix[i][j];
-            for (size_t k = 0; k < j; k++)
-                sum -= matrix[i][k] * matrix[j][k];
-            if (i == j && !(sum > SMALLEST_PIVOT * (matrix[i][i] + 1e-3)))
+        for (size_t j = first_in_band(i); j <= i; j++) {
+            double sum = band[i][i - j];
+            for (size_t k = first_in_band(i); k < j; k++)
+                sum -= band[i][i - k] * band[j][j - k];
+            if (i == j && !(sum > SMALLEST_PIVOT * (band[i][0] + 1e-3)))
                 return HIFLOC_SINGULAR;
-            matrix[i][j] = i == j ? sqrt(sum) : sum / matrix[j][j];
+            band[i][i - j] = i == j ? sqrt(sum) : sum / band[j][0];
         }
     }
     return HIFLOC_OK;
 }
 
-static void substitute(double factor[][HIFLOC_MAX_NODES], size_t nodes, double *column)
+static void substitute(double factor[][BAND], size_t nodes, double *column)
 {
     for (size_t i = 0; i < nodes; i++) {
-        for (size_t k = 0; k < i; k++)
-            column[i] -= factor[i][k] * column[k];
-        column[i] /= factor[i][i];
+        for (size_t k = first_in_band(i); k < i; k++)
+            column[i] -= factor[i][i - k] * column[k];
+        column[i] /= factor[i][0];
     }
     for (size_t i = nodes; i-- > 0;) {
-        for (size_t k = i + 1; k < nodes; k++)
-            column[i] -= factor[k][i] * column[k];
-        column[i] /= factor[i][i];
+        for (size_t k = i + 1; k < nodes && k < i + BAND; k++)
+            column[i] -= factor[k][k - i] * column[k];
+        column[i] /= factor[i][0];
     }
 }
 
@@ -73,7 +82,7 @@ hifloc_status hifloc_fit_prepare(const double *x, size_t points, const double *b
     if (!x || !pinv || pinv_length / nodes < points)
         return HIFLOC_BAD_ARGUMENT;
 
-    double normal[HIFLOC_MAX_NODES][HIFLOC_MAX_NODES] = {{0}}, weight[3];
+    double normal[HIFLOC_MAX_NODES][BAND] = {{0}}, weight[3];
     unsigned char occupied[HIFLOC_MAX_NODES] = {0};
     for (size_t p = 0; p < points; p++) {
         if (!isfinite(x[p]))
@@ -82,7 +91,7 @@ hifloc_status hifloc_fit_prepare(const double *x, size_t points, const double *b
         occupied[k] = 1;
         for (size_t i = 0; i <= step; i++)
             for (size_t j = 0; j <= i; j++)
-                normal[k * step + i][k * step + j] += weight[i] * weight[j];
+                normal[k * step + i][i - j] += weight[i] * weight[j];
     }
     for (size_t k = 0; k < segments; k++)
         if (!occupied[k])
@@ -102,8 +111,8 @@ hifloc_status hifloc_fit_prepare(const double *x, size_t points, const double *b
     return HIFLOC_OK;
 }
 
-static void plain_solve(const float *pinv, size_t nodes, size_t points, const float *y,
-                        size_t rows, float *node_values)
+static void plain_solve(const float *pinv, size_t nodes, size_t points, const float *y, size_t rows,
+                        float *node_values)
 {
     for (size_t row = 0; row < rows; row++) {
         for (size_t i = 0; i < nodes; i++) {
@@ -136,8 +145,8 @@ hifloc_status hifloc_fit_solve(const float *pinv, size_t nodes, size_t points, c
     return solve(hifloc_has_vector(), pinv, nodes, points, y, rows, node_values);
 }
 
-hifloc_status hifloc_fit_solve_plain(const float *pinv, size_t nodes, size_t points,
-                                     const float *y, size_t rows, float *node_values)
+hifloc_status hifloc_fit_solve_plain(const float *pinv, size_t nodes, size_t points, const float *y,
+                                     size_t rows, float *node_values)
 {
     return solve(0, pinv, nodes, points, y, rows, node_values);
 }

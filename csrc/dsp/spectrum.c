@@ -83,7 +83,10 @@ void hifloc_spectrum(hifloc_stream *stream, hifloc_cycle *cycle)
     if (fabs(period - stream->undroop_period_frames) > 2e-4 * period)
         set_undroop(stream, period);
     const float per_frame = (float)(1.0 / period);
-    (stream->use_vector ? hifloc_vector_phasors : plain_phasors)(stream, per_frame, cycle);
+    if (stream->use_vector)
+        hifloc_vector_phasors(stream, per_frame, cycle);
+    else
+        plain_phasors(stream, per_frame, cycle);
     for (int c = 0; c < HIFLOC_CHANNELS; c++) {
         if (stream->late_frames[c] == 0.0f)
             continue;

@@ -1,16 +1,16 @@
 /* The mean of a run of like cycles, and their spread about it. */
-#include "dsp/select.h"
-#include "dsp/phasor.h"
 #include "locate/average.h"
+#include "dsp/phasor.h"
+#include "dsp/select.h"
 
 enum { CHANNEL = 2 * HIFLOC_HARMONICS, SET = HIFLOC_CHANNELS * CHANNEL, FEWEST_TO_DRIFT = 8 };
 enum { MOST = HIFLOC_MOST_CYCLES, WATCHED = 18 }; /* parts: orders 1, 3 and 5 of each current */
 enum { STRIP = 32 };                              /* sums that fit in registers */
 /* Times the median distance from the median cycle: one with the onset in it, or a spike. */
 static const float OUTLIER = 2.5f;
-static const float OVER_WHITE = 1.4f; /* chance alone seldom gives so few cycles more */
+static const float OVER_WHITE = 1.4f;    /* chance alone seldom gives so few cycles more */
 static const float LOST_FREEDOM = 1.33f; /* one for the mean, and a third for taking a median */
-static const float LEAST_NOISE = 1e-5f; /* of the largest current */
+static const float LEAST_NOISE = 1e-5f;  /* of the largest current */
 
 static size_t current_at(size_t phase, size_t order)
 {
@@ -120,4 +120,12 @@ hifloc_status hifloc_average(const float *cycles, size_t count, hifloc_mean *mea
         return HIFLOC_BAD_ARGUMENT;
     hifloc_average_sets(sets, count, mean);
     return HIFLOC_OK;
+}
+
+void hifloc_change_errors(const hifloc_mean *healthy, const hifloc_mean *faulted, float *noise_a,
+                          float *drift_a)
+{
+    *noise_a = healthy->noise_a * sqrtf(1 / (float)healthy->cycles + 1 / (float)faulted->cycles);
+    /* The means of two stretches of a random walk differ by twice the scatter within one. */
+    *drift_a = 2 * healthy->drift_a;
 }

@@ -2,6 +2,10 @@
  * kind `site` also weigh each order by the site's own noise; those of the kind `field` do not. */
 #include "locate/features.h"
 
+_Static_assert(HIFLOC_MOST_COLUMNS == HIFLOC_CHANGE_COLUMNS + 3 * HIFLOC_MAX_NODES +
+                                          HIFLOC_FIELD_COLUMNS + HIFLOC_SITE_COLUMNS,
+               "an alarm has room for the widest features");
+
 enum { UPPER_ORDERS = HIFLOC_SCATTER_ORDERS - 2 }; /* from the second */
 static const float MOST_SIGNAL = 300.0f; /* over its noise: no model of a network is as good */
 static const float LEAST_SIGNAL = 4.0f;  /* in power, so that noise alone gives no ratio */

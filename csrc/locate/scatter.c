@@ -1,12 +1,13 @@
+#include "locate/scatter.h"
 #include "dsp/internal.h"
 #include "dsp/select.h"
-#include "locate/scatter.h"
 
-enum { WIDTH = HIFLOC_SCATTER_ORDERS, BLOCK = BLOCK_CYCLES + 1, FEWEST = 4, POINTS = 64 };
+enum { WIDTH = HIFLOC_SCATTER_ORDERS, FEWEST = 4, POINTS = 64 };
 static const float HANN_POWER = 0.75f;
 static const float OUTLIER = 8.0f; /* times the median power: a load that switched, or the onset */
 
-typedef phasor spectra[BLOCK][HIFLOC_CHANNELS][WIDTH];
+/* Of one channel. All six at once would not fit a relay's stack. */
+typedef phasor spectra[BLOCK_CYCLES][WIDTH];
 
 /* One cycle alone would leak the fundamental's scatter into every order. */
 void hifloc_scatter_window(scatter_window window)
@@ -35,60 +36,61 @@ void hifloc_scatter_window(scatter_window window)
 }
 
 /* Of each two neighbouring cycles' departures from the block's mean. */
-static void make_windows(const hifloc_cycle *const *cycles, size_t count, const float *window,
-                         spectra windows)
+static void make_windows(const hifloc_cycle *const *cycles, size_t count, int channel,
+                         const float *window, spectra windows)
 {
-    float mean[SET_FLOATS] = {0}, moved[SET_FLOATS], halves[2][HIFLOC_CHANNELS * WIDTH * 2];
+    phasor mean[HIFLOC_HARMONICS] = {0};
+    float moved[2 * HIFLOC_HARMONICS], halves[2][2 * WIDTH];
     for (size_t n = 0; n < count; n++)
-        for (size_t k = 0; k < SET_FLOATS; k++)
-            mean[k] += set_of(cycles[n])[k];
-    for (size_t k = 0; k < SET_FLOATS; k++)
-        mean[k] /= (float)count;
+        for (int h = 0; h < HIFLOC_HARMONICS; h++)
+            mean[h] += at(set_of(cycles[n]), channel, h);
+    for (int h = 0; h < HIFLOC_HARMONICS; h++)
+        mean[h] /= (float)count;
     for (size_t n = 0; n < count; n++) {
         const phasor step = cosf(cycles[n]->start_rad) + sinf(cycles[n]->start_rad) * I;
         phasor turn = 1.0f;
         for (int h = 0; h < HIFLOC_HARMONICS; h++, turn *= step)
-            for (int c = 0; c < HIFLOC_CHANNELS; c++)
-                put(moved + 2 * (c * HIFLOC_HARMONICS + h),
-                    (at(set_of(cycles[n]), c, h) - at(mean, c, h)) * turn);
-        for (size_t half = 0; half < 2; half++)
-            hifloc_fit_solve(window + half * 4 * WIDTH * HIFLOC_HARMONICS, 2 * WIDTH,
-                             2 * HIFLOC_HARMONICS, moved, HIFLOC_CHANNELS, halves[half]);
-        for (size_t c = 0; c < HIFLOC_CHANNELS; c++) {
-            for (size_t h = 0; h < WIDTH; h++) {
-                windows[n][c][h] = phasor_at(halves[0], c * WIDTH + h);
-                if (n)
-                    windows[n - 1][c][h] += phasor_at(halves[1], c * WIDTH + h);
-            }
+            put(moved + 2 * h, (at(set_of(cycles[n]), channel, h) - mean[h]) * turn);
+        hifloc_fit_solve(window, 4 * WIDTH, 2 * HIFLOC_HARMONICS, moved, 1, (float *)halves);
+        for (size_t h = 0; h < WIDTH; h++) {
+            windows[n][h] = phasor_at(halves[0], h);
+            if (n)
+                windows[n - 1][h] += phasor_at(halves[1], h);
         }
     }
 }
 
-/* Moves those whose two cycles are neighbours to the front, and counts them. */
-static size_t keep_whole(const hifloc_cycle *const *cycles, spectra windows, size_t count)
+/* Lists the windows whose two cycles are neighbours, and which are no outliers. Counts them. */
+static size_t choose(const hifloc_cycle *const *cycles, size_t count, spectra currents[3],
+                     size_t *chosen)
 {
-    size_t kept = 0;
-    for (size_t n = 0; n < count; n++)
-        if (cycles[n + 1]->number == cycles[n]->number + 1)
-            memmove(windows[kept++], windows[n], sizeof windows[n]);
+    float powers[BLOCK_CYCLES] = {0}, ranked[BLOCK_CYCLES];
+    size_t whole = 0, kept = 0;
+    for (size_t n = 0; n + 1 < count; n++) {
+        if (cycles[n + 1]->number != cycles[n]->number + 1)
+            continue;
+        for (size_t k = 0; k < 3; k++)
+            for (size_t h = 2; h < WIDTH; h++)
+                powers[whole] += power(currents[k][n][h]);
+        chosen[whole++] = n;
+    }
+    memcpy(ranked, powers, sizeof ranked);
+    const float limit = whole ? OUTLIER * hifloc_select(ranked, whole, whole / 2) : 0;
+    for (size_t n = 0; n < whole; n++)
+        if (powers[n] <= limit)
+            chosen[kept++] = chosen[n];
     return kept;
 }
 
-/* The same for those that are no outliers. */
-static size_t keep_usual(spectra windows, size_t count)
+static void take_out_mean(spectra windows, const size_t *chosen, size_t kept)
 {
-    float powers[BLOCK] = {0}, ranked[BLOCK];
-    for (size_t n = 0; n < count; n++)
-        for (size_t c = 3; c < HIFLOC_CHANNELS; c++)
-            for (size_t h = 2; h < WIDTH; h++)
-                powers[n] += power(windows[n][c][h]);
-    memcpy(ranked, powers, sizeof ranked);
-    const float limit = OUTLIER * hifloc_select(ranked, count, count / 2);
-    size_t kept = 0;
-    for (size_t n = 0; n < count; n++)
-        if (powers[n] <= limit)
-            memmove(windows[kept++], windows[n], sizeof windows[n]);
-    return kept;
+    for (size_t h = 0; h < WIDTH; h++) {
+        phasor mean = 0;
+        for (size_t n = 0; n < kept; n++)
+            mean += windows[chosen[n]][h] / (float)kept;
+        for (size_t n = 0; n < kept; n++)
+            windows[chosen[n]][h] -= mean;
+    }
 }
 
 size_t hifloc_scatter_add(const hifloc_cycle *const *cycles, size_t count, int phase,
@@ -96,23 +98,25 @@ size_t hifloc_scatter_add(const hifloc_cycle *const *cycles, size_t count, int p
 {
     if (count < FEWEST)
         return 0;
-    spectra own;
-    make_windows(cycles, count, window, own);
-    const size_t whole = keep_whole(cycles, own, count - 1);
-    const size_t kept = whole ? keep_usual(own, whole) : 0;
+    spectra currents[3], voltage;
+    size_t chosen[BLOCK_CYCLES];
+    for (int k = 0; k < 3; k++)
+        make_windows(cycles, count, 3 + k, window, currents[k]);
+    const size_t kept = choose(cycles, count, currents, chosen);
     if (kept < 2)
         return 0;
-    for (size_t h = 0; h < WIDTH; h++) {
-        phasor means[HIFLOC_CHANNELS] = {0}, moved[HIFLOC_CHANNELS];
-        for (size_t n = 0; n < kept; n++)
-            for (size_t c = 0; c < HIFLOC_CHANNELS; c++)
-                means[c] += own[n][c][h] / (float)kept;
-        for (size_t n = 0; n < kept; n++) {
-            for (size_t c = 0; c < HIFLOC_CHANNELS; c++)
-                moved[c] = own[n][c][h] - means[c];
-            const phasor aerial = 1.5f * moved[3 + phase] - (moved[3] + moved[4] + moved[5]) / 2.0f;
-            for (size_t c = 0; c < HIFLOC_CHANNELS; c++) {
-                const phasor product = moved[c] * conjf(aerial);
+    for (int k = 0; k < 3; k++)
+        take_out_mean(currents[k], chosen, kept);
+    for (int c = 0; c < HIFLOC_CHANNELS; c++) {
+        if (c < 3) {
+            make_windows(cycles, count, c, window, voltage);
+            take_out_mean(voltage, chosen, kept);
+        }
+        for (const size_t *n = chosen; n < chosen + kept; n++) {
+            for (int h = 0; h < WIDTH; h++) {
+                const phasor sum = currents[0][*n][h] + currents[1][*n][h] + currents[2][*n][h];
+                const phasor aerial = 1.5f * currents[phase][*n][h] - sum / 2.0f;
+                const phasor product = (c < 3 ? voltage : currents[c - 3])[*n][h] * conjf(aerial);
                 sums[2 * (c * WIDTH + h)] += crealf(product);
                 sums[2 * (c * WIDTH + h) + 1] += cimagf(product);
             }

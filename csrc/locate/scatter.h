@@ -12,7 +12,7 @@ enum { BLOCK_CYCLES = 16 };
 typedef float scatter_window[2][2 * HIFLOC_SCATTER_ORDERS][2 * HIFLOC_HARMONICS];
 void hifloc_scatter_window(scatter_window window);
 
-/* Adds a block of cycles, oldest first, to sums[6][HIFLOC_SCATTER_ORDERS][2]. Returns how
+/* Adds up to BLOCK_CYCLES cycles, oldest first, to sums[6][HIFLOC_SCATTER_ORDERS][2]. Returns how
  * many independent windows that was. */
 size_t hifloc_scatter_add(const hifloc_cycle *const *cycles, size_t count, int phase,
                           const float *window, float *sums);

@@ -13,10 +13,8 @@ from hifloc.edge.signal.observation import Observations
 
 BROKEN, EARTH_FAULT = "broken_conductor", "earth_fault"
 _EVIDENCE = {
-    lib.HIFLOC_STEADY_ARC: ["shape"],
-    lib.HIFLOC_ERRATIC_ARC: ["shape", "erratic"],
-    lib.HIFLOC_SMOOTH_ARC: ["erratic"],
-    lib.HIFLOC_GROUND_ARC: ["build_up"],
+    word: getattr(lib, f"HIFLOC_EVIDENCE_{word.upper()}")
+    for word in ("shape", "erratic", "build_up", BROKEN, EARTH_FAULT)
 }
 
 
@@ -55,10 +53,7 @@ class Fault:
     @property
     def evidence(self) -> list[str]:
         """What the alarm rests on."""
-        if self.incident.is_earth_fault:
-            return [EARTH_FAULT]
-        words: list[str] = _EVIDENCE[self.incident.kind] + [BROKEN] * self.incident.has_lost_load
-        return words
+        return [word for word, bit in _EVIDENCE.items() if self.incident.evidence & bit]
 
     @property
     def current_a(self) -> Phasors:
@@ -67,7 +62,7 @@ class Fault:
 
     @property
     def rms_a(self) -> float:
-        return float(np.linalg.norm(self.current_a[1:]) / np.sqrt(2))
+        return float(self.observed.rms_a)
 
     @property
     def seen(self) -> Observations:

@@ -14,8 +14,8 @@ EARTHINGS = ("multi-grounded", "uni-grounded", "resistance", "isolated", "resona
 
 @dataclass(frozen=True)
 class Settings:
-    confirm_s: float = 0.15  # an arc must burn this long, in all, to alarm
-    clear_s: float = 1.0  # and be out this long to clear
+    confirm_s: float = lib.HIFLOC_DEFAULT_CONFIRM_MS / 1000  # of burning, in all, to alarm
+    clear_s: float = lib.HIFLOC_DEFAULT_CLEAR_MS / 1000  # of none, to clear
     pickup_a: float | None = None  # and draw this much, RMS
     earthing: str = EARTHINGS[0]
     earth_pickup_a: float | None = None  # RMS, of an earth fault on three wires

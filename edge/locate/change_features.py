@@ -70,14 +70,15 @@ class ChangeFeatures:
         return int(lib.HIFLOC_CHANGE_COLUMNS) + 3 * len(self.pinv)
 
     @cached_property
-    def _fit(self) -> Floats:
+    def fit(self) -> Floats:
+        """Of a `hifloc_design`."""
         return np.ascontiguousarray((self.pinv @ _ODD_PART.T).conj(), np.complex64).view(np.float32)
 
     def __call__(self, seen: Observations) -> Floats:
         return self._columns(lib.hifloc_change_features, seen)
 
     def _columns(self, describe: Callable[..., int], seen: Observations) -> Floats:
-        arrays, fit, laws = _arrays_of(seen), floats_of(self._fit), floats_of(TWO_DIODES)
+        arrays, fit, laws = _arrays_of(seen), floats_of(self.fit), floats_of(TWO_DIODES)
         design = [fit, len(self.pinv), laws, len(TWO_DIODES), self.noise_floor_a]
         faults = ffi.new("hifloc_faults *", {"count": len(seen), **arrays})
         columns = np.empty((len(seen), self.width), np.float32)

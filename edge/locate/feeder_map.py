@@ -3,10 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from hifloc.edge.base.arrays import Floats, Integers
-
 
 @dataclass(frozen=True)
 class Place:
@@ -49,30 +45,10 @@ class FeederMap:
             fork, other = self.places[max(fork, other)].parent, min(fork, other)
         return self.from_head_m[first] + self.from_head_m[second] - 2 * self.from_head_m[fork]
 
-    def distances_m(self, places: list[int]) -> Floats:
-        """Between each two of these."""
-        firsts, stops = self._subtrees
-        own = firsts[places, None]
-        on_way = ((firsts <= own) & (own < stops)).astype(np.float32)
-        shared_m = on_way * self._lengths_m @ on_way.T
-        apart_m: Floats = shared_m.diagonal() + shared_m.diagonal()[:, None] - 2 * shared_m
-        return apart_m
-
     @cached_property
-    def _subtrees(self) -> tuple[Integers, Integers]:
-        """Numbers for the places, such that all beyond each lie between its first and its stop."""
-        sizes, firsts, free = [1] * len(self.places), [0] * len(self.places), {0: 1}
-        for k in range(len(sizes) - 1, 0, -1):
-            sizes[self.places[k].parent] += sizes[k]
-        for k, place in enumerate(self.places[1:], 1):
-            firsts[k] = free[place.parent]
-            free[place.parent], free[k] = firsts[k] + sizes[k], firsts[k] + 1
-        return np.array(firsts), np.add(firsts, sizes)
-
-    @cached_property
-    def _lengths_m(self) -> Floats:
-        return np.array([place.length_m for place in self.places], np.float32)
+    def parents(self) -> list[int]:
+        return [place.parent for place in self.places]
 
     @property
     def total_m(self) -> float:
-        return float(self._lengths_m.sum())
+        return sum(place.length_m for place in self.places)

@@ -1,10 +1,14 @@
-"""From an observed fault to a ranked search list, or to the reason that there is none."""
+"""From an observed fault to a ranked search list, or to the reason that there is none.
+
+csrc/locate/search_list.c takes the decisions, for this and for a relay alike.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import PHASES, Floats, Integers, Phasors
 from hifloc.edge.base.errors import FitError
 from hifloc.edge.locate.feeder_map import FeederMap
@@ -12,19 +16,10 @@ from hifloc.edge.locate.field_features import FieldFeatures
 from hifloc.edge.locate.model import Card, Expert, Model
 from hifloc.edge.locate.sensor_model import Heard, fuse
 from hifloc.edge.locate.stretches import patrol_of
+from hifloc.edge.signal.kernel import floats_of
 from hifloc.edge.signal.observation import AFTER_ANY_STEP, Observations
 
-_VOLTAGE_TOLERANCE = 0.15
-_FREQUENCY_TOLERANCE_HZ = 4.0
-_NEAR_TIE = 0.4
-_WEIGHED = 32
-# Of naming the very bus. A steady arc's finer clues make that more worth trying for.
-_NEAR_WORTH, _NEAR_WORTH_IF_STEADY = 1.0, 0.25
-NEAR_M = 300.0  # a few spans: a crew that is sent this near will find it
-# By this share a list's chance of a miss is cut, where the feeder surely differs from its model.
-# Training draws only some of the ways in which it may.
-_CAUTION = 0.8
-_SAID_TO_DIFFER = 0.85  # of probability
+NEAR_M: int = lib.HIFLOC_NEAR_M
 
 
 class Belief(NamedTuple):
@@ -40,52 +35,57 @@ def unlocated(reason: str) -> dict[str, Any]:
     return nowhere | patrol_of(None, []) | {"reason": reason}
 
 
-def cautious(mass: float, differs: Floats | float) -> Floats:
-    """[..., 1]: the probability that a list must gather, with that doubt of the feeder."""
-    masses: Floats = 1 - (1 - mass) * (1 - _CAUTION * np.sqrt(np.expand_dims(differs, -1)))
-    return masses
-
-
-def list_lengths(ranked: Floats, mass: Floats | float) -> Integers:
-    """Of lists that gather about `mass`, from probabilities [..., class] in falling order."""
-    lengths: Integers = np.maximum((np.cumsum(ranked, axis=-1) - ranked / 2 < mass).sum(axis=-1), 1)
+def list_lengths(ranked: Floats, mass: float, differs: Floats | float = 0.0) -> Integers:
+    """[fault], from probabilities [fault, class] in falling order; see `hifloc_list_lengths`."""
+    chances, doubts = (
+        ffi.from_buffer("double[]", np.ascontiguousarray(each, float))
+        for each in (ranked, np.full(len(ranked), differs))
+    )
+    lengths = np.empty(len(ranked), np.int32)
+    lib.hifloc_list_lengths(
+        chances, *ranked.shape, mass, doubts, ffi.from_buffer("int32_t[]", lengths)
+    )
     return lengths
 
 
-def rank(probabilities: Floats, expert: Expert, feeder_map: FeederMap | None) -> Integers:
-    """Most probable first. A near tie goes to the bus with most probability at it and near it, and
-    the tied buses are then given equal probabilities, in place."""
-    ranking = np.argsort(-probabilities, kind="stable")
-    chances = probabilities[likely := ranking[:_WEIGHED]]
-    tied = np.count_nonzero(chances >= _NEAR_TIE * chances[0])
-    if feeder_map is None or tied == 1:
-        return ranking
-    places = [feeder_map.find(expert.classes[k][0]) or 0 for k in likely.tolist()]
-    is_near = feeder_map.distances_m(places)[:tied] <= NEAR_M
-    worth = _NEAR_WORTH if expert.is_for_plain is False else _NEAR_WORTH_IF_STEADY
-    merit = chances[:tied] + worth * is_near @ chances
-    leaders = ranking[: merit.argmax() + 1]
-    probabilities[leaders] = sum(chances[: len(leaders)].tolist()) / len(leaders)
-    leaders[:] = [leaders[-1], *leaders[:-1].tolist()]
+def _rank(card: Card, expert: Expert, probabilities: Floats) -> Integers:
+    """Most probable first. It changes `probabilities` in place; see `hifloc_rank`."""
+    part, ranking = expert.part(len(probabilities)), np.empty(len(probabilities), np.int32)
+    places = ffi.new("int32_t[]", card.places[expert.phases[0]])
+    part.places, tree = places, ffi.NULL
+    if feeder_map := card.feeder_map:
+        held = ffi.new("int32_t[]", feeder_map.parents), ffi.new("double[]", feeder_map.from_head_m)
+        tree = ffi.new("hifloc_map *", held)
+    chances = ffi.from_buffer("double[]", probabilities)
+    lib.hifloc_rank(part, tree, chances, ffi.from_buffer("int32_t[]", ranking))
     return ranking
 
 
+def _supply_of(phasors: Phasors, frequency_hz: float) -> Any:
+    supply = ffi.new("hifloc_supply *")
+    fundamentals_v = np.ascontiguousarray(phasors[:3, 1], np.complex64).view(np.float32)
+    lib.hifloc_supply_of(floats_of(fundamentals_v), frequency_hz, supply)
+    return supply
+
+
 def rotation_of(phasors: Phasors) -> str:
-    return "ABC" if (phasors.item(1, 1) * phasors.item(0, 1).conjugate()).imag < 0 else "ACB"
+    return "ACB" if _supply_of(phasors, 0).is_acb else "ABC"
 
 
 def mismatch(card: Card, phasors: Phasors, frequency_hz: float) -> str | None:
     """Why this supply is not the one that the model is for."""
-    peak_v = sum(map(abs, phasors[:3, 1].tolist())) / 3
-    if abs(peak_v / card.peak_v - 1) > _VOLTAGE_TOLERANCE:
-        measured_kv, trained_kv = (volts * np.sqrt(1.5) / 1e3 for volts in (peak_v, card.peak_v))
+    trained = ffi.new("hifloc_supply *", (card.peak_v, card.frequency_hz, card.rotation == "ACB"))
+    found = _supply_of(phasors, frequency_hz)
+    obstacle = lib.hifloc_supply_check(trained, found)
+    if obstacle == lib.HIFLOC_OTHER_VOLTAGE:
+        measured_kv, trained_kv = (each.peak_v * np.sqrt(1.5) / 1e3 for each in (found, trained))
         return f"the voltage is {measured_kv:.3g} kV and the model is for {trained_kv:.3g} kV"
-    if abs(frequency_hz - card.frequency_hz) > _FREQUENCY_TOLERANCE_HZ:
+    if obstacle == lib.HIFLOC_OTHER_FREQUENCY:
         return (
             f"the frequency is {frequency_hz:.0f} Hz and the model is for "
             f"{card.frequency_hz:.0f} Hz"
         )
-    if rotation_of(phasors) != card.rotation:
+    if obstacle == lib.HIFLOC_OTHER_ROTATION:
         return f"the phase rotation is {rotation_of(phasors)} and the model's is {card.rotation}"
     return None
 
@@ -105,12 +105,13 @@ def from_the_head(model: Model, seen: Observations, frequency_hz: float) -> Beli
         return f"the trajectory is unlike those trained on: {error}"
     index = card.expert_for(phase, samples)
     expert, (scores, novelty) = card.experts[index], model.run(index, samples)
-    if not (novelty[0] <= expert.novelty_limit and np.isfinite(scores).all()):
+    if not lib.hifloc_is_familiar(expert.part(scores.size), floats_of(scores), novelty[0]):
         return (
             "the signal is unlike anything trained on: another feeder, or a load or switching "
             "state that the model has not seen"
         )
-    return Belief(expert, expert.probabilities(scores[0]), float(expert.differs(scores[0])))
+    probabilities, differs = expert.believe(scores)
+    return Belief(expert, probabilities[0], float(differs[0]))
 
 
 def locate(
@@ -128,11 +129,10 @@ def search_list(card: Card, belief: Belief, heard: Heard | None) -> dict[str, An
         probabilities = fuse(probabilities, heard, card.sensors.trust(heard).weights)
         mass, differs = card.sensors.list_mass(heard, mass), max(differs, heard.differs)
         sensed = {"sensors": list(heard.used), "without_voltage": list(heard.without_voltage)}
-    ranking = rank(probabilities, expert, card.feeder_map)
-    zones = card.zones[expert.phases[0]]
-    mass = cautious(mass, differs).item()
-    found = listed(card.feeder_map, expert.classes, zones, probabilities, ranking, mass) | sensed
-    return found | {"feeder_differs": True} if differs > _SAID_TO_DIFFER else found
+    ranking, zones = _rank(card, expert, probabilities), card.zones[expert.phases[0]]
+    found = listed(card.feeder_map, expert.classes, zones, probabilities, ranking, mass, differs)
+    said = {"feeder_differs": True} if differs > lib.HIFLOC_DIFFERS_PERCENT / 100 else {}
+    return found | sensed | said
 
 
 def listed(
@@ -142,10 +142,11 @@ def listed(
     probabilities: Floats,
     ranking: Integers,
     mass: float,
+    differs: float = 0.0,
 ) -> dict[str, Any]:
     """The location fields, from each class's buses, zone and probability."""
     candidates, chances = [], probabilities.tolist()
-    for k in ranking[: list_lengths(probabilities[ranking], mass)].tolist():
+    for k in ranking[: list_lengths(probabilities[None, ranking], mass, differs)[0]].tolist():
         bus, *others = classes[k]
         # Rounded down, so that none reads as certain.
         candidate = {"bus": bus, "probability": min(int(chances[k] * 1e4), 9999) / 1e4}

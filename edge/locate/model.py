@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from hifloc._native import ffi, lib
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import ModelError
 from hifloc.edge.base.files import atomic_write
@@ -25,6 +26,7 @@ from hifloc.edge.locate.field_features import FieldFeatures, SiteFeatures
 from hifloc.edge.locate.impedances import Impedances
 from hifloc.edge.locate.paper_features import PaperFeatures
 from hifloc.edge.locate.sensor_model import SensorModel
+from hifloc.edge.signal.kernel import floats_of
 
 FORMAT_VERSION = 3
 MAX_BYTES = 256_000_000
@@ -51,25 +53,29 @@ class Expert:
     scatter: Floats
     is_for_plain: bool | None = None  # see `FieldFeatures.is_plain`; None if it takes any fault
 
-    def probabilities(self, scores: Floats) -> Floats:
-        """[..., class]"""
-        result: Floats = (1 - self.doubt) * self._by_state(scores).sum(axis=-2)
-        return result + self.doubt / len(self.classes)
+    def part(self, scores: int) -> Any:
+        """As a `hifloc_part` with no places or buses, if its graph gives so many scores."""
+        takes = {True: lib.HIFLOC_TAKES_PLAIN, False: lib.HIFLOC_TAKES_RESTLESS}
+        fields = {
+            "phases": sum(1 << phase for phase in self.phases),
+            "takes": lib.HIFLOC_TAKES_ANY
+            if self.is_for_plain is None
+            else takes[self.is_for_plain],
+            "classes": len(self.classes),
+            "states": scores // len(self.classes),
+            "temperature": self.temperature,
+            "doubt": self.doubt,
+            "novelty_limit": self.novelty_limit,
+        }
+        return ffi.new("hifloc_part *", fields)
 
-    def differs(self, scores: Floats) -> Floats:
-        """[...]: the probability that the feeder is not as modelled; 0 if none such was trained."""
-        differs: Floats = self._by_state(scores)[..., 1:, :].sum(axis=(-2, -1))
-        return differs
-
-    def _by_state(self, scores: Floats) -> Floats:
-        """[..., state, class]. The classes' scores on a changed feeder follow the others."""
-        odds = np.exp(
-            (scores - scores.max(axis=-1, keepdims=True)).astype(float) / self.temperature
-        )
-        shares: Floats = odds / odds.sum(axis=-1, keepdims=True)
-        return shares.reshape(
-            *scores.shape[:-1], scores.shape[-1] // len(self.classes), len(self.classes)
-        )
+    def believe(self, scores: Floats) -> tuple[Floats, Floats]:
+        """From [fault, score]: probabilities [fault, class], and for each fault the probability
+        that the feeder is not as modelled, which is 0 if none such was trained on."""
+        probabilities, differs = np.empty((len(scores), len(self.classes))), np.empty(len(scores))
+        outputs = (ffi.from_buffer("double[]", each) for each in (probabilities, differs))
+        lib.hifloc_believe(self.part(scores.shape[1]), floats_of(scores), len(scores), *outputs)
+        return probabilities, differs
 
 
 def _packed(array: Floats) -> dict[str, Any]:
@@ -112,6 +118,14 @@ class Card:
         """Of each class, by phase."""
         zone_of = self.feeder_map.zone_of if self.feeder_map else lambda _: None
         return {phase: [zone_of(each[0]) for each in self.classes_on(phase)] for phase in range(3)}
+
+    @cached_property
+    def places(self) -> dict[int, list[int]]:
+        """Of each class on the map, by phase."""
+        find = self.feeder_map.find if self.feeder_map else lambda _: 0
+        return {
+            phase: [find(each[0]) or 0 for each in self.classes_on(phase)] for phase in range(3)
+        }
 
     def classes_on(self, phase: int) -> tuple[tuple[str, ...], ...]:
         return next((each.classes for each in self.experts if phase in each.phases), ())

@@ -15,7 +15,7 @@ from hifloc.edge.locate.signatures import HEAD_CHANNELS, Signatures, load_moves
 _MISLED = 0.005
 _MISLED_BESIDE_A_MISFIT = 0.3  # of two such, one is often found out and the other not
 _LEAST_PROBABILITY = 1e-9
-_MOST_STEPS = 63  # factors are stored in bytes, each with its own step; fewer steps pack smaller
+_MOST_STEPS = 55  # factors are stored in bytes, each with its own step; fewer steps pack smaller
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Heard:
     log_likelihoods: Floats | None = None  # [every channel, or the head's; class]
     shares: Floats | float = 1.0  # of each class, that agrees with which sensors have voltage
     left_out: dict[str, str] = field(default_factory=dict)  # and why
-    has_misfit: bool = False  # a sensor that seemed sound contradicted the rest
+    has_misfit: bool = False  # a sensor that seemed sound contradicted the rest, or the head
     differs: float = 0.0  # by their word, the probability that the feeder is not as modelled
 
 

@@ -35,7 +35,7 @@ class Changes(NamedTuple):
 
 class Fit(NamedTuple):
     log_likelihoods: Floats  # [class]
-    misfit: float  # the least chi-square
+    misfit: float  # the likeliest's chi-square. The least would be a changed state's, which is wide
     differs: float  # the probability that the feeder is not as modelled
 
 
@@ -58,7 +58,8 @@ class Signatures(NamedTuple):
         by_state = self.log_shares[:, None] - (log_spreads + tail) / 2
         odds = np.exp(by_state - by_state.max()).sum(axis=1)
         differs = float(odds[self.is_changed].sum() / odds.sum())
-        return Fit(np.logaddexp.reduce(by_state, axis=0), float(squares.min()), differs)
+        misfit = float(squares.flat[by_state.argmax()])
+        return Fit(np.logaddexp.reduce(by_state, axis=0), misfit, differs)
 
     def _fit_in(self, state: int, seen: Changes) -> tuple[Floats, Floats]:
         """Each class's chi-square, and the log of its covariance's determinant."""

@@ -19,6 +19,8 @@ _HOUSEHOLDS_PU = 6e-5  # by which they move a harmonic behind their own transfor
 _UNSHARED = 0.02
 # A wire may break just off the path, at a bus that is on it; a loss of load may be chance.
 _OFF_THE_PATH, _ON_A_LIVE_PATH = 0.003, 0.25
+# Of probability. A change that only the sensors see may as well be two with each other's names.
+_UNSEEN_CHANGE = 0.5
 _MISFIT = "its signal fits no place on the feeder; check its phases, its bus and its clock"
 
 
@@ -28,6 +30,7 @@ class _Weighed(NamedTuple):
     log_likelihoods: Floats | None = None
     misfit: float = 0.0
     differs: float = 0.0
+    heads_differs: float = 0.0  # the same, without the sensors
 
 
 def hear(
@@ -82,7 +85,8 @@ def weigh(
         weighed.log_likelihoods,
         shares,
         {sensor.bus: _MISFIT for sensor in live if sensor not in used},
-        has_misfit=len(used) < len(live),
+        has_misfit=len(used) < len(live)
+        or weighed.differs > weighed.heads_differs + _UNSEEN_CHANGE,
         differs=weighed.differs,
     )
     return heard, weighed.misfit
@@ -109,7 +113,8 @@ def _fit_or_drop(
         changes = _changes(model, phase, head, means)
         fit, numbers = signatures.fit(changes), 2 * changes.change[HEAD_CHANNELS:].size
         both = np.array([fit.log_likelihoods, alone.log_likelihoods])
-        return _Weighed(both, (fit.misfit - alone.misfit) / max(numbers, 1), fit.differs)
+        misfit = (fit.misfit - alone.misfit) / max(numbers, 1)
+        return _Weighed(both, misfit, fit.differs, alone.differs)
 
     weighed = tried(used)
     while not weighed.misfit <= limit:

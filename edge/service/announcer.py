@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from hifloc.edge.base.events import Event, event
+from hifloc.edge.base.version import own_version
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.locate.locator import unlocated
 from hifloc.edge.service.outputs.building import journal_of, outputs_of
@@ -65,6 +66,11 @@ class Announcer:
                 return
             self._gap_told_s[feeder] = now_s
         self.dispatcher.emit(stamped, memory)
+
+    def start(self) -> None:
+        version = own_version()
+        message = f"hifloc {version} has started"
+        self.emit(self.stamp(event("start", 0.0, version=version, message=message)))
 
     def note(
         self,

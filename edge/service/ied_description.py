@@ -1,9 +1,9 @@
 """The IED capability description (IEC 61850-6, edition 2) of a site's GOOSE output."""
 
-from importlib.metadata import version
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hifloc.edge.base.text import printable
+from hifloc.edge.base.version import own_version
 from hifloc.edge.service.goose_points import (
     CONTROL_BLOCK,
     DATA_SET,
@@ -121,7 +121,7 @@ def _templates(root: Element) -> None:
 
 def describe_ied(site: Site, goose: GooseSettings) -> bytes:
     root = Element("SCL", xmlns="http://www.iec.ch/61850/2003/SCL", version="2007", revision="B")
-    _add(root, "Header", id=goose.ied, toolID=f"hifloc {version('hifloc')}")
+    _add(root, "Header", id=goose.ied, toolID=f"hifloc {own_version()}")
     _communication(root, goose)
     _device(root, site, goose)
     _templates(root)

@@ -71,6 +71,7 @@ class Service:
         self._acquisition.open()
         try:
             self._dispatcher.start()
+            self._announcer.start()
             self._do_chores()
             for output in self._announcer.outputs:
                 if output.name != "mqtt":

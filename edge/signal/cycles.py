@@ -16,7 +16,6 @@ MAX_DELAY_S = 0.001
 UNLOCKED: int = lib.HIFLOC_UNLOCKED
 ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
 SLIPPED: int = lib.HIFLOC_SLIPPED
-_LEAD_IN_S = 0.061  # two windows to measure the period, and one of 45 Hz to be sure of it
 
 _FIELDS = {
     "phasor": (np.complex64, (6, HARMONICS)),
@@ -46,7 +45,7 @@ def check_sampling(rate_hz: float, delays_s: Delays, slowest_hz: float = MIN_RAT
 
 def lead_in_frames(rate_hz: float) -> int:
     """How many frames show the line's period."""
-    return int(_LEAD_IN_S * rate_hz) + 2
+    return int(lib.hifloc_relay_lead_in(rate_hz))
 
 
 class Cycle(NamedTuple):

@@ -59,8 +59,12 @@ def observation_of(
 ) -> Observations:
     """`scatter` comes with its number of windows, and `step` with its stage. `site` is its wander
     and its flicker."""
-    noise_a = healthy.noise_a * (1 / healthy.cycles + 1 / faulted.cycles) ** 0.5
-    # The means of two stretches of a random walk differ by twice the scatter within one.
-    values = (healthy.phasors, faulted.phasors, phase, noise_a, 2 * healthy.drift_a)
+    means = (
+        ffi.new("hifloc_mean *", {"cycles": m.cycles, "noise_a": m.noise_a, "drift_a": m.drift_a})
+        for m in (healthy, faulted)
+    )
+    errors_a = ffi.new("float[2]")
+    lib.hifloc_change_errors(*means, errors_a, errors_a + 1)
+    values = (healthy.phasors, faulted.phasors, phase, *errors_a)
     fields = *values, *scatter, healthy.noise_a, *step, *site
     return Observations(*(np.array([each]) for each in fields))

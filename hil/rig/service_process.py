@@ -36,10 +36,18 @@ class ServiceProcess:
     def __init__(self, process: "subprocess.Popen[bytes]") -> None:
         self.process = process
         self.received: list[Received] = []
+        self.strays: list[bytes] = []  # lines that are no events
 
     def listen(self) -> None:
         for line in self.process.stdout or ():
-            self.received.append((time.monotonic(), json.loads(line)))
+            try:
+                event = json.loads(line)
+            except ValueError:
+                event = None
+            if isinstance(event, dict) and event.keys() >= {"event", "time_s"}:
+                self.received.append((time.monotonic(), event))
+            else:
+                self.strays.append(line)
 
     def wait_for(self, condition: Callable[[], object], what: str) -> None:
         wait_until(lambda: condition() or self.process.poll() is not None, what)

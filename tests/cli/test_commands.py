@@ -118,7 +118,7 @@ def test_evaluate_reports_by_fault_current(cli):
 
 
 def test_evaluate_scores_the_field_benchmark_and_broken_conductors(cli):
-    options = ["--field", "--broken", "source", "--cases", 40, "--jobs", 1]
+    options = ["--field", "--still", "--broken", "source", "--cases", 40, "--jobs", 1]
     scores = json.loads(cli("evaluate", *options, "--json")[1])
     assert min(scores["alarmed"], scores["in_list"]) > 0.8
     assert scores["broken"]["named_broken"] > 0.7 * scores["broken"]["alarms_with_visible_loss"] > 8

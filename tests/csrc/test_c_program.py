@@ -7,7 +7,7 @@ import pytest
 from counterparts.packets import pcap, stream
 from support import ROOT
 
-SOURCES = sorted((ROOT / "csrc").glob("*/*.c"))
+SOURCES = sorted(path for path in ROOT.glob("csrc/*/*.c") if path.parent.name != "example")
 COMPILER = [
     os.environ.get("CC", "cc"),
     "-std=c11",

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from hifloc.edge.base.arrays import Floats, Integers
-from hifloc.edge.locate.locator import cautious, list_lengths
+from hifloc.edge.locate.locator import list_lengths
 
 _MASSES: list[float] = np.arange(0.5, 0.995, 0.0025).tolist()
 
@@ -41,7 +41,7 @@ def fit_list_mass(cases: Sequence[Judged], coverage: float) -> float:
 
     def is_enough(mass: float) -> bool:
         held = [
-            place < list_lengths(own, cautious(mass, each.differs))
+            place < list_lengths(own, mass, each.differs)
             for each, own, place in zip(cases, ranked, places, strict=True)
         ]
         return bool(np.concatenate(held).mean() >= coverage)

@@ -41,9 +41,9 @@ _MOST_CALIBRATION_FAULTS = 120_000
 _VIEWS = 2  # of each fault, through other sensors: far cheaper than another fault
 _SPLIT_FROM = 200  # faults a site, from which plain ones have an expert of their own
 _WIDTHS, _PASSES = (160, 128, 128, 128), 5
-# Training ranges so far beyond the field benchmark that its last few per cent hold other feeders.
+# Training ranges so far beyond the field benchmark that its outskirts hold other feeders.
 # Among live load the signal is too blurred for that, and a foreign feeder is told as a changed one.
-_NOVELTY_QUANTILE, _NOVELTY_QUANTILE_IF_RESTLESS = 0.975, 0.998
+_NOVELTY_QUANTILE, _NOVELTY_QUANTILE_IF_RESTLESS = 0.92, 0.998
 # Of each kind of fault, over the whole range of training. The rest of nine in ten is for faults
 # that do not alarm, and for arcs and feeders unlike any trained on.
 _LIST_COVERAGE, _LIST_COVERAGE_IF_CHANGED = 0.93, 0.92
@@ -188,7 +188,7 @@ def _class_names(feeder: Feeder, classes: list[Integers]) -> tuple[tuple[str, ..
 
 
 def _labels(samples: Samples, label_of: Integers, classes: int) -> Integers:
-    """A class on a changed feeder has a label of its own; see `Expert.differs`."""
+    """A class on a changed feeder has a label of its own; see `Expert.believe`."""
     labels: Integers = label_of[samples.sites] + classes * (samples.kinds > BROKEN)
     return labels
 
@@ -229,8 +229,9 @@ def _calibrate(
     typical = fit_typical(features, samples[is_whole], truth[is_whole], len(names))
     temperature = fit_temperature(scores, _labels(unseen, label_of, len(names)))
     expert = Expert((share.phase,), names, temperature, 0.0, limit, *typical, share.is_plain)
+    probabilities, differs = expert.believe(scores)
     by_kind = {
-        kind: Judged(expert.probabilities(scores[own]), truth[own], expert.differs(scores[own]))
+        kind: Judged(probabilities[own], truth[own], differs[own])
         for kind in np.unique(unseen.kinds).tolist()
         for own in [unseen.kinds == kind]
     }

@@ -147,9 +147,8 @@ def fit_recordings(
         limit,
         *fit_typical(features, samples, truth, len(buses)),
     )
-    measured_mass = fit_list_mass(
-        [Judged(expert.probabilities(scores), held_truth)], _LIST_COVERAGE
-    )
+    probabilities = expert.believe(scores)[0]
+    measured_mass = fit_list_mass([Judged(probabilities, held_truth)], _LIST_COVERAGE)
     list_mass = max(measured_mass, _LIST_COVERAGE)
     found = [
         (
@@ -160,7 +159,7 @@ def fit_recordings(
                 "candidates": _listed(row, buses, list_mass),
             },
         )
-        for label, row in zip(held_truth, expert.probabilities(scores), strict=True)
+        for label, row in zip(held_truth, probabilities, strict=True)
     ]
     card = Card(
         name=origin,
@@ -190,7 +189,9 @@ def fit_recordings(
 
 def _listed(probabilities: Floats, buses: list[str], mass: float) -> list[dict[str, Any]]:
     ranking = np.argsort(-probabilities)
-    return [{"bus": buses[k]} for k in ranking[: list_lengths(probabilities[ranking], mass)]]
+    return [
+        {"bus": buses[k]} for k in ranking[: list_lengths(probabilities[None, ranking], mass)[0]]
+    ]
 
 
 def _warnings(examples: Sequence[Example], is_by_recording: bool) -> list[str]:

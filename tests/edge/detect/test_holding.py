@@ -70,14 +70,16 @@ def test_an_arc_that_is_there_when_a_breaker_closes_onto_cold_load_alarms(
 
 @pytest.mark.parametrize("at_s", [0.2, 0.29, 0.33, 0.41, 0.55])
 @pytest.mark.parametrize(("channel", "size"), [(3, 3000), (4, -300), (0, 3 * PEAK_V)])
-def test_one_wild_sample_changes_neither_alarm_nor_bus(data, bundled, at_s, channel, size):
+def test_one_wild_sample_spoils_neither_alarm_nor_list(data, bundled, at_s, channel, size):
     frames = atp_frames("82").copy()
     expected = watch(frames, 20_000, bundled)
     frames[round(at_s * 20_000), channel] += size
     events = watch(frames, 20_000, bundled)
     (alarm,) = named(events, "alarm")
     assert alarm["time_s"] == pytest.approx(named(expected, "alarm")[0]["time_s"], abs=0.06)
-    assert named(events, "update")[-1]["bus"] == expected[-1]["bus"]
+    found = named(events, "update")[-1]
+    assert expected[-1]["bus"] == "82" in [each["bus"] for each in found["candidates"]]
+    assert found["search_m"] < 300
 
 
 def test_a_model_that_comes_during_an_incident_locates_it_at_once(bundled):

@@ -58,4 +58,3 @@ def test_stretches_hold_every_listed_place_once_and_nothing_is_lost(spans):
     for each in patrol["stretches"]:
         ends = [feeder_map.find(each[end]) for end in ("from", "to")]
         assert each["length_m"] - each["taps_m"] == pytest.approx(feeder_map.distance_m(*ends))
-        assert feeder_map.distances_m(ends)[0, 1] == pytest.approx(feeder_map.distance_m(*ends))

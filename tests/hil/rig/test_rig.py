@@ -49,3 +49,23 @@ def test_a_service_that_cannot_start_fails_the_scenario_with_its_reason(cli, dat
     )
     assert status == 1
     assert "none.onnx: cannot be read" in out
+
+
+@pytest.mark.parametrize(
+    ("script", "said"),
+    [
+        ("cat > /dev/null", 'no {"event": "alarm"'),
+        ("echo no licence >&2; exit 3", "exited with status 3: no licence"),
+        ("echo hello; cat > /dev/null", "printed what is no event"),
+    ],
+)
+def test_a_plugin_that_does_not_work_fails_with_the_reason(cli, data, script, said):
+    scenario = ROOT / "hil/scenarios/atp-bus-7.toml"
+    found = cli("rig", scenario, "--data", data, "--speed", 0, "--plugin", f"sh -c '{script}'")
+    assert found[0] == 1
+    assert said in found[1]
+
+
+def test_a_plugin_that_is_not_there_is_refused(cli):
+    status, _, err = cli("rig", ROOT / "hil/scenarios", "--plugin", "build/none")
+    assert (status, "is no program" in err) == (2, True)
