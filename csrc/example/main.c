@@ -5,12 +5,18 @@
 #include "hifloc_model.h"
 #include "print.h"
 
-enum { MOST_FRAMES = 2048 }; /* the lead-in at 32 kHz */
+enum { MOST_FRAMES = 2048 }; /* the lead-in at 32 kHz; faster rates lock a cycle or two later */
 static _Alignas(max_align_t) char memory[HIFLOC_RELAY_BYTES];
 static hifloc_relay *const relay = (hifloc_relay *)memory;
 static float frames[MOST_FRAMES * HIFLOC_CHANNELS], features[HIFLOC_FEATURES],
     scores[HIFLOC_CLASSES];
 static hifloc_alarm alarm;
+
+static size_t read_frames(FILE *input, size_t count)
+{
+    count = count < MOST_FRAMES ? count : MOST_FRAMES;
+    return fread(frames, HIFLOC_CHANNELS * sizeof(float), count, input);
+}
 
 static void take_events(void)
 {
@@ -46,8 +52,7 @@ int main(int argc, char **argv)
     hifloc_settings settings = hifloc_relay_defaults(argc > 1 ? atof(argv[1]) : 0);
     if (argc > 2)
         settings.earthing = earthing_called(argv[2]);
-    const size_t lead_in = hifloc_relay_lead_in(settings.rate_hz);
-    if (argc > 4 || lead_in > MOST_FRAMES || hifloc_relay_init(relay, sizeof memory, &settings))
+    if (argc > 4 || hifloc_relay_init(relay, sizeof memory, &settings))
         return print_usage();
     if (hifloc_model_locator)
         hifloc_relay_set_largest_load(relay, hifloc_model_locator->largest_load_a);
@@ -55,11 +60,9 @@ int main(int argc, char **argv)
     if (!input)
         return print_unreadable(argv[3]);
 
-    const size_t frame_bytes = HIFLOC_CHANNELS * sizeof(float),
-                 block = (size_t)settings.rate_hz / 60;
-    size_t count = fread(frames, frame_bytes, lead_in, input);
+    size_t count = read_frames(input, hifloc_relay_lead_in(settings.rate_hz));
     hifloc_relay_prime(relay, frames, count);
-    for (; count; count = fread(frames, frame_bytes, block, input))
+    for (; count; count = read_frames(input, (size_t)settings.rate_hz / 60))
         take_frames(frames, count);
     hifloc_relay_finish(relay);
     take_events();

@@ -37,7 +37,7 @@ hifloc_earthing earthing_called(const char *name)
 int print_usage(void)
 {
     fputs("usage: hifloc-example RATE_HZ [EARTHING [FILE]]\n"
-          "RATE_HZ is 540 to 32000. EARTHING is multi-grounded (the default), uni-grounded,\n"
+          "RATE_HZ is 540 or more. EARTHING is multi-grounded (the default), uni-grounded,\n"
           "resistance, isolated or resonant. FILE, or else standard input, holds frames of six\n"
           "32-bit floats: va vb vc in volts, and ia ib ic in amperes.\n",
           stderr);

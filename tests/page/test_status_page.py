@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, suppress
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -72,6 +73,7 @@ def test_it_says_when_the_service_hangs_and_when_it_has_gone(service, page, port
     running, lost = service(f"[page]\nport = {port}\n"), page.locator("#lost")
     page.goto(f"http://127.0.0.1:{port}/")
     expect(lost).to_be_hidden()
+    expect(page.locator("#version")).to_have_text(f"hifloc {version('hifloc')}")
     running.process.send_signal(signal.SIGSTOP)
     expect(lost).to_be_visible()
     running.process.send_signal(signal.SIGCONT)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from three_wires import RATE_HZ, three_wires
 
 from bench.stack import deepest_bytes
 from bench.targets import TARGETS
@@ -14,8 +15,8 @@ from hifloc import load_model
 from hifloc.cli.main import main
 from hifloc.export.relay.c_source import c_files
 from hifloc.export.relay.graphs import detector_graph, locator_graphs
-from support import BUSES, HOSTILE, ROOT, atp, atp_frames, json_lines, watch, write_plain_csv
-from three_wires import RATE_HZ, three_wires
+from releases.record import COUNTS_PER_UNIT
+from support import BUSES, HOSTILE, ROOT, atp, atp_frames, json_lines, named, watch, write_plain_csv
 
 INCIDENTS = ("alarm", "update", "clear")
 MOST_STACK_BYTES = 16_000
@@ -101,8 +102,9 @@ def test_it_detects_on_a_bare_cortex_m7(cmake, cli, cases, tmp_path):
     assert_it_replays(cli, target, tmp_path, cases, "--detect-only")
 
 
-def test_a_released_model_of_recordings_locates_and_its_names_stay_text(cmake, data, tmp_path):
-    model = load_model(ROOT / "tests/releases/00bd12a/recordings.onnx")
+def test_a_released_model_of_recordings_locates_and_its_names_stay_text(cmake, tmp_path):
+    release = ROOT / "tests/releases/00bd12a"
+    model = load_model(release / "recordings.onnx")
     odd = f'"}};??/\\\n é{HOSTILE}%s'
     experts = [
         replace(each, classes=tuple((odd + buses[0],) for buses in each.classes), novelty_limit=1e9)
@@ -113,10 +115,11 @@ def test_a_released_model_of_recordings_locates_and_its_names_stay_text(cmake, d
         (tmp_path / name).write_bytes(text)
     options = f"-DHIFLOC_EXPORT={tmp_path}", "-DCMAKE_BUILD_TYPE=Debug"
     TARGETS["native"].build(tmp_path / "build", *options)
-    program, frames = tmp_path / "build/hifloc-example", atp_frames("64").astype("<f4")
-    said = json_lines(subprocess.check_output([program, "20000"], input=frames.tobytes()).decode())
-    assert said[0]["bus"].startswith(odd)
-    assert_same_incidents(said, json.loads(json.dumps(watch(frames, 20_000, model))))
+    counts = np.load(release / "signal.npz")["fault"][:, :6]
+    program, frames = tmp_path / "build/hifloc-example", (counts / COUNTS_PER_UNIT).astype("<f4")
+    said = json_lines(subprocess.check_output([program, "4000"], input=frames.tobytes()).decode())
+    assert named(said, "alarm")[0]["bus"].startswith(odd)
+    assert_same_incidents(said, json.loads(json.dumps(watch(frames, 4000, model))))
 
     for words in ([], ["100"], ["20000", "delta"], ["20000", "isolated", "no-such-file"]):
         refusal = subprocess.run([program, *words], capture_output=True, input=b"")

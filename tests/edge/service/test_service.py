@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import comtrade
@@ -32,8 +33,9 @@ def test_standard_input_gives_the_events_of_a_replay(data, bundled):
     frames = atp_frames("64").astype("<f4")
     command = [sys.executable, "-m", "hifloc", "run", "--stdin", "--rate", "20000", "--json"]
     done = subprocess.run(command, input=frames.tobytes() + b"odd", capture_output=True)
-    expected, events = watch(frames, 20_000, bundled), json_lines(done.stdout)
+    expected, (start, *events) = watch(frames, 20_000, bundled), json_lines(done.stdout)
     assert done.returncode == 0
+    assert (start["event"], start["version"]) == ("start", version("hifloc"))
     assert len(events) == len(expected) > 1
     assert all(
         ours.items() <= theirs.items() for ours, theirs in zip(expected, events, strict=True)

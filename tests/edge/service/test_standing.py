@@ -156,7 +156,8 @@ def test_an_alarm_that_stood_in_a_journal_of_format_1_stands_until_reset(service
     second = service(JOURNAL)
     second.send(Signal(3).frames())
     mark(second)
-    assert [each["event"] for each in second.events if each["event"] != "health"] == ["update"]
+    said = [each["event"] for each in second.events if each["event"] != "health"]
+    assert said == ["start", "update"]
 
 
 def test_the_health_contact_pulses_only_while_the_service_sees(service, tmp_path):
