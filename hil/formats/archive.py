@@ -1,11 +1,14 @@
 """Zip archives of recordings. A member has a path as if the archive were a folder."""
 
+import os
 import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import decode
@@ -19,14 +22,31 @@ def is_archive(path: Path) -> bool:
     return path.suffix.lower() == ".zip" and path.is_file()
 
 
+class _Listing(NamedTuple):
+    archive: zipfile.ZipFile
+    files: dict[Path, zipfile.ZipInfo]
+    by_folded_name: dict[str, list[Path]]
+
+
+@lru_cache(maxsize=1)
+def _listing(path: Path, _version: tuple[int, ...]) -> _Listing:
+    """Kept, since an archive's recordings are read one after another."""
+    archive = zipfile.ZipFile(path)
+    if len(archive.infolist()) > MAX_MEMBERS:
+        raise RecordingError(f"{path}: holds over {MAX_MEMBERS:,} files; unpack it first")
+    files = {_path_of(path, each): each for each in archive.infolist() if not each.is_dir()}
+    by_folded_name: dict[str, list[Path]] = {}
+    for each in files:
+        by_folded_name.setdefault(str(each).casefold(), []).append(each)
+    return _Listing(archive, files, by_folded_name)
+
+
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[Path, zipfile.ZipInfo]]]:
+def _opened(path: Path) -> Iterator[_Listing]:
     try:
-        with zipfile.ZipFile(path) as archive:
-            if len(archive.infolist()) > MAX_MEMBERS:
-                raise RecordingError(f"{path}: holds over {MAX_MEMBERS:,} files; unpack it first")
-            files = [each for each in archive.infolist() if not each.is_dir()]
-            yield archive, {_path_of(path, each): each for each in files}
+        found = path.stat()
+        # A forked process must not share its parent's place in the file.
+        yield _listing(path, (found.st_ino, found.st_size, found.st_ctime_ns, os.getpid()))
     except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
         raise RecordingError(
             f"{path}: is a damaged zip archive, or packed in an unusual way; copy it again, or "
@@ -47,17 +67,18 @@ def _path_of(archive: Path, member: zipfile.ZipInfo) -> Path:
 
 
 def members(archive: Path) -> list[Path]:
-    with _opened(archive) as (_, files):
-        return sorted(files)
+    with _opened(archive) as listing:
+        return sorted(listing.files)
 
 
 def unpack(archive: Path, member: Path, folder: Path) -> Path:
     """Into `folder`, with the other half of a COMTRADE pair. Returns where it is."""
-    with _opened(archive) as (opened, files):
+    with _opened(archive) as (opened, files, by_folded_name):
         if member not in files:
             raise RecordingError(f"{member}: is not in that archive; check the path")
         pair = [str(member.with_suffix(suffix)).casefold() for suffix in (".cfg", ".dat")]
-        wanted = {p: each for p, each in files.items() if p == member or str(p).casefold() in pair}
+        halves = [each for name in pair for each in by_folded_name.get(name, ())]
+        wanted = {each: files[each] for each in (member, *halves)}
         if any(each.flag_bits & _ENCRYPTED_FLAG for each in wanted.values()):
             raise RecordingError(f"{member}: has a password; unpack the archive first")
         # zipfile reads no more of a member than its stated size.

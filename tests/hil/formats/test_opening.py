@@ -90,3 +90,16 @@ def test_a_foreign_format_is_named_with_what_to_export(tmp_path, name, start, me
     (tmp_path / name).write_bytes(start + bytes(200))
     with pytest.raises(RecordingError, match=message):
         read_recording(tmp_path / name)
+
+
+def test_an_archive_is_listed_once_however_many_it_holds_and_again_when_it_changes(
+    tmp_path, monkeypatch
+):
+    listings, real = [], zipfile.ZipFile._RealGetContents
+    monkeypatch.setattr(zipfile.ZipFile, "_RealGetContents", lambda z: listings.append(real(z)))
+    for rounds, text in enumerate(("old", "newer"), 1):
+        with zipfile.ZipFile(path := tmp_path / "many.zip", "w") as packed:
+            for k in range(20):
+                packed.writestr(f"{k}.csv", text)
+        unpacked = [archive.unpack(path, each, tmp_path) for each in archive.members(path)]
+        assert ({each.read_text() for each in unpacked}, len(listings)) == ({text}, rounds)
