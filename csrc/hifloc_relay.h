@@ -335,6 +335,8 @@ typedef struct {
     bool can_see;
     bool may_alarm_soon; /* frames should be pushed as they come, and not saved up */
     bool has_alarm;      /* on any phase */
+    bool is_plain[3];    /* by phase: its alarm's fault is plainly there, in the last cycle */
+    uint32_t incidents;  /* the highest number that one has had */
 } hifloc_state;
 
 /* Fills `*state`, at any time. */

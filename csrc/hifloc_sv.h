@@ -14,7 +14,8 @@ extern "C" {
 
 /* BEGIN API: cffi reads from here to the end mark, so no directives but plain numbers. */
 #define HIFLOC_SV_ID_BYTES 129
-#define HIFLOC_SV_SLOTS 4096 /* samples held of each stream */
+#define HIFLOC_SV_ADDRESS_BYTES 12 /* to, and from */
+#define HIFLOC_SV_SLOTS 4096       /* samples held of each stream */
 
 /* ---- Packets ----
  * Each walker lists whole packets in data[size], up to `capacity`, and returns how many. */
@@ -49,8 +50,8 @@ typedef struct {
     uint32_t revision;  /* confRev. Samples of another are not used */
     size_t kept_inputs; /* the first so many */
     /* A value whose quality is not good is stored as INT32_MIN. */
-    int32_t *values;    /* [HIFLOC_SV_SLOTS][kept_inputs]; NULL only to count the stream */
-    int64_t *numbers;   /* [HIFLOC_SV_SLOTS]: of the sample in each */
+    int32_t *values;  /* [HIFLOC_SV_SLOTS][kept_inputs]; NULL only to count the stream */
+    int64_t *numbers; /* [HIFLOC_SV_SLOTS]: of the sample in each */
 
     /* What was heard. Sample n is in slot n % HIFLOC_SV_SLOTS. Numbers start above 0. */
     int64_t first, newest;
@@ -61,6 +62,10 @@ typedef struct {
     int is_simulated; /* simulated frames have taken the place of the real ones */
     int has_wrapped, is_in_step;
     uint32_t first_count, last_count, stray_run, unseen;
+    /* Samples with its svID that are no copies of its own, as those of PRP and HSR are: their
+     * APPID, addresses or values differ. They are not used. */
+    uint64_t of_other_sender;
+    uint8_t addresses[HIFLOC_SV_ADDRESS_BYTES];
 } hifloc_sv_stream;
 
 typedef struct {
@@ -86,8 +91,8 @@ typedef struct {
     size_t channels;
     size_t stream[HIFLOC_SV_MOST_CHANNELS], input[HIFLOC_SV_MOST_CHANNELS];
     float gain[HIFLOC_SV_MOST_CHANNELS], offset[HIFLOC_SV_MOST_CHANNELS];
-    int64_t next;  /* the number of the next frame; 0 until there is one */
-    uint64_t lost; /* since the caller last cleared it */
+    int64_t next;                      /* the number of the next frame; 0 until there is one */
+    uint64_t lost;                     /* since the caller last cleared it */
     uint64_t unusable, unsynchronised; /* of those, in all, why */
 } hifloc_sv_join;
 

@@ -27,7 +27,7 @@ from hifloc.edge.signal.cycles import Delays, lead_in_frames
 from hifloc.edge.signal.observation import Observations
 
 _KEPT_FAULTS = 8
-_OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc")
+_OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc", "returned")
 _NO_MODEL = "no model was given: detection only"
 # Of a fault's own obstacles. Those of the measurement have their words from `Health`.
 _WHY_NOT_LOCATED = {
@@ -65,6 +65,7 @@ class FeederLoop:
         self.relay = Relay(rate_hz, delays_s, settings, general_classifier().scores)
         self.settings, self.line = settings, line
         self.why_not_to_locate: str | None = None  # as a recording's reader may know
+        self.why_no_model = _NO_MODEL
         self.kept: dict[int, Fault] = {}  # the first few incidents, to train on or to draw
         self.memories: dict[int, dict[str, Any]] | None = None  # by incident, if they are wanted
         self._health, self._inquiry = Health(), Inquiry()
@@ -134,6 +135,15 @@ class FeederLoop:
         fields = {name: value for name, value in last_word.items() if name not in _OF_ITS_RUN}
         return [{"event": "update", "time_s": self._time_s, **fields, "restored": True}]
 
+    def bring_back(self, last_word: Event, stored: dict[str, Any]) -> list[Event]:
+        """An alarm that had ended, as a new incident."""
+        anew = last_word | {"incident": self.relay.state.incidents + 1}
+        return [
+            {name: value for name, value in each.items() if name != "restored"}
+            | {"event": "alarm", "returned": True}
+            for each in self.restore(anew, stored)
+        ]
+
     def reset(self, can_see: bool) -> list[Event]:
         """On a person's word, clears each incident that cannot be seen to burn or to end."""
         events = self._announce(self.relay.reset(can_see))
@@ -165,7 +175,7 @@ class FeederLoop:
             return told
         why_not = self._obstacle or why_not_clean(change.short_circuit)
         if self.model is None or why_not:
-            return told | unplaced(why_not if self.model and why_not else _NO_MODEL)
+            return told | unplaced(why_not if self.model and why_not else self.why_no_model)
         cycles, frequency_hz = cleanest_cycle(change.short_circuit), self.relay.state.frequency_hz
         return told | locate_short_circuit(self.model.card, *cycles, frequency_hz)
 
@@ -231,7 +241,7 @@ class FeederLoop:
         self, seen: Observations, heard: Heard | None = None, why_not: str | None = None
     ) -> dict[str, Any]:
         if self.model is None:
-            return unlocated(_NO_MODEL)
+            return unlocated(self.why_no_model)
         if reason := why_not or self._obstacle:
             return unlocated(reason)
         return locate(self.model, seen, self.relay.state.frequency_hz, heard)

@@ -7,13 +7,14 @@ import socket
 import sys
 import threading
 
-from waitress.server import create_server
+from waitress.server import BaseWSGIServer, create_server
 
 from hifloc.page.board import Board
+from hifloc.page.clients import MOST_CLIENTS, Client
 from hifloc.page.routes import Routes
 
 _LEAST_PRIORITY = 19
-_THREADS, _MOST_CLIENTS, _IDLE_S = 3, 100, 10
+_THREADS, _IDLE_S = 3, 10
 _MOST_REQUEST_BYTES = 16_384
 
 
@@ -28,13 +29,15 @@ def main() -> None:
         Routes(board, listener.getsockname()[0]),
         sockets=[listener],
         threads=_THREADS,
-        connection_limit=_MOST_CLIENTS,
+        connection_limit=MOST_CLIENTS,
         channel_timeout=_IDLE_S,
-        cleanup_interval=_IDLE_S // 2,
+        cleanup_interval=1,
         max_request_header_size=_MOST_REQUEST_BYTES,
         max_request_body_size=_MOST_REQUEST_BYTES,
         ident="hifloc",
     )
+    assert isinstance(server, BaseWSGIServer)  # of one socket
+    server.channel_class = Client
     threading.Thread(target=server.run, daemon=True).start()
     for line in sys.stdin.buffer:
         if line.endswith(b"\n"):

@@ -14,7 +14,8 @@ from typing import Any
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import LOCATED_KINDS, Event
 from hifloc.edge.locate.model import BUNDLED_MODEL, Card, load_model
-from hifloc.edge.service.outputs.journal import read_newest
+from hifloc.edge.service.journal.reader import read_newest
+from hifloc.edge.service.outputs.capture import LOST, folder_of
 
 MOST_EVENTS, _MOST_INCIDENTS, _MOST_OF_AN_INCIDENT = 50, 50, 40
 _RECALLED_EVENTS = 1000  # of the journal's incidents
@@ -25,7 +26,6 @@ _SILENT_S = 3.0  # six heartbeats
 class Feeder:
     name: str | None
     model: str | None  # an empty one is the bundled model
-    captures: str | None
 
     def card(self) -> Card | None:
         """Read again whenever its file changes, as the service is told to."""
@@ -49,7 +49,10 @@ class Incident:
 
     key: str
     feeder: Feeder
+    others: tuple[Feeder, ...]  # any of which it may now be, if its name has gone
+    captures: Path | None  # the folder
     events: tuple[Event, ...] = ()
+    has_lost_capture: bool = False
 
     @property
     def located(self) -> Event | None:
@@ -62,9 +65,7 @@ class Incident:
     @property
     def capture(self) -> Path | None:
         name = next((each["capture"] for each in self.events if each.get("capture")), None)
-        return (
-            Path(self.feeder.captures, Path(name).name) if name and self.feeder.captures else None
-        )
+        return self.captures / Path(name).name if name and self.captures else None
 
 
 def key_of(event: Event) -> str | None:
@@ -82,6 +83,8 @@ class Board:
         self.name: str = site["site"]
         self.feeders = [Feeder(**each) for each in site["feeders"]]
         self.states: list[dict[str, Any]] = [{} for _ in self.feeders]
+        self.former: list[dict[str, Any]] = []  # states of unreset feeders that are named no more
+        self._captures, self._beats = site["captures"], -1
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self._incidents: dict[str, Incident] = {}
         self._heard_s, self._lock = -_SILENT_S, threading.Lock()
@@ -96,8 +99,10 @@ class Board:
 
     def take(self, news: dict[str, Any]) -> None:
         self.states = [old | new for old, new in zip(self.states, news["states"], strict=True)]
-        self._heard_s = time.monotonic()
-        standing = (alarm for state in self.states for alarm in state["alarms"])
+        self.former = news["former"]
+        if news["beats"] > self._beats:
+            self._heard_s, self._beats = time.monotonic(), news["beats"]
+        standing = (alarm for state in self.states + self.former for alarm in state["alarms"])
         unknown = [alarm for alarm in standing if not self.incident(key_of(alarm) or "")]
         for event in filter(None, [news["event"], *unknown]):
             self._note(event)
@@ -107,14 +112,24 @@ class Board:
             if any(each["id"] == event["id"] for each in self._events):
                 return
             self._events.append(event)
+            if event.get("kind") == LOST:
+                self._incidents |= {
+                    key: replace(each, has_lost_capture=True)
+                    for key, each in self._incidents.items()
+                    if each.capture and each.capture.name == event["capture"]
+                }
             if key := key_of(event):
-                named = (each for each in self.feeders if each.name == event.get("feeder"))
-                unknown = Feeder(event.get("feeder"), None, None)
-                known = self._incidents.get(key) or Incident(key, next(named, unknown))
+                known = self._incidents.get(key) or self._new_incident(key, event.get("feeder"))
                 kept = known.events[:1] + known.events[1:][-_MOST_OF_AN_INCIDENT:]
                 self._incidents[key] = replace(known, events=(*kept, event))
                 for oldest in list(self._incidents)[:-_MOST_INCIDENTS]:
                     del self._incidents[oldest]
+
+    def _new_incident(self, key: str, name: str | None) -> Incident:
+        captures = folder_of(Path(self._captures), name) if self._captures else None
+        if feeder := next((each for each in self.feeders if each.name == name), None):
+            return Incident(key, feeder, (), captures)
+        return Incident(key, Feeder(name, None), tuple(self.feeders), captures)
 
     def events(self) -> list[Event]:
         """Newest first, as are the incidents."""

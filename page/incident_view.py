@@ -7,6 +7,7 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, is_earth_fault
 from hifloc.edge.detect.settings import Settings
 from hifloc.edge.feeder_loop import FeederLoop
+from hifloc.edge.locate.model import Card
 from hifloc.hil.formats.channel_table import Reading
 from hifloc.hil.replay import open_for_replay, play
 from hifloc.page.board import Incident
@@ -15,6 +16,7 @@ from hifloc.report.fault_page import BROKEN, where_to_look
 from hifloc.report.markup import Markup, document, table, tag
 from hifloc.report.wording import by_sensors, capitalised, distance, doubts, fault_name, sentences
 
+_SAME_PLACE_M = 1.0
 _LEAST_PICKUP_A = 0.3  # the service has alarmed already, at whatever its own was
 
 
@@ -57,19 +59,33 @@ def facts(incident: Incident) -> list[Markup]:
     return [tag("p", line) for line in lines]
 
 
+def _is_its_map(card: Card, located: Event) -> bool:
+    """Two feeders' buses may have like names, so their distances must agree too."""
+    if not (feeder_map := card.feeder_map):
+        return all(each["bus"] in card.bus_indexes for each in located["candidates"])
+    if any(feeder_map.find(each["bus"]) is None for each in located["candidates"]):
+        return False
+    return all(
+        (top := feeder_map.find(each["from"])) is not None
+        and abs(feeder_map.distance_m(0, top) - each["from_head_m"]) < _SAME_PLACE_M
+        for each in located.get("stretches", ())
+    )
+
+
 def where(incident: Incident) -> list[Markup]:
-    located, card = incident.located, incident.feeder.card()
-    if not (located and located["bus"] and card):
+    if not ((located := incident.located) and located["bus"]):
         return []
-    knows = card.feeder_map.find if card.feeder_map else card.bus_indexes.get
-    if any(knows(each["bus"]) is None for each in located["candidates"]):
-        return [tag("p", "It was located by another model, so there is no map.", class_="aside")]
+    cards = filter(None, (each.card() for each in incident.others or [incident.feeder]))
+    if not (card := next((each for each in cards if _is_its_map(each, located)), None)):
+        return [
+            tag("p", "The model that located it is not in use, so there is no map.", class_="aside")
+        ]
     return where_to_look(located, card) if "stretches" in located else []
 
 
 def capture_links(incident: Incident) -> list[object]:
     if not (incident.capture and incident.capture.is_file()):
-        return []
+        return ["lost"] * incident.has_lost_capture
     cfg, dat = (
         tag("a", suffix, href=f"/incident/{incident.key}{suffix}") for suffix in (".cfg", ".dat")
     )
@@ -110,8 +126,10 @@ def incident_page(site: str, incident: Incident) -> str:
         tag("div", tag("h1", title), facts(incident), class_="verdict alarm"),
         *where(incident),
     ]
-    if incident.capture and (links := capture_links(incident)):
+    if incident.capture and incident.capture.is_file():
         with suppress(HiflocError):  # it has just made way for a newer one
             body += _signals(incident.capture, incident.events[0])
-        body.append(tag("p", "The capture, as COMTRADE: ", links))
+        body.append(tag("p", "The capture, as COMTRADE: ", capture_links(incident)))
+    elif incident.has_lost_capture:
+        body.append(tag("p", "Its capture was lost."))
     return document(title, [*body, tag("h2", "Events"), event_table(list(incident.events))])

@@ -84,7 +84,7 @@ class Overview:
         """Those that stand; or else the last, while it is latched."""
         shown = [
             each
-            for state in self._board.states
+            for state in self._board.states + self._board.former
             for each in state.get("alarms") or [state.get("latched") and state["located"]]
             if each
         ]
@@ -113,7 +113,10 @@ class Overview:
         board, events = self._board, self._board.events()
         feeders = zip(board.feeders, board.states, strict=True)
         parts = {
-            "feeders": [_feeder(each.name or board.name, state) for each, state in feeders],
+            "feeders": [
+                *(_feeder(f"{each['name'] or board.name} (former)", each) for each in board.former),
+                *(_feeder(each.name or board.name, state) for each, state in feeders),
+            ],
             "alarms": self._alarms(),
             "incidents": self._incidents(),
             "events": [

@@ -191,6 +191,13 @@ def reset_in_words(reset: dict[str, Any]) -> str:
 
 
 def sentences(event: Event) -> list[str]:
+    try:
+        return _sentences(event)
+    except KeyError as error:  # earlier releases' journals have no checksums to show it sooner
+        return [f"this event is damaged: it lacks its {error}"]
+
+
+def _sentences(event: Event) -> list[str]:
     name = event["event"]
     if event.get("test"):
         lines = ["TEST: sent for commissioning; there is no fault"]
@@ -201,6 +208,11 @@ def sentences(event: Event) -> list[str]:
     elif event.get("restored"):
         lines = [
             f"phase {event['phase']}: the ALARM from before the restart still stands",
+            *_location(event),
+        ]
+    elif event.get("returned"):
+        lines = [
+            f"phase {event['phase']}: the ALARM that a reset ended is back: its fault is still there",
             *_location(event),
         ]
     elif name == "alarm":

@@ -8,9 +8,9 @@ from hifloc.cli.options import (
     Options,
     command,
 )
-from hifloc.cli.output import say, say_json
+from hifloc.cli.output import say, say_json, warn
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.service.outputs.journal import read_journal
+from hifloc.edge.service.journal.reader import read_journal
 from hifloc.edge.service.site_file.reading import read_site
 from hifloc.report.wording import describe_event
 
@@ -34,7 +34,8 @@ def _events(options: Options) -> None:
         path = journal.path
     if options.last is not None and not 0 <= options.last <= 10**6:
         raise HiflocError("--last takes 0 to 1,000,000")
-    events = (each for each in read_journal(path) if each["event"] == "alarm" or not options.alarms)
+    stored = read_journal(path, lambda damage: warn(f"Warning: {damage}."))
+    events = (each for each in stored if each["event"] == "alarm" or not options.alarms)
     for event in events if options.last is None else deque(events, options.last):
         if options.json:
             say_json(event)

@@ -69,7 +69,7 @@ def _run(options: Options) -> None:
         check_extras(site)
         from hifloc.edge.service.sensors.station import Station
 
-        left_over = Station(site, line_of).run()
+        left_over = Station(site, options.config, line_of).run()
     else:
         left_over = Service(site, options.config, line_of).run()
     if left_over:

@@ -114,6 +114,7 @@ static void resume(burning *state, const entry *cycle)
             sqrtf(weighted_noise(&cycle->noise, band, state->weights[2 * band + 1]));
     state->two_back.jitter_a = state->last_block.jitter_a = state->noise_a[1] + state->least_step_a;
     state->is_restored = false;
+    state->is_resumed = true;
 }
 
 static bool shows_current(burning *state, const entry *cycle, float pickup_a, bool *is_plain)
@@ -144,8 +145,12 @@ static bool shows_current(burning *state, const entry *cycle, float pickup_a, bo
                                  shapes_a[1] > least_harmonics_a;
     const bool has_sign =
         powers_a[0] > least_a + error_a || shapes_a[0] > least_harmonics_a || is_as_at_pickup;
-    *is_plain =
-        at_most(shapes_a[0], shapes_a[1]) > STILL_THERE / 2 * harmonics_a && powers_a[0] > least_a;
+    if (state->is_resumed) /* its tracked baseline is only an assumption */
+        *is_plain = shapes_a[1] > at_least(harmonics_a / 2, least_harmonics_a) &&
+                    shapes_a[1] > SAME_SHAPE * harmonic_size(since);
+    else
+        *is_plain = at_most(shapes_a[0], shapes_a[1]) > STILL_THERE / 2 * harmonics_a &&
+                    powers_a[0] > least_a;
     for (int h = 0; h < ORDERS && has_sign; h++)
         state->usual[h] += (fault[h] - state->usual[h]) / USUAL_CYCLES;
     return has_sign;

@@ -21,7 +21,7 @@ typedef struct {
     bool has_load_moved; /* the load stepped in this cycle or the one before */
 
     int phase;
-    bool has_baseline, has_sign, is_restored;
+    bool has_baseline, has_sign, is_restored, is_resumed;
     float weights[ORDERS], noise_a[BANDS], least_step_a, steps_a[3];
     phasor frozen[ORDERS], tracked[ORDERS];
     phasor first[ORDERS], usual[ORDERS]; /* the fault's current at pickup, and as it now burns */

@@ -234,11 +234,22 @@ void hifloc_relay_disturbance(const hifloc_relay *relay, hifloc_event_kind kind,
     *disturbance = kind == HIFLOC_OPEN_CONDUCTOR ? relay->loss : relay->told;
 }
 
+static bool is_plain(const hifloc_relay *relay, int phase)
+{
+    const arc_element *arc = relay->arcs + phase;
+    if (arc->state != IN_ALARM)
+        return false;
+    return arc->incident.is_earth_fault
+               ? is_earths(relay, phase) && hifloc_earth_is_plain(&relay->earth)
+               : arc->burning.is_plain;
+}
+
 void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state)
 {
     const double period_s = relay->admission.period_s;
     *state = (hifloc_state){
         .cycles = relay->stream.cycles,
+        .incidents = relay->incidents,
         .frequency_hz = period_s > 0 ? 1 / period_s : 0,
         .pickup_a = relay->admission.pickup_a / ROOT_2,
         .can_see = hifloc_health_can_see(&relay->health) && relay->history.cycles >= FEWEST_BEFORE,
@@ -250,6 +261,7 @@ void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state)
     }
     for (const arc_element *arc = relay->arcs; arc < relay->arcs + 3; arc++) {
         state->has_alarm |= arc->state == IN_ALARM;
+        state->is_plain[arc - relay->arcs] = is_plain(relay, (int)(arc - relay->arcs));
         state->may_alarm_soon |= arc->state == PICKED_UP || hifloc_arc_log_odds(arc) > 0;
     }
 }
@@ -297,10 +309,7 @@ void hifloc_relay_reset(hifloc_relay *relay, bool can_see)
 {
     for (int phase = 0; phase < 3; phase++) {
         arc_element *arc = relay->arcs + phase;
-        const bool is_plain = arc->incident.is_earth_fault
-                                  ? is_earths(relay, phase) && hifloc_earth_is_plain(&relay->earth)
-                                  : arc->burning.is_plain;
-        if (arc->state == IN_ALARM && !(can_see && (is_plain || arc->out_s > 0))) {
+        if (arc->state == IN_ALARM && !(can_see && (is_plain(relay, phase) || arc->out_s > 0))) {
             hifloc_arc_end(arc, time_of(relay));
             hifloc_announce_clear(relay, phase, time_of(relay));
         }

@@ -142,6 +142,9 @@
 #define DRAWING_SHARE 0.5f
 /* Of the harmonics, or of the scatter, with which it picked up: the arc is still there. */
 #define STILL_THERE 0.35f
+/* The cosine between a remembered fault's harmonics and the change since before it. At 0.6, one
+ * other state of a live feeder in twenty passes for the fault. */
+#define SAME_SHAPE 0.85f
 /* Times the site's noise. Two cycles in a row must pass it, which chance seldom does. */
 #define OVER_NOISE 2.5f
 /* The fault's own current does not move by over so many times the move of its harmonics, each per

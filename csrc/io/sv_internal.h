@@ -15,6 +15,7 @@ typedef struct {
 
 typedef struct {
     uint32_t app_id;
+    uint8_t addresses[HIFLOC_SV_ADDRESS_BYTES];
     int is_simulated;
     size_t count;
     hifloc_sv_sample samples[HIFLOC_SV_MOST_SAMPLES];

@@ -1,4 +1,6 @@
 /* One packet's bytes to its samples, as IEC 61850-9-2 lays them out in BER. */
+#include <string.h>
+
 #include "io/sv_internal.h"
 
 enum { SAMPLED_VALUES = 0x88BA, VLAN = 0x8100, OUTER_VLAN = 0x88A8, HSR = 0x892F };
@@ -112,6 +114,11 @@ hifloc_sv_verdict hifloc_sv_parse(const uint8_t *bytes, size_t length, uint32_t 
     const size_t stated = hifloc_be16(bytes + at + 2);
     if (stated < HEADER || stated > length - at)
         return HIFLOC_SV_DAMAGED;
+    memset(frame->addresses, 0, sizeof frame->addresses);
+    if (link == HIFLOC_ETHERNET)
+        memcpy(frame->addresses, bytes, sizeof frame->addresses);
+    else /* Linux's own headers keep only the sender's */
+        memcpy(frame->addresses + 6, bytes + (link == HIFLOC_LINUX_SLL ? 6 : 12), 6);
     frame->app_id = hifloc_be16(bytes + at);
     frame->is_simulated = (hifloc_be16(bytes + at + 4) & SIMULATED) != 0;
     const span rest = {bytes + at + HEADER, bytes + at + stated};

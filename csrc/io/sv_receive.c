@@ -89,33 +89,52 @@ static int64_t number_of(const hifloc_sv_receiver *receiver, hifloc_sv_stream *s
     return number;
 }
 
+static int32_t value_of(const hifloc_sv_sample *sample, size_t input)
+{
+    const uint32_t bits = hifloc_be32(sample->data + 8 * input);
+    int32_t value;
+    memcpy(&value, &bits, sizeof bits);
+    return hifloc_be32(sample->data + 8 * input + 4) & NOT_GOOD ? INT32_MIN : value;
+}
+
 static void store(hifloc_sv_stream *stream, const hifloc_sv_sample *sample, int64_t number)
 {
     const size_t slot = (size_t)((uint64_t)number % HIFLOC_SV_SLOTS);
+    int32_t *values = stream->values + slot * stream->kept_inputs;
     if (stream->numbers[slot] >= number) {
-        stream->repeated++;
+        int differs = 0;
+        for (size_t k = 0; k < stream->kept_inputs && stream->numbers[slot] == number; k++)
+            differs |= values[k] != value_of(sample, k);
+        ++*(differs ? &stream->of_other_sender : &stream->repeated);
         return;
     }
     stream->numbers[slot] = number;
     stream->reordered += number < stream->newest;
-    int32_t *values = stream->values + slot * stream->kept_inputs;
-    for (size_t k = 0; k < stream->kept_inputs; k++) {
-        const uint32_t bits = hifloc_be32(sample->data + 8 * k);
-        const uint32_t quality = hifloc_be32(sample->data + 8 * k + 4);
-        memcpy(&values[k], &bits, sizeof bits);
-        if (quality & NOT_GOOD) {
-            values[k] = INT32_MIN;
-            stream->bad_quality = quality;
-        }
-    }
+    for (size_t k = 0; k < stream->kept_inputs; k++)
+        if ((values[k] = value_of(sample, k)) == INT32_MIN)
+            stream->bad_quality = hifloc_be32(sample->data + 8 * k + 4);
+}
+
+/* Another may take its place once it is silent, as when a merging unit is replaced. */
+static int is_of_other_sender(const hifloc_sv_stream *stream, const hifloc_sv_frame *frame,
+                              double time_s)
+{
+    return (frame->app_id != stream->app_id ||
+            memcmp(frame->addresses, stream->addresses, sizeof frame->addresses)) &&
+           stream->samples && silence_s(stream, time_s) < SILENT_S;
 }
 
 static void admit(const hifloc_sv_receiver *receiver, hifloc_sv_stream *stream,
                   const hifloc_sv_frame *frame, const hifloc_sv_sample *sample, double time_s)
 {
+    const int was_simulated = stream->is_simulated;
     stream->is_simulated |= frame->is_simulated && receiver->takes_simulated;
     if (frame->is_simulated != stream->is_simulated) {
         stream->of_other_mode++;
+        return;
+    }
+    if (was_simulated == stream->is_simulated && is_of_other_sender(stream, frame, time_s)) {
+        stream->of_other_sender++;
         return;
     }
     if (stream->has_revision && sample->revision != stream->revision) {
@@ -128,6 +147,7 @@ static void admit(const hifloc_sv_receiver *receiver, hifloc_sv_stream *stream,
     stream->inputs = (uint32_t)sample->inputs;
     stream->per_frame = (uint32_t)frame->count;
     stream->app_id = frame->app_id;
+    memcpy(stream->addresses, frame->addresses, sizeof stream->addresses);
     stream->has_wrapped |= sample->count < stream->last_count / 4 && stream->last_count > 1000;
     if (sample->count > stream->highest_count)
         stream->highest_count = sample->count;

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.text import is_guess, read_small
+from hifloc.edge.base.text import is_guess, is_plain, read_small
 
 _MAX_BYTES = 1_000_000
 REQUIRED: Any = object()
@@ -79,7 +79,7 @@ class Section:
             default,
             (str,),
             wanted,
-            lambda x: 0 < len(x) <= 1000 and x.isprintable(),
+            lambda x: 0 < len(x) <= 1000 and all(map(is_plain, x)),
             is_secret,
         )
 

@@ -2,11 +2,14 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from hifloc.edge.base.errors import HiflocError
 
+# Joiners and marks of direction, with which Persian, Hindi and Hebrew names are spelt.
+_UNSEEN_SPELLING = "\u00ad\u061c\u180e\u200b\u200c\u200d\u200e\u200f\u2060"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -98,6 +101,12 @@ def some_of(names: Sequence[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + more
 
 
+def is_plain(character: str) -> bool:
+    """Whether it is part of some language's writing, and does nothing to the text around it."""
+    is_space = not character.isascii() and unicodedata.category(character) == "Zs"
+    return character.isprintable() or is_space or character in _UNSEEN_SPELLING
+
+
 def printable(text: object) -> str:
     """A user's text, safe for a terminal: control characters are shown, not obeyed."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+    return "".join(c if is_plain(c) or c == "\n" else repr(c)[1:-1] for c in str(text))

@@ -4,7 +4,7 @@ import threading
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -13,11 +13,14 @@ from hifloc.edge.base.events import Event, event
 from hifloc.edge.base.version import own_version
 from hifloc.edge.detect.health import health_event
 from hifloc.edge.locate.locator import unlocated
+from hifloc.edge.service.claim import claim_outputs
+from hifloc.edge.service.last_run import LAST_RUN, why_in_doubt
 from hifloc.edge.service.outputs.building import journal_of, outputs_of
 from hifloc.edge.service.outputs.console import Console
 from hifloc.edge.service.outputs.dispatch import Dispatcher
 from hifloc.edge.service.outputs.output import BusIndex
 from hifloc.edge.service.site import Site
+from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
 TEST_ALARM_S = 5.0  # long enough for a master that polls
@@ -26,6 +29,10 @@ _LEAST_APART_S = 1.0  # by the wall clock, between reports of lost frames
 
 def _utc(posix_s: float) -> str:
     return datetime.fromtimestamp(posix_s, UTC).isoformat(timespec="milliseconds")
+
+
+def _phases_of(feeder: str | None, phases: Iterable[str]) -> list[str]:
+    return [phase if feeder is None else f"{phase} of {feeder}" for phase in sorted(phases)]
 
 
 def no_bus(_feeder: str | None, _bus: str | None) -> int:
@@ -40,23 +47,26 @@ class Announcer:
     ) -> None:
         self.times_s: dict[str | None, float] = defaultdict(float)  # of the newest frames
         self.troubles: dict[str | None, set[str]] = defaultdict(set)
-        self._site, self._run_id = site, uuid.uuid4().hex
+        self._site, self.run_id, self._claims = site, uuid.uuid4().hex, claim_outputs(site)
         self._lock = threading.RLock()
         self._gap_told_s: dict[str | None, float] = {}
         journal = journal_of(site, partial(self.note, "journal"))
         self.console = Console(line_of, self.trouble) if line_of else None
-        self.outputs = outputs_of(site, self._run_id, journal, bus_index, self.trouble_of)
+        self.outputs = outputs_of(site, self.run_id, journal, bus_index, self.trouble_of)
         consoles: Sequence[Console] = [self.console] if self.console else []
-        self.dispatcher = Dispatcher(
-            journal, [*consoles, *self.outputs], self.trouble, site.feeder_names
-        )
+        self.dispatcher = Dispatcher(site, journal, [*consoles, *self.outputs], self.trouble)
+
+    def finish(self, timeout_s: float | None) -> None:
+        self.dispatcher.finish(timeout_s)
+        for each in self._claims:
+            each.close()
 
     def stamp(self, each: Event, feeder: str | None = None) -> Event:
         now_s, own = time.time(), {} if feeder is None else {"feeder": feeder}
         stamped = {"event": each["event"], "source": self._site.name, **own, **each}
         if "onset_s" in each and "onset_utc" not in each:
             stamped["onset_utc"] = _utc(now_s - (self.times_s[feeder] - each["onset_s"]))
-        return stamped | {"id": uuid.uuid4().hex, "run": self._run_id, "utc": _utc(now_s)}
+        return stamped | {"id": uuid.uuid4().hex, "run": self.run_id, "utc": _utc(now_s)}
 
     def emit(self, stamped: Event, memory: Any = None) -> None:
         """From any thread."""
@@ -86,36 +96,49 @@ class Announcer:
             )
         )
 
-    def trouble(self, kind: str, message: str | None, feeder: str | None = None) -> None:
+    def trouble(
+        self, kind: str, message: str | None, feeder: str | None = None, cleared: str = ""
+    ) -> None:
         """From any thread: raises or clears one kind of health problem, once."""
         if (message is not None) == (kind in self.troubles[feeder]):
             return
         with self._lock:
             if (message is not None) != (kind in self.troubles[feeder]):
                 self.troubles[feeder] ^= {kind}
-                cleared = f"the {kind.replace('_', ' ')} is right again"
+                cleared = cleared or f"the {kind.replace('_', ' ')} is right again"
                 self.note(kind, message or cleared, "raised" if message else "cleared", feeder)
 
     def trouble_of(self, feeder: str | None) -> Trouble:
         return partial(self.trouble, feeder=feeder)
 
     def reset(self, user: str) -> dict[str, Any]:
-        """Releases every latch whose alarm has cleared."""
-        done: dict[str, list[str]] = {"released": [], "standing": []}
-        for feeder, status in self.dispatcher.status.by_feeder().items():
-            own = {
-                "released": sorted(status.latched - status.alarms.keys()),
-                "standing": sorted(status.alarms),
-            }
-            if feeder is None or status.latched:
-                self.emit(
-                    self.stamp(event("reset", self.times_s[feeder], user=user, **own), feeder)
-                )
-            for name, phases in own.items():
-                done[name] += [
-                    phase if feeder is None else f"{phase} of {feeder}" for phase in phases
-                ]
-        return done
+        """Releases every latch whose alarm has cleared, and all that a former feeder had."""
+        status, released, standing = self.dispatcher.status, list[str](), list[str]()
+        for name, own in status.former.items():
+            self._end_alarms(name or None, own)
+            released += _phases_of(name or None, own.latched)
+        of_former = [*released]
+        for feeder in (*status.feeders, None):
+            own = status.own(feeder)
+            free = own.latched - own.alarms.keys()
+            released += _phases_of(feeder, free)
+            standing += _phases_of(feeder, own.alarms)
+            said = {"released": sorted(free), "standing": sorted(own.alarms)}
+            said["released"] += of_former * (feeder is None)
+            is_only = feeder is None and not status.feeders
+            if is_only or own.latched or own.former or own.unknown:
+                told = event("reset", self.times_s[feeder], user=user, **said)
+                self.emit(self.stamp(told, feeder))
+        doubt = why_in_doubt(self._site, self.dispatcher.status)
+        self.trouble(LAST_RUN, doubt, cleared="what the last run left has been reset")
+        return {"released": released, "standing": standing}
+
+    def _end_alarms(self, feeder: str | None, former: Status) -> None:
+        time_s = round(self.times_s[None], 4)
+        for alarm in former.alarms.values():
+            about = {name: alarm[name] for name in ("incident", "onset_s", "onset_utc", "phase")}
+            ended = {"end_s": time_s, "persisted_s": alarm["arc"]["persisted_s"], "by_reset": True}
+            self.emit(self.stamp(event("clear", time_s, **about, **ended), feeder))
 
     def test_alarm(self) -> threading.Timer:
         """Marked as one, on every output and for every feeder. The timer clears it."""

@@ -17,8 +17,10 @@ from hifloc.edge.locate.model import Model
 from hifloc.edge.monitor import Monitor
 from hifloc.edge.sensors.recorder import Recorder
 from hifloc.edge.service.announcer import Announcer, no_bus
+from hifloc.edge.service.claim import claim_outputs
+from hifloc.edge.service.journal.reader import has_whole_standing, read_journal
+from hifloc.edge.service.journal.witness import Witness
 from hifloc.edge.service.outputs.building import outputs_of
-from hifloc.edge.service.outputs.journal import read_journal
 from hifloc.edge.service.site import FeederSite, JournalSettings, MqttSettings, Site
 from hifloc.edge.service.sources.acquisition import feed_of
 from hifloc.edge.service.sources.source import SourceEnded
@@ -49,12 +51,15 @@ def sample(site: Site) -> tuple[list[tuple[Floats, int]], list[list[str]]]:
         ) from None
     finally:
         feed.close()
-    problems = [list(filter(None, feed.problems(k).values())) for k in range(len(blocks))]
+    problems = [
+        [*filter(None, feed.problems(k).values()), *(message for _, message in feed.notes(k))]
+        for k in range(len(blocks))
+    ]
     for feeder, own, said in zip(site.feeders, blocks, problems, strict=True):
         if (count := sum(map(len, own))) < _LEAST_S * site.rate_hz:
             streams = " and ".join(sorted({each.stream for each in feeder.channels}))
             advice = (
-                f"check that {streams} is among its streams"
+                f"check that {streams} is among its streams; {feed.advice}"
                 if streams
                 else "check the converter's trigger or the sender"
             )
@@ -71,6 +76,8 @@ def try_outputs(site: Site) -> dict[str, str | None]:
     def ignore(*_: object) -> None:
         return None
 
+    for each_claim in claim_outputs(site):  # or trying the broker would evict a running service
+        each_claim.close()
     checks = {
         each.name + f" of {each.feeder}" * bool(each.feeder): each.check
         for each in outputs_of(site, "check", None, no_bus, lambda _: ignore)
@@ -110,9 +117,18 @@ def _try_folder(folder: Path) -> None:
 
 def _try_journal(settings: JournalSettings) -> None:
     _try_folder(settings.path.parent)
-    if settings.path.exists():
-        deque(read_journal(settings.path), 0)
-        settings.path.open("r+b").close()
+    path, witness, damage = settings.path, Witness(settings.path), list[str]()
+    if path.exists():
+        deque(read_journal(path, damage.append), 0)
+        path.open("r+b").close()
+    is_new = not (path.exists() or witness.has_seen_a_journal)
+    if not is_new and (witness.is_behind or not (path.exists() and has_whole_standing(path))):
+        raise OSError(
+            f"{path}: does not show which alarms stood; start the service, make sure that the "
+            "line is safe, and run `hifloc reset`"
+        )
+    if damage:
+        raise OSError(damage[0])
 
 
 def send_test_alarm(site: Site) -> dict[str, str]:
@@ -128,7 +144,7 @@ def send_test_alarm(site: Site) -> dict[str, str]:
         time.sleep(_LAST_POLL_S)
         return announcer.dispatcher.status.of(None).problems
     finally:
-        announcer.dispatcher.finish(_PATIENCE_S)
+        announcer.finish(_PATIENCE_S)
 
 
 def commission(site: Site, models: list[Model | None]) -> list[dict[str, Any]]:

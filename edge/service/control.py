@@ -5,7 +5,6 @@ or root, for the other.
 """
 
 import errno
-import hashlib
 import json
 import os
 import pwd
@@ -18,19 +17,12 @@ from pathlib import Path
 from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.service.claim import address_of
 
 _PATIENCE_S, _REQUEST_S = 15.0, 1.0
 _MOST_BYTES = 65_536
 
 Message = dict[str, Any]
-
-
-def _address(site_file: Path) -> str:
-    return "\0hifloc-" + hashlib.sha256(os.fsencode(site_file.resolve())).hexdigest()[:32]
-
-
-def _new_socket() -> socket.socket:
-    return socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
 
 
 def _peer_user(channel: socket.socket) -> int:
@@ -46,10 +38,10 @@ def user_name(number: int) -> str:
 
 def ask(site_file: Path, command: str) -> Message | None:
     """None if no service is running with that site file."""
-    with _new_socket() as channel:
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as channel:
         channel.settimeout(_PATIENCE_S)
         try:
-            channel.connect(_address(site_file))
+            channel.connect(address_of(site_file.resolve()))
             if os.geteuid() not in (0, owner := _peer_user(channel)) and owner:
                 raise HiflocError(
                     f"{site_file}: its service is another user's; use sudo -u {user_name(owner)}"
@@ -65,10 +57,8 @@ def ask(site_file: Path, command: str) -> Message | None:
     return answer
 
 
-def serve(site_file: Path, answer: Callable[[str, str], Message]) -> socket.socket:
-    """`answer` is given each command and its user, on another thread. Close the socket to stop."""
-    listener = _new_socket()
-    listener.bind(_address(site_file))
+def serve(listener: socket.socket, answer: Callable[[str, str], Message]) -> None:
+    """On the site file's claim. `answer` is given each command and its user, on another thread."""
     listener.listen()
 
     def run() -> None:
@@ -82,4 +72,3 @@ def serve(site_file: Path, answer: Callable[[str, str], Message]) -> socket.sock
                 channel.send(json.dumps(reply).encode())
 
     threading.Thread(target=run, name="control", daemon=True).start()
-    return listener

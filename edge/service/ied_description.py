@@ -17,6 +17,7 @@ from hifloc.edge.service.site import GooseSettings, Site
 _ACCESS_POINT = "P1"
 _STAMPED = [("q", "ST", "Quality"), ("t", "ST", "Timestamp")]
 _NAME_PLATE = [(name, "DC", "VisString255") for name in ("vendor", "swRev", "configRev")]
+_OPERATED = ("general", "phsA", "phsB", "phsC")
 # By id: the common data class, and its attributes as (name, constraint, type).
 _OBJECT_TYPES = {
     "Flag": ("SPS", [("stVal", "ST", "BOOLEAN"), *_STAMPED]),
@@ -24,16 +25,21 @@ _OBJECT_TYPES = {
     "Mode": ("ENC", [("stVal", "ST", "Behaviour"), *_STAMPED, ("ctlModel", "CF", "Control")]),
     "Behaves": ("ENS", [("stVal", "ST", "Behaviour"), *_STAMPED]),
     "State": ("ENS", [("stVal", "ST", "Health"), *_STAMPED]),
+    "Start": ("ACD", [("general", "ST", "BOOLEAN"), ("dirGeneral", "ST", "Direction"), *_STAMPED]),
+    "Operate": ("ACT", [*((name, "ST", "BOOLEAN") for name in _OPERATED), *_STAMPED]),
     "Plate": ("LPL", [*_NAME_PLATE, ("ldNs", "EX", "VisString255")]),
     "Device": ("DPL", _NAME_PLATE[:1]),
 }
 _ENUMS = {
     "Behaviour": dict(enumerate(("on", "blocked", "test", "test/blocked", "off"), 1)),
     "Health": dict(enumerate(("Ok", "Warning", "Alarm"), 1)),
+    "Direction": dict(enumerate(("unknown", "forward", "backward", "both"))),
     "Control": {0: "status-only"},
 }
 _FIXED_VALUES = {"ctlModel": "status-only", "ldNs": "IEC 61850-7-4:2007B", "vendor": "hifloc"}
-_TRIGGERS = {"stVal": {"dchg": "true"}, "q": {"qchg": "true"}}
+_TRIGGERS = {name: {"dchg": "true"} for name in ("stVal", "dirGeneral", *_OPERATED)} | {
+    "q": {"qchg": "true"}
+}
 
 
 def _add(
@@ -77,6 +83,7 @@ def _device(root: Element, site: Site, goose: GooseSettings) -> None:
     _add(device, "LN", lnClass="LPHD", inst=1, lnType="hiflocLPHD")
     for number, feeder in enumerate(site.feeders, 1):
         name = feeder.name or site.name
+        _add(device, "LN", lnClass="PHIZ", inst=number, lnType="hiflocPHIZ", desc=name)
         node = _add(device, "LN", lnClass="GGIO", inst=number, lnType="hiflocGGIO", desc=name)
         for point in POINTS:
             _add(node, "DOI", name=point.name, desc=point.meaning)
@@ -96,6 +103,7 @@ def _templates(root: Element) -> None:
     nodes = {
         "LLN0": {"Mod": "Mode", "Beh": "Behaves", "Health": "State", "NamPlt": "Plate"},
         "LPHD": {"PhyNam": "Device", "PhyHealth": "State", "Proxy": "Flag"},
+        "PHIZ": {"Beh": "Behaves", "Str": "Start", "Op": "Operate"},
         "GGIO": {"Beh": "Behaves"} | {point.name: _type_of(point) for point in POINTS},
     }
     for kind, objects in nodes.items():

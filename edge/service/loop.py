@@ -1,12 +1,10 @@
 """The service: one thread acquires and detects, and waits on nothing but the source."""
 
 import signal
-import socket
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -16,6 +14,7 @@ from hifloc.edge.base.events import Event
 from hifloc.edge.locate.model import Model, load_to_run
 from hifloc.edge.service import control
 from hifloc.edge.service.announcer import TEST_ALARM_S, Announcer
+from hifloc.edge.service.claim import claim_site_file
 from hifloc.edge.service.site import Site
 from hifloc.edge.service.sources.acquisition import Acquisition
 from hifloc.edge.service.systemd import notify
@@ -28,27 +27,39 @@ _OPENING_S = 0.5  # that readiness waits for each output's first try
 _MOST_MODELS_IN_MEMORY = 6  # at 7 MB or so each; more would take the service past 150 MB
 
 
-def models_of(site: Site) -> list[Model | None]:
+def _load_models(site: Site) -> list[Model | HiflocError | None]:
     """By feeder. A file that several share is read once."""
     paths = dict.fromkeys(each.model for each in site.feeders if not each.detect_only)
     sensed = {each.model for each in site.feeders if each.sensors}
-    is_paged = len(paths) > _MOST_MODELS_IN_MEMORY
-    loaded = {path: load_to_run(path, path in sensed, is_paged) for path in paths}
-    models = [None if each.detect_only else loaded[each.model] for each in site.feeders]
-    for feeder, model in zip(site.feeders, models, strict=True):
+    loaded: dict[Path | None, Model | HiflocError] = {}
+    for path in paths:
+        try:
+            loaded[path] = load_to_run(path, path in sensed, len(paths) > _MOST_MODELS_IN_MEMORY)
+        except HiflocError as error:
+            loaded[path] = error
+    return [None if each.detect_only else loaded[each.model] for each in site.feeders]
+
+
+def models_of(site: Site) -> list[Model | None]:
+    """By feeder: all of them, or an error."""
+    models = []
+    for feeder, model in zip(site.feeders, _load_models(site), strict=True):
+        if isinstance(model, HiflocError):
+            raise model
         sensor_buses(feeder, model)
+        models.append(model)
     return models
 
 
 class Service:
     def __init__(self, site: Site, site_file: Path | None, line_of: Callable[[Event], str]) -> None:
-        self._site, self._site_file, models = site, site_file, models_of(site)
+        self._site, self._listener = site, site_file and claim_site_file(site_file)
+        models = _load_models(site)
         self._overruns = self._dropped = 0
         self._must_stop = self._must_reload = self._has_restored = False
         self._reloading = threading.Lock()
         self._clock_offset_s = time.time() - time.monotonic()
         self._requests: SimpleQueue[tuple[str, str, Future[control.Message]]] = SimpleQueue()
-        self._listener: socket.socket | None = None
         self._could_see: list[bool] = []
 
         self._announcer = Announcer(site, self._bus_index, line_of)
@@ -59,6 +70,9 @@ class Service:
             for index, model in enumerate(models)
         ]
         self._monitors = {watch.name: watch.monitor for watch in self._watches}
+        self._announcer.start()
+        if unread := dict.fromkeys(str(each) for each in models if isinstance(each, HiflocError)):
+            self._announcer.trouble("model", f"{'. '.join(unread)}. Its faults are not located")
 
     def _bus_index(self, feeder: str | None, bus: str | None) -> int:
         model = self._monitors[feeder].model
@@ -71,10 +85,11 @@ class Service:
         self._acquisition.open()
         try:
             self._dispatcher.start()
-            self._announcer.start()
+            if self._listener:
+                control.serve(self._listener, self._hand_over)
             self._do_chores()
             for output in self._announcer.outputs:
-                if output.name != "mqtt":
+                if not output.name.startswith("mqtt"):
                     output.has_tried.wait(_OPENING_S)
             notify("READY=1")
             self._watch()
@@ -85,7 +100,7 @@ class Service:
             self._acquisition.feed.close()
             for watch in self._watches:
                 watch.finish()
-            self._dispatcher.finish(None if self._acquisition.has_ended else _STOPPING_S)
+            self._announcer.finish(None if self._acquisition.has_ended else _STOPPING_S)
         return self._acquisition.feed.left_over_bytes if self._acquisition.has_ended else 0
 
     def _on_signal(self, number: int, _frame: Any) -> None:
@@ -111,10 +126,12 @@ class Service:
     def _do_chores(self) -> None:
         watches, times_s = self._watches, self._announcer.times_s
         times_s[None] = max(times_s[watch.name] for watch in watches)
-        if self._dispatcher.has_recalled and not self._has_restored:
+        if self._dispatcher.status.is_recalled and not self._has_restored:
             self._has_restored = True
             for watch in watches:
                 watch.restore()
+            if self._site.capture and self._site.journal:
+                threading.Thread(target=self._tell_lost_captures, daemon=True).start()
         for watch in watches:
             watch.do_chores()
         self._could_see = [watch.can_see for watch in watches]
@@ -130,7 +147,6 @@ class Service:
         }
         shown = {"frames": sum(watch.frames for watch in watches), **counts}
         notify("WATCHDOG=1\nSTATUS=" + ", ".join(f"{n} {name}" for name, n in shown.items()))
-        self._listen()
         while not self._requests.empty():
             command, user, answer = self._requests.get()
             answer.set_result(self._obey(command, user, shown))
@@ -165,21 +181,24 @@ class Service:
             )
         self._clock_offset_s = offset_s
 
-    def _listen(self) -> None:
-        def hand_over(command: str, user: str) -> control.Message:
-            answer: Future[control.Message] = Future()
-            self._requests.put((command, user, answer))
-            return answer.result()
+    def _tell_lost_captures(self) -> None:
+        from hifloc.edge.service.outputs.capture import LOST, lost_before
 
-        if self._site_file and not self._listener:
-            with suppress(OSError):  # the last run may still be stopping
-                self._listener = control.serve(self._site_file, hand_over)
+        for alarm in lost_before(self._site, self._announcer.run_id):
+            name, feeder = alarm["capture"], alarm.get("feeder")
+            message = f"the capture {name} was lost: the service stopped before it was saved"
+            self._announcer.note(LOST, message, feeder=feeder, capture=name)
+
+    def _hand_over(self, command: str, user: str) -> control.Message:
+        answer: Future[control.Message] = Future()
+        self._requests.put((command, user, answer))
+        return answer.result()
 
     def _obey(self, command: str, user: str, counts: dict[str, int]) -> control.Message:
         status = self._dispatcher.status.of(None)
         if command == "reset":
             for watch in self._watches:
-                watch.emit(watch.monitor.reset(watch.can_see))
+                watch.reset()
             return self._announcer.reset(user)
         if command == "test":
             if status.phases:
@@ -199,6 +218,6 @@ class Service:
                 self._announcer.trouble("model", f"{error}. The old model stays in use")
                 return
             for watch, model in zip(self._watches, models, strict=True):
-                watch.monitor.model = model
+                watch.use(model)
             self._announcer.trouble("model", None)
             self._announcer.note("model_loaded", "the model was read again")

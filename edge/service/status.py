@@ -1,12 +1,13 @@
 """What stands now, as told by the events so far. Every output shows this one account."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hifloc.edge.base.events import Event
 
-BLIND = "blind"
+BLIND, SECOND_LOOK = "blind", "second_look"
+UNNAMED = ""  # among former feeders: the only one of a site file that named none
 
 
 @dataclass(frozen=True)
@@ -16,22 +17,30 @@ class Status:
     alarms: dict[str, Event] = field(default_factory=dict)  # the last word on each, by phase
     memories: dict[str, Any] = field(default_factory=dict)  # by which to follow each, by phase
     latched: frozenset[str] = frozenset()
+    # By phase, the last word and the memory of each alarm that was reset unseen.
+    dismissed: dict[str, Any] = field(default_factory=dict)
     located: Event | None = None  # the latest fault, which stays on show after it clears
     test: Event | None = None  # a test alarm, which neither latches nor outlives the service
     problems: dict[str, str] = field(default_factory=dict)  # message by kind
     can_see: bool = False
     beats: int = 0
+    is_recalled: bool = False  # it holds what the last run left
+    unknown: str | None = None  # why that may not be all
     # A site of several feeders holds each one's own status here, and itself only what they share.
     feeders: dict[str, "Status"] = field(default_factory=dict)
+    former: dict[str, "Status"] = field(default_factory=dict)  # unreset, and not in the site file
 
     def after(self, event: Event, memory: Any = None) -> "Status":
+        """With a `clear`, a memory says that its alarm is dismissed."""
         name = event["event"]
-        if (feeder := event.get("feeder")) in self.feeders:
+        if (feeder := event.get("feeder", UNNAMED)) in self.feeders:
             return replace(
                 self, feeders=self.feeders | {feeder: self.feeders[feeder].after(event, memory)}
             )
         if event.get("test"):
             return replace(self, test=event if name == "alarm" else None)
+        if name == "clear" and feeder in self.former:
+            return replace(self, former=self.former | {feeder: self.former[feeder].after(event)})
         if name in ("alarm", "update"):
             phase = event["phase"]
             return replace(
@@ -39,43 +48,57 @@ class Status:
                 alarms=self.alarms | {phase: event},
                 memories=self.memories | {phase: memory or self.memories.get(phase)},
                 latched=self.latched | {phase},
+                dismissed=_without(self.dismissed, phase),
                 located=event,
             )
         if name == "clear":
-            alarms, memories = (
-                _without(each, event["phase"]) for each in (self.alarms, self.memories)
+            phase = event["phase"]
+            dismissed = {phase: [self.alarms[phase], memory]} if memory else {}
+            alarms, memories = _without(self.alarms, phase), _without(self.memories, phase)
+            return replace(
+                self, alarms=alarms, memories=memories, dismissed=self.dismissed | dismissed
             )
-            return replace(self, alarms=alarms, memories=memories)
         if name == "reset":
-            return replace(self, latched=frozenset(self.alarms))
+            return replace(self, latched=frozenset(self.alarms), unknown=None, former={})
         if event.get("state") == "raised":
             return replace(self, problems=self.problems | {event["kind"]: event["message"]})
         if event.get("state") == "cleared":
-            return replace(self, problems=_without(self.problems, event["kind"]))
+            dismissed = {} if event["kind"] == SECOND_LOOK else self.dismissed
+            return replace(
+                self, problems=_without(self.problems, event["kind"]), dismissed=dismissed
+            )
         return self
 
-    def seeing(self, can_see: Mapping[str | None, bool]) -> "Status":
-        """At a heartbeat."""
+    def seeing(self, can_see: Mapping[str | None, bool], beats: int) -> "Status":
         feeders = {
             name: each if each.can_see == can_see[name] else replace(each, can_see=can_see[name])
             for name, each in self.feeders.items()
         }
-        return replace(self, can_see=all(can_see.values()), beats=self.beats + 1, feeders=feeders)
+        return replace(self, can_see=all(can_see.values()), beats=beats, feeders=feeders)
+
+    def own(self, feeder: str | None) -> "Status":
+        """One feeder's, with nothing of the site's or of another's."""
+        return self if feeder is None else self.feeders[feeder]
 
     def of(self, feeder: str | None) -> "Status":
         """One feeder's, with the site's troubles. For None, the whole site's as if it were one."""
         if feeder is not None:
             own = self.feeders[feeder]
             return replace(
-                own, test=self.test, problems=self.problems | own.problems, beats=self.beats
+                own,
+                test=self.test,
+                problems=self.problems | own.problems,
+                beats=self.beats,
+                is_recalled=self.is_recalled,
             )
-        if not self.feeders:
+        if not (self.feeders or self.former):
             return self
-        each = self.feeders.values()
+        each = [*self.former.values(), *self.feeders.values(), self]
         return replace(
             self,
             alarms={phase: alarm for own in each for phase, alarm in own.alarms.items()},
             latched=frozenset(phase for own in each for phase in own.latched),
+            dismissed={phase: kept for own in each for phase, kept in own.dismissed.items()},
             problems=self.problems
             | {
                 kind: f"{name}: {message}"
@@ -83,10 +106,11 @@ class Status:
                 for kind, message in own.problems.items()
             },
             feeders={},
+            former={},
         )
 
     def by_feeder(self) -> dict[str | None, "Status"]:
-        return {name: self.of(name) for name in self.feeders} or {None: self}
+        return {name: self.of(name) for name in self.feeders} or {None: self.of(None)}
 
     @property
     def phases(self) -> list[str]:
@@ -94,7 +118,8 @@ class Status:
 
     @property
     def is_healthy(self) -> bool:
-        return self.can_see and not self.problems
+        """Whether having no alarm can be believed. It is decided here alone."""
+        return self.can_see and self.is_recalled and not (self.problems or self.dismissed)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -110,24 +135,30 @@ class Status:
 
     def lasting(self) -> dict[str, Any]:
         """The part that outlives a restart."""
-        kept = {"alarms": self.alarms, "memories": self.memories, "located": self.located}
-        feeders = {name: each.lasting() for name, each in self.feeders.items()}
-        return kept | {"latched": sorted(self.latched), "feeders": feeders}
+        own, named = self.former.get(UNNAMED, self), _without(self.former, UNNAMED) | self.feeders
+        return {
+            "alarms": own.alarms,
+            "memories": own.memories,
+            "located": own.located,
+            "latched": sorted(own.latched),
+            "dismissed": own.dismissed,
+            "unknown": self.unknown,
+            "feeders": {name: each.lasting() for name, each in named.items()},
+        }
 
     def with_lasting(self, stored: dict[str, Any]) -> "Status":
-        """What has happened since start-up comes first. What stood on a feeder that the site file
-        no longer has goes to its first, so that no alarm is lost by a change of name."""
-        mine = dict(self.feeders)
-        for name, own in stored.get("feeders", {}).items():
-            if mine:
-                key = name if name in mine else next(iter(mine))
-                mine[key] = mine[key]._with_own(own)
-            else:
-                self = self._with_own(own)
-        if not mine:
-            return self._with_own(stored)
-        first = next(iter(mine))
-        return replace(self, feeders=mine | {first: mine[first]._with_own(stored)})
+        """What has happened since start-up comes first."""
+        status, feeders, former = self, dict(self.feeders), {}
+        for name, own in {UNNAMED: stored, **stored.get("feeders", {})}.items():
+            if name in feeders:
+                feeders[name] = feeders[name]._with_own(own)
+            elif name == UNNAMED and not feeders:
+                status = self._with_own(own)
+            elif own["latched"] or own.get("dismissed"):
+                former[name] = Status()._with_own(own)
+        return replace(
+            status, feeders=feeders, former=former, is_recalled=True, unknown=stored.get("unknown")
+        )
 
     def _with_own(self, stored: dict[str, Any]) -> "Status":
         return replace(
@@ -135,8 +166,19 @@ class Status:
             alarms=stored["alarms"] | self.alarms,
             memories=stored["memories"] | self.memories,
             latched=self.latched | set(stored["latched"]),
+            dismissed=stored.get("dismissed", {}) | self.dismissed,
             located=self.located or stored["located"],
         )
+
+
+def told_by(events: Iterable[Event]) -> Status:
+    """Of whatever feeders they name."""
+    status = Status()
+    for event in events:
+        if "feeder" in event:
+            status = replace(status, feeders={event["feeder"]: Status()} | status.feeders)
+        status = status.after(event)
+    return status
 
 
 def _without(items: dict[str, Any], key: str) -> dict[str, Any]:

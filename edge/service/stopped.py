@@ -22,7 +22,7 @@ def reset_stopped(site: Site, user: str) -> dict[str, Any]:
     announcer.dispatcher.is_forwarded = site.mqtt is not None
     announcer.dispatcher.start()
     done = announcer.reset(user)
-    announcer.dispatcher.finish(None)
+    announcer.finish(None)
     if problem := announcer.dispatcher.status.problems.get("journal"):
         raise HiflocError(f"nothing was reset: {problem.rpartition('. ')[0]}")
     return done

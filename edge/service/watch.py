@@ -1,6 +1,7 @@
 """One feeder of the service: its loop, its captures and its line sensors."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,13 +9,16 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.feeder_loop import FeederLoop
+from hifloc.edge.feeder_loop import FeederLoop, as_frames
 from hifloc.edge.locate.model import Model
 from hifloc.edge.service.announcer import Announcer
+from hifloc.edge.service.last_run import marked, settings_mark, usable
+from hifloc.edge.service.second_look import SecondLook
 from hifloc.edge.service.sensors.wall_clock import WallClock
 from hifloc.edge.service.site import FeederSite, Site, topic_of
 from hifloc.edge.service.sources.acquisition import Acquisition
 from hifloc.edge.service.sources.source import Run
+from hifloc.edge.service.status import SECOND_LOOK, Status
 from hifloc.edge.signal.cycles import check_sampling
 from hifloc.edge.signal.residuals import residual_doubts, with_residuals
 
@@ -56,14 +60,14 @@ class Watch:
         self,
         site: Site,
         index: int,
-        model: Model | None,
+        model: Model | HiflocError | None,
         announcer: Announcer,
         acquisition: Acquisition,
     ) -> None:
         feeder = site.feeders[index]
         self.name, self.frames = feeder.name, 0
         check_sampling(site.rate_hz, feeder.delays_s)
-        self.monitor = FeederLoop(site.rate_hz, model, feeder.detector, feeder.delays_s)
+        self.monitor = FeederLoop(site.rate_hz, None, feeder.detector, feeder.delays_s)
         self._residuals, self._compared = feeder.residuals, int(_COMPARED_S * site.rate_hz)
         self._newest: Floats = np.empty((0, len(feeder.channels)), np.float32)
         self.monitor.memories = self._memories = dict[int, dict[str, Any]]()
@@ -74,9 +78,26 @@ class Watch:
         if site.capture:
             from hifloc.edge.service.outputs.capture import Capture
 
-            self._capture = Capture(site, feeder, self._trouble)
+            self._capture = Capture(
+                site, feeder, self._trouble, partial(announcer.note, feeder=self.name)
+            )
         self._clock, self._unheard = WallClock(), dict[str, str]()
-        self.monitor.line = self._line = _live_line(site, feeder, model, self._clock)
+        self._site, self._feeder, self._mark = site, feeder, settings_mark(site, feeder)
+        self._looks: dict[str, SecondLook | None] = {}  # by phase; None waits for a reset
+        self._line: LiveLine | None = None
+        if isinstance(model, HiflocError):
+            self.monitor.why_no_model = "the model file could not be read"
+        else:
+            self.use(model)
+
+    def use(self, model: Model | None) -> None:
+        """From any thread."""
+        self._line = self._line or _live_line(self._site, self._feeder, model, self._clock)
+        self.monitor.line, self.monitor.model = self._line, model
+
+    @property
+    def _status(self) -> Status:
+        return self._announcer.dispatcher.status.own(self.name)
 
     @property
     def can_see(self) -> bool:
@@ -95,8 +116,10 @@ class Watch:
                 self.emit([each | self.counts() for each in self.monitor.skip(lost)])
             if self._residuals:
                 self._newest = np.concatenate([self._newest, frames])[-self._compared :]
-            if events := self.monitor.process(with_residuals(frames, self._residuals)):
+            if events := self.monitor.process(phases := with_residuals(frames, self._residuals)):
                 self.emit(events)
+            if self._looks:
+                self._look_again(as_frames(phases), lost)
         if self._capture:
             self._capture.write_due(even_if_short="source" in self._announcer.troubles[self.name])
 
@@ -109,9 +132,48 @@ class Watch:
         }
 
     def restore(self) -> None:
-        status = self._announcer.dispatcher.status.of(self.name)
+        status = self._status
         for phase, alarm in status.alarms.items():
-            self.emit(self.monitor.restore(alarm, status.memories.get(phase)))
+            memory = usable(status.memories.get(phase), self._mark)
+            self.emit(self.monitor.restore(alarm, memory), memory)
+        for alarm, memory in status.dismissed.values():
+            self._dismiss(alarm, memory)
+        self._end_looks()
+
+    def reset(self) -> None:
+        """Ends each alarm that is not seen to burn just now, and looks for its fault again."""
+        status = self._status
+        for each in self.monitor.reset(self.can_see):
+            memory = None
+            if each["event"] == "clear":
+                memory = usable(status.memories.get(each["phase"]), self._mark)
+            if memory:
+                self._dismiss(status.alarms[each["phase"]], memory)
+            self.emit([each], memory)
+        self._looks = {phase: look for phase, look in self._looks.items() if look}
+        self._end_looks()
+
+    def _dismiss(self, alarm: Event, memory: dict[str, Any]) -> None:
+        message = "a reset has ended an alarm; it returns if its fault is seen to burn"
+        self._trouble(SECOND_LOOK, message)
+        look = SecondLook(self._rate_hz, self._feeder, alarm, memory)
+        self._looks[alarm["phase"]] = look if usable(memory, self._mark) else None
+
+    def _look_again(self, frames: Floats, lost: int) -> None:
+        for phase, look in [*self._looks.items()]:
+            if not look:
+                continue
+            look.take(frames, lost)
+            if look.finds_it:
+                self.emit(self.monitor.bring_back(look.alarm, look.memory), look.memory)
+            if look.is_over:
+                del self._looks[phase]
+        self._end_looks()
+
+    def _end_looks(self) -> None:
+        if not self._looks:
+            over = "the fault of the alarm that a reset ended has been looked for again"
+            self._announcer.trouble(SECOND_LOOK, None, self.name, over)
 
     def do_chores(self) -> None:
         feed = self._acquisition.feed
@@ -152,17 +214,19 @@ class Watch:
             "sensors": sensors,
         }
 
-    def emit(self, events: list[Event]) -> None:
+    def emit(self, events: list[Event], known: dict[str, Any] | None = None) -> None:
+        """`known` is the memory of an alarm that the detector has not just raised."""
         for event in events:
-            memory = self._memories.pop(event["incident"]) if event["event"] == "alarm" else None
-            alarms = self._announcer.dispatcher.status.of(self.name).alarms
+            is_new = event["event"] == "alarm" and not known
+            memory = marked(self._memories.pop(event["incident"]), self._mark) if is_new else known
+            alarms = self._status.alarms
             if event["event"] in ("update", "clear") and event["phase"] in alarms:
                 first = alarms[event["phase"]]
                 event |= {"onset_utc": first.get("onset_utc", first["utc"])}
             if self._acquisition.feed.is_simulated(self._index):
                 event |= {"simulated": True}
             stamped = self._announcer.stamp(event, self.name)
-            if self._capture and event["event"] == "alarm":
+            if self._capture and is_new:
                 stamped["capture"] = self._capture.want(stamped)
             self._announcer.emit(stamped, memory)
 

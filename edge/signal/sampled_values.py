@@ -17,7 +17,8 @@ UNUSABLE = np.iinfo(np.int32).min
 REORDERED_S = 0.01  # that a missing sample is waited for
 MOST_STREAMS, MOST_INPUTS = 64, 64
 _MOST_PACKETS = 8192
-_SYNCH = {0: "none", 1: "local", 2: "global"}
+_SOME_LOCAL_CLOCK = 1
+_SYNCH = {0: "none", _SOME_LOCAL_CLOCK: "local", 2: "global"}
 _QUALITIES = (
     (0x3, "invalid or questionable"), (0x4, "overflow"), (0x8, "out of range"), (0x40, "failure"),
     (0x200, "inaccurate"), (0x400, "substituted"), (0x800, "test"), (0x1000, "blocked"),
@@ -146,6 +147,16 @@ def name_of(stream: Any) -> str:
 
 def quality_in_words(quality: int) -> str:
     return ", ".join(words for bits, words in _QUALITIES if quality & bits)
+
+
+def clock_doubt(streams: Sequence[Any]) -> str | None:
+    """Of streams that are joined. An smpSynch of 1 does not say which local clock."""
+    if len(streams) < 2 or any(each.synch != _SOME_LOCAL_CLOCK for each in streams):
+        return None
+    return (
+        f"streams {' and '.join(map(name_of, streams))} each follow a local clock, and do not say "
+        "that it is the same one; if it is not, their angles are wrong and arcs are missed"
+    )
 
 
 def rate_of(stream: Any) -> int | None:

@@ -15,6 +15,7 @@ from hifloc.hil.formats.channel_table import Column, Spool, Table
 from hifloc.hil.formats.pcap_packets import CaptureFile
 
 _PHASE_NAMES = "ABCN"
+_PER_COUNT = {"A": sv.AMPERES_PER_COUNT, "V": sv.VOLTS_PER_COUNT}
 _MOST_RATE_HZ = 65_536  # where its counter must wrap
 
 
@@ -129,13 +130,12 @@ def _table(capture: CaptureFile, path: Path, receiver: sv.Receiver, rows: _Rows)
             group, place = divmod(k - kinds.index(kind), 4)
             circuit = sv.name_of(stream) + f" {group + 1}" * (kinds.count(kind) > 4)
             unit, phase = "A" if kind == "I" else "V", _PHASE_NAMES[place]
-            columns.append(Column(f"{kind}{phase} {circuit}", unit, phase, circuit, is_named=True))
-    scales = np.array(
-        [sv.AMPERES_PER_COUNT if c.unit == "A" else sv.VOLTS_PER_COUNT for c in columns]
-    )
+            name = f"{kind}{phase} {circuit}"
+            columns.append(Column(name, unit, phase, circuit, is_named=True, is_counts=True))
 
     def values(start: int, stop: int, chosen: Sequence[int]) -> Floats:
-        scaled: Floats = spool.read(start, stop)[:, 1:][:, list(chosen)] * scales[list(chosen)]
+        scales = [_PER_COUNT[columns[k].unit] for k in chosen]
+        scaled: Floats = spool.read(start, stop)[:, 1:][:, list(chosen)] * scales
         return scaled
 
     def times_s(first: int, stop: int) -> Floats:
@@ -159,11 +159,14 @@ def _notes(receiver: sv.Receiver, lost: int) -> list[str]:
         notes.append(
             "its streams have no common clock, so take voltages and currents from the same one"
         )
+    notes += filter(None, [sv.clock_doubt(streams)])
     for stream in streams:
         other_mode = "real" if stream.is_simulated else "simulated"
         revision, quality = stream.other_revision, sv.quality_in_words(stream.bad_quality)
         found = {
             f"{stream.repeated} samples came twice": stream.repeated,
+            f"{stream.of_other_sender} from another sender with its svID are ignored, so it may be "
+            "the wrong unit's": stream.of_other_sender,
             f"{stream.reordered} came out of order": stream.reordered,
             f"{stream.strays + stream.unfit} did not fit its counter": stream.strays + stream.unfit,
             "it is flagged as simulated": stream.is_simulated,

@@ -117,6 +117,9 @@ def asked_residuals(table: Table, asked: Asked) -> Choice:
 
 
 def _checked(table: Table, choice: Choice) -> Choice:
+    for role, k in choice.items():
+        if table.columns[k].is_counts:
+            table.columns[k] = replace(table.columns[k], unit="V" if role[0] == "v" else "A")
     for role, column in ((role, table.columns[k]) for role, k in choice.items()):
         unit, wanted = parse_unit(column.unit), "voltage" if role[0] == "v" else "current"
         # An oscilloscope gives a current probe's reading in volts.

@@ -65,6 +65,13 @@ class Broker:
         threading.Thread(target=heard.extend, args=[parsed], daemon=True).start()
         return heard
 
+    def retained(self):
+        """Each status that a late subscriber is given, by topic."""
+        command = ["mosquitto_sub", "-h", "127.0.0.1", "-p", str(self.port), "-t", "#", "-v"]
+        done = subprocess.run([*command, "--retained-only", "-W", "1"], capture_output=True)
+        lines = (line.split(" ", 1) for line in done.stdout.decode().splitlines())
+        return {topic: json.loads(body) for topic, body in lines}
+
     def close(self):
         for process in [*self._listeners, *filter(None, [self.process])]:
             process.kill()

@@ -16,9 +16,9 @@ def sample(name, count, values, quality=0, revision=1, synch=2):
     return element(0x30, b"".join(map(element, (0x80, 0x82, 0x83, 0x85, 0x87), fields)))
 
 
-def packet(samples, vlan=True, simulated=False):
+def packet(samples, vlan=True, simulated=False, sender=1, app_id=0x4000):
     body = element(0x60, element(0x80, bytes([len(samples)])) + element(0xA2, b"".join(samples)))
-    head = bytes.fromhex("010ccd040001 020000000001" + "81008000" * vlan + "88ba 4000")
+    head = bytes.fromhex(f"010ccd040001 02{sender:010x} {'81008000' * vlan} 88ba {app_id:04x}")
     return head + struct.pack(">HHH", 8 + len(body), 0x8000 * simulated, 0) + body
 
 
@@ -29,14 +29,15 @@ def counts_of(frames):
     return np.hstack(own).round().astype(int)
 
 
-def stream(counts, rate_hz, name="MU01", per_frame=1, first=0, simulated=False, **fields):
+def stream(counts, rate_hz, name="MU01", per_frame=1, first=0, **fields):
     """(time, packet) for each frame."""
+    head = {key: fields.pop(key) for key in ("simulated", "sender", "app_id") if key in fields}
     samples = [
         sample(name, number % rate_hz, row, **fields)
         for number, row in enumerate(counts.tolist(), first)
     ]
     return [
-        ((first + k) / rate_hz, packet(samples[k : k + per_frame], simulated=simulated))
+        ((first + k) / rate_hz, packet(samples[k : k + per_frame], **head))
         for k in range(0, len(samples), per_frame)
     ]
 

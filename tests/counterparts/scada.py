@@ -15,6 +15,7 @@ class Change(NamedTuple):
     flags: int
     time_ms: int
     is_unsolicited: bool
+    is_synchronised: bool
 
 
 class Points(opendnp3.ISOEHandler):
@@ -38,7 +39,8 @@ class Points(opendnp3.ISOEHandler):
                 self.binary_flags[each.index] = point.flags.value
             if info.isEventVariation:
                 about = point.value, point.flags.value, point.time.value, self._is_unsolicited
-                self.events.append(Change(is_binary, each.index, *about))
+                is_true = point.time.quality == opendnp3.TimestampQuality.SYNCHRONIZED
+                self.events.append(Change(is_binary, each.index, *about, is_true))
 
     def changes(self, index):
         """Of a binary input."""

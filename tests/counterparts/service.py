@@ -8,8 +8,20 @@ import sys
 import tempfile
 import threading
 
+from hifloc.edge.service import control
 from hifloc.hil.rig.sender import wait_until
 from support import SITE
+
+
+def with_clock(is_synchronised):
+    """A launcher under which the kernel seems to say so. No test may set the machine's clock."""
+    return (
+        "-c",
+        "import sys, types; from hifloc.edge.service import clock;"
+        "from hifloc.cli.main import main;"
+        f"clock._LIBC = types.SimpleNamespace(adjtimex=lambda _: {0 if is_synchronised else 5});"
+        "sys.exit(main())",
+    )
 
 
 class Running:
@@ -54,6 +66,19 @@ class Running:
     def send(self, frames):
         self._feed = self._feed or self.pipe.open("wb", buffering=0)
         self._feed.write(frames if isinstance(frames, bytes) else frames.astype("<f4").tobytes())
+
+    def status(self):
+        return control.ask(self.site, "status")
+
+    def feed(self, frames):
+        """Returns its status, once it has taken them."""
+        status = self.status()
+        feeders = max(self.site.read_text().count("[[feeder]]"), 1)
+        # It holds back a few frames, until it is sure of their edge.
+        wanted = status["counts"]["frames"] + feeders * (len(frames) - 400)
+        self.send(frames)
+        wait_until(lambda: self.status()["counts"]["frames"] >= wanted, "the frames to be taken")
+        return self.status()
 
     def unplug(self):
         if self._feed:

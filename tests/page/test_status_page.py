@@ -15,7 +15,17 @@ from playwright.sync_api import expect
 
 from hifloc import replay
 from hifloc.hil.rig.sender import wait_until
-from support import HOSTILE, SITE, Signal, faulted, free_port, incident, named, two_feeders
+from support import (
+    HOSTILE,
+    SITE,
+    Signal,
+    atp_frames,
+    faulted,
+    free_port,
+    incident,
+    named,
+    two_feeders,
+)
 
 expect.set_options(timeout=60_000)
 STORED = '[journal]\npath = "j.db"\n[capture]\nfolder = "c"\n'
@@ -119,6 +129,41 @@ def test_clients_that_never_read_do_not_hold_up_an_alarm(service, port):
         running.send(incident())
         running.wait_for(event="clear")
         assert not running.seen(kind="page")
+
+
+def test_clients_that_trickle_keep_nobody_out_and_are_dropped(service, port):
+    service(f"[page]\nport = {port}\n")
+    assert fetch(port, "/")[0] == 200
+
+    def is_open(client):
+        with suppress(OSError):
+            return client.send(b"G")
+
+    with ExitStack() as stack:
+        address = "127.0.0.1", port
+        clients = [stack.enter_context(socket.create_connection(address)) for _ in range(150)]
+        clients = [*filter(is_open, clients)]
+        assert fetch(port, "/")[0] == 200
+        assert any(map(is_open, clients[-50:]))  # it was served before their time ran out
+        wait_until(lambda: not [*filter(is_open, clients)], "all to be dropped")
+
+
+def test_a_renamed_feeders_alarm_keeps_its_name_its_map_and_its_capture(service, page, port, data):
+    site = two_feeders("east", "west").replace("model.detect_only = true", "")
+    site, frames = site.replace("7680", "20000"), atp_frames("82")
+    first = service(f"{STORED}[page]\nport = {port}\n", site=site)
+    first.send(
+        np.hstack([frames[:, :3], np.resize(frames[:1000, 3:], (len(frames), 3)), frames[:, 3:]])
+    )
+    first.wait_for(event="update")
+    first.stop()
+    service(f"{STORED}[page]\nport = {port}\n", site=site.replace("west", "south"))
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator(".feeder h2")).to_have_text(["west (former)", "east", "south"])
+    expect(page.locator(".state").first).to_have_text("ALARM on phase A")
+    expect(page.locator("#alarms h1")).to_contain_text("west: Arc")
+    expect(page.locator("#alarms .stretch").first).to_be_attached()
+    assert fetch(port, page.get_by_role("link", name=".dat").get_attribute("href"))[0] == 200
 
 
 def test_a_port_that_is_taken_stops_no_detection_and_is_tried_again(service, port):

@@ -10,7 +10,7 @@ from hifloc.edge.service.site import Site
 from hifloc.edge.service.trouble import Trouble
 
 if TYPE_CHECKING:
-    from hifloc.edge.service.outputs.journal import Journal
+    from hifloc.edge.service.journal.writer import Journal
 
 
 def check_extras(site: Site) -> None:
@@ -35,7 +35,7 @@ def check_extras(site: Site) -> None:
 def journal_of(site: Site, note: Callable[[str], None]) -> "Journal | None":
     if not site.journal:
         return None
-    from hifloc.edge.service.outputs.journal import Journal
+    from hifloc.edge.service.journal.writer import Journal
 
     return Journal(site.journal, note)
 
@@ -74,5 +74,9 @@ def outputs_of(
     if site.mqtt:
         from hifloc.edge.service.outputs.mqtt import Mqtt
 
-        outputs.append(Mqtt(site.mqtt, {"source": site.name, "run": run_id}, journal, trouble))
+        outputs.append(mqtt := Mqtt(site, site.mqtt, run_id, journal, trouble))
+        if site.feeder_names:
+            from hifloc.edge.service.outputs.mqtt_wills import FeederWills
+
+            outputs.append(FeederWills(site.feeder_names, mqtt, trouble))
     return outputs

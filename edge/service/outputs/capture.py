@@ -1,9 +1,11 @@
 """The waveforms around each alarm, as COMTRADE 2013 with float32 samples."""
 
 import hashlib
+import os
 import re
 import time
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -16,12 +18,15 @@ from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.files import atomic_write
-from hifloc.edge.service.site import CaptureSettings, FeederSite, Site
+from hifloc.edge.service.journal.reader import read_newest
+from hifloc.edge.service.site import FeederSite, Site
 from hifloc.edge.service.trouble import Trouble
 
 _HEALTHY_S = 1.5  # before the onset
 _MOST_UNWRITTEN = 4
 _LONGEST_NAME = 200
+_RECALLED_EVENTS = 200
+LOST = "capture_lost"
 CAPTURE_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z-[0-9a-f]{8}\.(cfg|dat)")
 
 
@@ -36,23 +41,48 @@ class _Wanted(NamedTuple):
 _Job = tuple[_Wanted, int, list[tuple[int, Floats]]]  # with its last frame, and the blocks
 
 
-def folder_of(settings: CaptureSettings, feeder: str | None) -> Path:
+def folder_of(captures: Path, feeder: str | None) -> Path:
     """Each of several feeders has its own, named so that it cannot lead elsewhere."""
     if feeder is None:
-        return settings.folder
+        return captures
     name = quote(feeder, safe="").replace(".", "%2E")
     digest = hashlib.sha256(feeder.encode()).hexdigest()[:8]
-    return settings.folder / (
-        name if len(name) < _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{digest}"
-    )
+    return captures / (name if len(name) < _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{digest}")
+
+
+def lost_before(site: Site, run_id: str) -> list[Event]:
+    """The last alarms of earlier runs whose captures never came, and were not said to be lost."""
+    assert site.capture and site.journal
+    try:
+        events = read_newest(site.journal.path, _RECALLED_EVENTS, _RECALLED_EVENTS)
+    except (OSError, HiflocError):  # the journal reports its own trouble
+        return []
+    told = {each.get("capture") for each in events if each.get("kind") == LOST}
+    by_feeder: dict[str | None, dict[str, Event]] = defaultdict(dict)
+    for each in events:
+        if each["event"] == "alarm" and each.get("capture"):
+            by_feeder[each.get("feeder")][each["capture"]] = each
+    # Older ones may have made way for newer.
+    newest = min(site.capture.max_captures, 2 * _MOST_UNWRITTEN)
+    return [
+        alarm
+        for feeder, alarms in by_feeder.items()
+        for name, alarm in [*alarms.items()][-newest:]
+        if alarm["run"] != run_id
+        and name not in told
+        and not os.access(folder_of(site.capture.folder, feeder) / name, os.F_OK)
+    ]
 
 
 class Capture:
     """Called from the acquisition loop, which it never makes wait for the disk."""
 
-    def __init__(self, site: Site, feeder: FeederSite, trouble: Trouble) -> None:
+    def __init__(
+        self, site: Site, feeder: FeederSite, trouble: Trouble, note: Callable[..., None]
+    ) -> None:
         assert site.capture
-        self._settings = site.capture._replace(folder=folder_of(site.capture, feeder.name))
+        self._note = note
+        self._settings = site.capture._replace(folder=folder_of(site.capture.folder, feeder.name))
         self._site, self._feeder, self._trouble = site, feeder, trouble
         self._blocks: deque[tuple[int, Floats]] = (
             deque()
@@ -60,7 +90,7 @@ class Capture:
         self._wanted: list[_Wanted] = []
         self._writer = ThreadPoolExecutor(1, "capture")
         self._asked = self._written = 0
-        self._unsaved: deque[_Job] = deque(maxlen=_MOST_UNWRITTEN)
+        self._unsaved: deque[_Job] = deque()
         self._must_check = True  # the folder
         self._end = 0
         # Numbered, so that which is oldest does not depend on the clock.
@@ -105,6 +135,7 @@ class Capture:
             wanted = self._wanted.pop(0)
             if self._asked - self._written >= _MOST_UNWRITTEN:
                 self._trouble("capture", f"the disk is too slow, so {wanted.name} was not saved")
+                self._tell_lost(wanted)
                 self._must_check = True
                 continue
             self._asked += 1
@@ -136,6 +167,8 @@ class Capture:
                 self._trouble("capture", None)
         except (OSError, HiflocError) as error:
             self._unsaved.extend([job] if job else [])
+            if len(self._unsaved) > _MOST_UNWRITTEN:
+                self._tell_lost(self._unsaved.popleft()[0])
             self._trouble("capture", f"{error}. It will be tried again")
         finally:
             self._written += 1
@@ -143,6 +176,12 @@ class Capture:
     def finish(self) -> None:
         self.write_due(even_if_short=True)
         self._writer.shutdown()
+        for wanted, _, _ in self._unsaved:
+            self._tell_lost(wanted)
+
+    def _tell_lost(self, wanted: _Wanted) -> None:
+        name = f"{wanted.name}.cfg"
+        self._note(LOST, f"the capture {name} was lost: the disk would not take it", capture=name)
 
     def _save(self, wanted: _Wanted, stop: int, blocks: list[tuple[int, Floats]]) -> None:
         analog = "analog", "<f4", (len(self._feeder.channels),)

@@ -4,9 +4,10 @@ import asyncio
 import threading
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 from py1815 import OutstationServer, Session, UnknownObject
-from py1815.application import ObjectHeader
+from py1815.application import IIN, IIN2Bit, ObjectHeader
 from py1815.events import EventBuffers, EventClass
 from py1815.objects import (
     AnalogPoint,
@@ -16,10 +17,10 @@ from py1815.objects import (
     analog_range,
     binary_range,
 )
-from py1815.session import ParameterError
 
 from hifloc.edge.base.arrays import PHASES
 from hifloc.edge.base.events import Event
+from hifloc.edge.service import clock
 from hifloc.edge.service.outputs.output import BusIndex, News, Output
 from hifloc.edge.service.site import Dnp3Settings
 from hifloc.edge.service.status import Status
@@ -56,6 +57,17 @@ def _stamp_ms(event: Event | None) -> int | None:
     return round(1e3 * datetime.fromisoformat(moment).timestamp())
 
 
+class _Session(Session):
+    """Gives those of the points asked for that exist, with the error bit, as opendnp3 does."""
+
+    lacks_points = False  # of the request that is being answered
+
+    def _indications(self, extra: IIN | None = None, reporting: Sequence[Any] = ()) -> IIN:
+        indications = super()._indications(extra, reporting)
+        lacked, self.lacks_points = self.lacks_points, False
+        return indications | IIN(second=IIN2Bit.PARAM_ERROR) if lacked else indications
+
+
 class Dnp3(Output):
     name = "dnp3"
 
@@ -63,13 +75,12 @@ class Dnp3(Output):
         super().__init__(trouble)
         self._settings, self._bus_index = settings, bus_index
         self._events = EventBuffers(capacity=_KEPT_EVENTS)
-        # With nothing to take controls, every one is refused.
-        session = Session(
+        # With nothing to take controls or the time, each is refused.
+        self._session = session = _Session(
             self,
             events=self._events,
             outstation_address=settings.address,
             master_address=settings.master_address,
-            time_sink=lambda _: None,  # a master may send the time; the system's clock rules
             unsolicited=settings.unsolicited,
         )
         self._server = OutstationServer(
@@ -122,6 +133,7 @@ class Dnp3(Output):
     def _record(self, news: News) -> None:
         self._points = _binaries(news.status), self._analogs(news.status)
         (binaries, analogs), stamp_ms = self._points, _stamp_ms(news.event)
+        self._events.synchronized = clock.is_synchronised()
         # The place first, so that it is there when the alarm is acted on.
         for index, analog in enumerate(analogs):
             if index % _ANALOGS != _HEARTBEAT:
@@ -155,12 +167,12 @@ class Dnp3(Output):
         count = len(binaries if is_binary else analogs)
         stop = (header.count or count) if header.stop is None else header.stop + 1
         spans = [(k, k + 1) for k in header.indices or ()] or [(header.start or 0, stop)]
-        if not all(start < stop <= count for start, stop in spans):
-            raise ParameterError
+        self._session.lacks_points |= not all(start < stop <= count for start, stop in spans)
         variation = AnalogVariation(header.variation or 1)
         return [
             binary_range(start, binaries[start:stop])
             if is_binary
             else analog_range(start, analogs[start:stop], variation=variation)
             for start, stop in spans
+            if start < min(stop, count)
         ]

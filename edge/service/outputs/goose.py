@@ -8,6 +8,7 @@ from open61850.data import BitStringData, BoolData, IECData, IntData
 from open61850.ethernet import ETHERTYPE_GOOSE, build_frame, mac_to_str
 from open61850.goose import GoosePDU, encode_goose_pdu
 
+from hifloc.edge.service import clock
 from hifloc.edge.service.goose_points import (
     CONTROL_BLOCK,
     DATA_SET,
@@ -23,8 +24,8 @@ from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
 _INVALID, _TEST, _UNUSED_BITS = 0x4000, 0x0010, 3  # of a quality's 13 bits, from the left of 16
-_SIMULATED = 0x8000
-_TIME_QUALITY = 7  # bits of accuracy: the system's clock, to about 10 ms
+_SYNCHRONISED = 7  # a time's quality: bits of accuracy, so about 10 ms
+_UNSYNCHRONISED = 0x20 | 31  # ClockNotSynchronized, and no stated accuracy
 _LEAST_TIME_TO_LIVE_MS = 200  # this is no real-time system, and a subscriber must not cry wolf
 _HUNG_S = 3.0  # without a heartbeat it stops repeating, so that its time to live runs out
 _LAST_NUMBER = 2**32 - 1  # after which a counter starts again at 1
@@ -37,7 +38,8 @@ class Goose(Output):
         super().__init__(trouble)
         self._settings, self._bus_index = settings, bus_index
         self._socket: socket.socket | None = None
-        self._shown: tuple[list[IECData], bool] | None = None  # with whether it is a test
+        self._shown: list[IECData] | None = None
+        self._time_quality, self._beats = _UNSYNCHRONISED, 0
         self._state_number = self._sequence_number = 0
         self._changed, self._told_s, self._due_s = datetime.now(UTC), time.monotonic(), 0.0
 
@@ -68,9 +70,8 @@ class Goose(Output):
             self._send()
         return news
 
-    def _content(self, status: Status) -> tuple[list[IECData], bool]:
+    def _content(self, status: Status) -> list[IECData]:
         data: list[IECData] = []
-        is_test = status.test is not None and not status.of(None).alarms
         for feeder, own in status.by_feeder().items():
             bus = own.located["bus"] if own.located and not own.test else None
             is_made_up = (own.test and not own.alarms) or "simulation" in own.problems
@@ -82,23 +83,25 @@ class Goose(Output):
                 )
                 data.append(BoolData(value) if isinstance(value, bool) else IntData(value))
                 data.append(BitStringData(quality.to_bytes(2), _UNUSED_BITS))
-        return data, is_test
+        return data
 
     def _deliver(self, news: News) -> None:
-        self._told_s = time.monotonic()
+        if not self._shown or self.status.beats > self._beats:
+            self._told_s, self._beats = time.monotonic(), self.status.beats
         # Stale news, after the interface was away, is not sent as if it were now.
         content = self._content(
             news.status if news.status.beats + 1 >= self.status.beats else self.status
         )
         if content != self._shown:
             self._shown, self._changed = content, datetime.now(UTC)
+            self._time_quality = _SYNCHRONISED if clock.is_synchronised() else _UNSYNCHRONISED
             self._state_number, self._sequence_number = self._state_number % _LAST_NUMBER + 1, 0
-        if not self._sequence_number or self._told_s >= self._due_s:
+        if not self._sequence_number or time.monotonic() >= self._due_s:
             self._send()
 
     def _send(self) -> None:
         assert self._socket and self._shown
-        settings, (data, is_test) = self._settings, self._shown
+        settings, data = self._settings, self._shown
         wait_ms = min(FIRST_REPEAT_MS << min(self._sequence_number, 16), settings.longest_ms)
         node = f"{settings.ied}{DEVICE}/LLN0$"
         message = GoosePDU(
@@ -109,12 +112,12 @@ class Goose(Output):
             timestamp=self._changed,
             st_num=self._state_number,
             sq_num=self._sequence_number,
-            simulation=is_test,
+            simulation=False,  # which would say that a test set sent it
             conf_rev=settings.conf_rev,
             nds_com=False,
             num_dat_set_entries=len(data),
             all_data=data,
-            time_quality=_TIME_QUALITY,
+            time_quality=self._time_quality,
         )
         frame = build_frame(
             dst_mac=settings.address.replace("-", ":"),
@@ -124,7 +127,6 @@ class Goose(Output):
             apdu=encode_goose_pdu(message),
             vlan_id=settings.vlan,
             vlan_priority=settings.priority,
-            reserved1=_SIMULATED * is_test,
         )
         try:
             self._socket.send(frame)

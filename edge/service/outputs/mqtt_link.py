@@ -4,16 +4,33 @@ import hashlib
 import json
 import ssl
 import threading
+import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from hifloc.edge.service.site import MqttSettings
 
 _KEEPALIVE_S = 15
-_CONNECT_S, _ANSWER_S = 5.0, 30.0
+_CONNECT_S, _ANSWER_S, _LOOP_S = 5.0, 30.0, 0.1
+MOST_PACKET_BYTES = 65_536  # from the broker: several times a sensor's longest message
+
+
+class Will(NamedTuple):
+    topic: str
+    body: str
+
+
+class _Bounded(Client):
+    def _sock_recv(self, bufsize: int) -> bytes:
+        """Asked for a whole packet. A broker of MQTT 3.1.1 cannot be told the largest."""
+        if bufsize > MOST_PACKET_BYTES:
+            raise OSError("a packet is too large")
+        return super()._sock_recv(bufsize)
 
 
 def client_id_of(settings: MqttSettings, role: str) -> str:
@@ -27,7 +44,7 @@ def new_client(
     client_id: str = "",
     version: MQTTProtocolVersion = MQTTProtocolVersion.MQTTv311,
 ) -> Client:
-    client = Client(
+    client = _Bounded(
         CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
     )
     if settings.username:
@@ -35,6 +52,8 @@ def new_client(
     if settings.tls:
         try:
             context = ssl.create_default_context(cafile=settings.ca_file)
+            # Python 3.13 sets it, and then refuses the CA that mosquitto's own guide makes.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             if settings.cert_file:
                 context.load_cert_chain(settings.cert_file, settings.key_file, password="")
         except OSError as error:
@@ -55,23 +74,34 @@ class _TooNew(OSError):
 
 class Link:
     def __init__(
-        self, settings: MqttSettings, client_id: str, will: str | None, version: MQTTProtocolVersion
+        self,
+        settings: MqttSettings,
+        client_id: str,
+        will: Will | None,
+        has_thread: bool,
+        version: MQTTProtocolVersion,
     ) -> None:
+        self.will, self._has_thread = will, has_thread
         self._where = f"the broker at {settings.host}:{settings.port}"
         self._changed = threading.Condition()
         self._answers: dict[int, Any] = {}  # by message, and at 0 for the connection
         self._has_gone = False
         self._client = client = new_client(settings, client_id, version)
         if will:
-            client.will_set(f"{settings.topic}/status", will, qos=1, retain=True)
+            client.will_set(*will, qos=1, retain=True)
         client.on_connect = lambda _client, _data, _flags, reason, _more: self._note(0, reason)
         client.on_publish = lambda _client, _data, number, reason, _more: self._note(number, reason)
         client.on_disconnect = self._on_disconnect
+        limits = None
+        if version == MQTTProtocolVersion.MQTTv5:
+            limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            limits.MaximumPacketSize = MOST_PACKET_BYTES
         try:
-            client.connect(settings.host, settings.port, _KEEPALIVE_S)
+            client.connect(settings.host, settings.port, _KEEPALIVE_S, properties=limits)
         except (OSError, UnicodeError) as error:
             raise OSError(f"{self._where} cannot be reached, or is not trusted ({error})") from None
-        client.loop_start()
+        if has_thread:
+            client.loop_start()
         try:
             reason = self._answer(0, _CONNECT_S)
         except OSError as error:
@@ -83,12 +113,15 @@ class Link:
             raise kind(f"{self._where} refuses this device ({reason})")
 
     @staticmethod
-    def open(settings: MqttSettings, client_id: str, will: str | None) -> "Link":
-        """By version 5 where it can, since only that tells of a message that was denied."""
+    def open(
+        settings: MqttSettings, client_id: str, will: Will | None, has_thread: bool = True
+    ) -> "Link":
+        """By version 5 where it can, since only that tells of a message that was denied. With no
+        thread of its own, it stays up by `check`."""
         try:
-            return Link(settings, client_id, will, MQTTProtocolVersion.MQTTv5)
+            return Link(settings, client_id, will, has_thread, MQTTProtocolVersion.MQTTv5)
         except _TooNew:
-            return Link(settings, client_id, will, MQTTProtocolVersion.MQTTv311)
+            return Link(settings, client_id, will, has_thread, MQTTProtocolVersion.MQTTv311)
 
     def _note(self, number: int, reason: Any) -> None:
         with self._changed:
@@ -101,8 +134,14 @@ class Link:
             self._changed.notify_all()
 
     def _answer(self, number: int, patience_s: float) -> Any:
+        def has_come() -> bool:
+            return number in self._answers or self._has_gone
+
+        deadline_s = time.monotonic() + patience_s
+        while not (self._has_thread or has_come()) and time.monotonic() < deadline_s:
+            self._has_gone |= bool(self._client.loop(_LOOP_S))
         with self._changed:
-            self._changed.wait_for(lambda: number in self._answers or self._has_gone, patience_s)
+            self._changed.wait_for(has_come, deadline_s - time.monotonic())
             if number not in self._answers:
                 raise OSError(
                     f"{self._where} {'has gone' if self._has_gone else 'does not answer'}"
@@ -110,6 +149,8 @@ class Link:
             return self._answers.pop(number)
 
     def check(self) -> None:
+        if not self._has_thread:
+            self._has_gone |= bool(self._client.loop(0))
         if self._has_gone:
             raise OSError(f"{self._where} has gone")
 
@@ -123,6 +164,12 @@ class Link:
             if reason.is_failure
             else None
         )
+
+    def leave_will(self) -> None:
+        """A broker drops the will of a connection that is closed in good order."""
+        self.check()
+        if self.will:
+            self.publish(*self.will, retain=True)
 
     def send(self, topic: str, body: str) -> None:
         """At most once, and without waiting."""

@@ -7,13 +7,21 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from hifloc.edge.service.outputs.capture import folder_of
 from hifloc.edge.service.outputs.output import News, Output
 from hifloc.edge.service.site import Site
+from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
 _SERVER = "hifloc.page"
 _STOPPING_S = 1.0
+
+
+def _state(status: Status) -> dict[str, Any]:
+    return status.summary() | {
+        "messages": status.problems,
+        "alarms": list(status.alarms.values()),
+        "located": status.located,
+    }
 
 
 class Page(Output):
@@ -50,15 +58,17 @@ class Page(Output):
                 start_new_session=True,  # it ends with its input, and not on the terminal's signals
             )
         feeders = [
-            {
-                "name": each.name,
-                "model": None if each.detect_only else str(each.model or ""),
-                "captures": str(folder_of(site.capture, each.name)) if site.capture else None,
-            }
+            {"name": each.name, "model": None if each.detect_only else str(each.model or "")}
             for each in site.feeders
         ]
-        journal = str(site.journal.path) if site.journal else None
-        self._write({"site": site.name, "feeders": feeders, "journal": journal})
+        self._write(
+            {
+                "site": site.name,
+                "feeders": feeders,
+                "journal": str(site.journal.path) if site.journal else None,
+                "captures": str(site.capture.folder) if site.capture else None,
+            }
+        )
 
     def _write(self, message: dict[str, Any]) -> None:
         assert self._server and self._server.stdin
@@ -69,17 +79,14 @@ class Page(Output):
             raise OSError("the page's server has stopped") from None
 
     def _deliver(self, news: News) -> None:
+        status, readings = news.status, news.readings or {}
         states = [
-            own.summary()
-            | {
-                "messages": own.problems,
-                "alarms": list(own.alarms.values()),
-                "located": own.located,
-            }
-            | (news.readings or {}).get(feeder, {})
-            for feeder, own in news.status.by_feeder().items()
+            _state(own) | readings.get(feeder, {}) for feeder, own in status.by_feeder().items()
         ]
-        self._write({"states": states, "event": news.event})
+        former = [_state(own) | {"name": name or None} for name, own in status.former.items()]
+        self._write(
+            {"states": states, "former": former, "beats": status.beats, "event": news.event}
+        )
 
     def _close(self) -> None:
         server, self._server = self._server, None

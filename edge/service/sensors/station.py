@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hifloc.edge.sensors import messages
 from hifloc.edge.sensors.recorder import Recorder
 from hifloc.edge.sensors.trace import Run
 from hifloc.edge.service.announcer import Announcer, no_bus
+from hifloc.edge.service.claim import claim_site_file
 from hifloc.edge.service.sensors.exchange import Exchange, request_topic, sensor_topic
 from hifloc.edge.service.sensors.wall_clock import WallClock
 from hifloc.edge.service.site import Site
@@ -27,8 +29,9 @@ _STOPPING_S = 1.0
 
 
 class Station:
-    def __init__(self, site: Site, line_of: Callable[[Event], str]) -> None:
+    def __init__(self, site: Site, site_file: Path, line_of: Callable[[Event], str]) -> None:
         assert site.sensor
+        self._claim = claim_site_file(site_file)
         self._settings, self._clock = site.sensor, WallClock()
         self._recorder = Recorder(site.rate_hz, site.sensor.phases)
         self._announcer = Announcer(site, no_bus, line_of)
@@ -62,7 +65,7 @@ class Station:
             notify("STOPPING=1")
             acquisition.feed.close()
             exchange.close()
-            self._announcer.dispatcher.finish(_STOPPING_S)
+            self._announcer.finish(_STOPPING_S)
         return acquisition.feed.left_over_bytes if acquisition.has_ended else 0
 
     def _on_signal(self, _number: int, _frame: Any) -> None:

@@ -81,13 +81,16 @@ def read_contact(section: Section, may_latch: bool) -> ContactSettings:
 
 
 def read_dnp3(section: Section) -> Dnp3Settings:
-    return Dnp3Settings(
+    settings = Dnp3Settings(
         section.text("bind", "127.0.0.1"),
         section.integer("port", 1, 65535, 20000),
         section.integer("address", 0, 65519, 10),
-        section.integer("master_address", 1, 65519, 1),
+        section.integer("master_address", 0, 65519, 1),
         section.flag("unsolicited", True),
     )
+    if settings.address == settings.master_address:
+        section.fail("address", f"is {settings.address}, as is master_address; give each its own")
+    return settings
 
 
 def read_goose(section: Section) -> GooseSettings:

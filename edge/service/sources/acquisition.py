@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.service.site import SampledValuesSource, Site
 from hifloc.edge.service.sources.feed import Feed
+from hifloc.edge.service.sources.pace import Pace
 from hifloc.edge.service.sources.source import Run, SourceEnded
 from hifloc.edge.service.trouble import Trouble
 
 _POLL_S = 0.1
 _REOPEN_S = 0.25
-_SILENT_S = 2.0
+_SILENT_S, _PAUSE_S = 2.0, 1.25  # after which a converter is reopened; more than a sender pauses
 _PACE_S, _PACE_SHARE = 20.0, 0.006  # long enough that a read's 0.1 s is less than that share
 # Waking costs more than the work. An arc takes longer than this to confirm, so no alarm waits.
 _REST_S, _TRICKLES = 0.045, 20
@@ -34,19 +35,22 @@ class Tally:
     """Of one feeder."""
 
     trouble: Trouble
+    pace: Pace
     gaps: int = 0
     frames_lost: int = 0
     paced: int = 0  # frames, lost ones too, since the time after
     paced_since_s: float = field(default_factory=time.monotonic)
     heard_s: float | None = None
     was_away: bool = False
-    is_silent: bool = False
 
 
 class Acquisition:
     def __init__(self, site: Site, trouble_of: Callable[[str | None], Trouble]) -> None:
         self.feed, self.has_ended = feed_of(site), False
-        self.tallies = [Tally(trouble_of(feeder.name)) for feeder in site.feeders]
+        self.tallies = [
+            Tally(trouble_of(feeder.name), Pace(site.rate_hz, time.monotonic()))
+            for feeder in site.feeders
+        ]
         self._rate_hz, self._trickles, self._opened_s = site.rate_hz, 0, time.monotonic()
 
     def open(self) -> None:
@@ -63,7 +67,7 @@ class Acquisition:
     def _lose(self, why: str) -> None:
         self.feed.close()
         for tally in self.tallies:
-            tally.was_away = tally.is_silent = True
+            tally.was_away = True
             tally.trouble(
                 "source",
                 f"{self.feed.label} is lost ({why}), so arcs cannot be seen; it will be reopened",
@@ -101,34 +105,29 @@ class Acquisition:
 
     def _count(self, tally: Tally, runs: list[Run], now_s: float) -> int:
         """Returns how many frames came."""
-        feed, came = self.feed, 0
-        if not runs:
-            if (
-                feed.is_live
-                and feed.is_open
-                and now_s - max(tally.heard_s or 0, self._opened_s) > _SILENT_S
-            ):
-                tally.is_silent = True
-                if feed.reopens_when_silent:
-                    self._lose("it has stopped sending")
-                else:
-                    tally.trouble(
-                        "source",
-                        f"{feed.label} gives no frames, so arcs cannot be seen; "
-                        "check the sender and its format",
-                    )
-            return 0
-        if tally.was_away and tally.heard_s and not feed.counts_its_own_gaps:
-            runs[0] = max(round((now_s - tally.heard_s) * self._rate_hz), 1), runs[0][1]
-        if tally.is_silent:
-            tally.trouble("source", None)
-        tally.heard_s, tally.was_away, tally.is_silent = now_s, False, False
-        for lost, frames in runs:
-            tally.gaps += lost > 0
-            tally.frames_lost += lost
-            tally.paced += lost + len(frames)
-            came += len(frames)
+        feed, came = self.feed, sum(len(frames) for _, frames in runs)
+        if runs:
+            if tally.was_away and tally.heard_s and not feed.counts_its_own_gaps:
+                runs[0] = max(round((now_s - tally.heard_s) * self._rate_hz), 1), runs[0][1]
+            tally.heard_s, tally.was_away = now_s, False
+            tally.gaps += sum(lost > 0 for lost, _ in runs)
+            tally.frames_lost += (all_lost := sum(lost for lost, _ in runs))
+            tally.paced += all_lost + came
+            tally.pace.note(came, now_s)
+        if feed.is_open:
+            self._judge(tally, now_s)
         return came
+
+    def _judge(self, tally: Tally, now_s: float) -> None:
+        is_silent = now_s - max(tally.heard_s or 0, self._opened_s) > _SILENT_S
+        if is_silent and self.feed.reopens_when_silent:
+            self._lose("it has stopped sending")
+        elif not tally.pace.is_kept(now_s):
+            gives = "no frames" if now_s - (tally.heard_s or 0) > _PAUSE_S else "too few frames"
+            message = f"{self.feed.label} gives {gives}, so arcs cannot be seen; {self.feed.advice}"
+            tally.trouble("source", message)
+        elif not tally.was_away:
+            tally.trouble("source", None)
 
     def check_rate(self, feeder: int, measured_hz: float) -> None:
         """Frames that come faster than configured make the supply seem slower by as much."""

@@ -9,6 +9,7 @@ class Feed(ABC):
     """A `feeder` is its place in the site file. The attributes are as a `Source`'s."""
 
     label = ""
+    advice = "check the sender, its format and source.rate_hz"  # when too few frames come
     is_live = has_deep_buffer = True
     reopens_when_silent = False
     counts_its_own_gaps = False  # even across a time in which it was not open

@@ -13,6 +13,7 @@ from hifloc.edge.signal import sampled_values as sv
 _SILENT_S = 2.0
 _LISTENED_S = 1.3  # in which every counter wraps
 _BUSY_BUS_HZ = 100_000
+_MANY_STRAYS = 100  # show a second counter; one that jumps leaves under ten
 
 
 def _groups(site: Site) -> dict[str, int]:
@@ -29,6 +30,11 @@ class MergingUnits(Feed):
 
     def __init__(self, site: Site, settings: SampledValuesSource) -> None:
         self.label = f"interface {settings.interface}"
+        self.advice = (
+            f"check the svID and the cable, and for frames with a VLAN tag try `ethtool -K "
+            f"{settings.interface} rx-vlan-filter off`"
+        )
+        self._doubted: dict[int, str | None] = {}  # by feeder, of its clocks
         self._settings, self._overruns = settings, 0
         self._ring: PacketRing | None = None
         self._receiver = sv.Receiver(int(site.rate_hz), settings.takes_simulated)
@@ -95,11 +101,11 @@ class MergingUnits(Feed):
             "reordered_samples": sum(each.reordered for each in streams),
         }
 
-    def _lately(self, feeder: int, name: str, state: Any, field: str) -> bool:
-        """Whether a count has risen in the last moments."""
+    def _lately(self, feeder: int, name: str, state: Any, field: str, least: int = 1) -> bool:
+        """Whether a count has risen in the last moments, by so much between two looks."""
         key, count, now_s = (feeder, name, field), getattr(state, field), time.monotonic()
-        if count != self._counted.setdefault(key, (0, -_SILENT_S))[0]:
-            self._counted[key] = count, now_s
+        before, rose_s = self._counted.get(key, (0, -_SILENT_S))
+        self._counted[key] = count, now_s if count - before >= least else rose_s
         return now_s < self._counted[key][1] + _SILENT_S
 
     def problems(self, feeder: int) -> dict[str, str | None]:
@@ -120,6 +126,12 @@ class MergingUnits(Feed):
                 found["stream"] = (
                     f"stream {name} counts to {stream.highest_count} and has {stream.inputs} "
                     f"inputs, {unseen}; check source.rate_hz and the channels"
+                )
+            is_doubled = self._lately(feeder, name, stream, "of_other_sender")
+            if self._lately(feeder, name, stream, "strays", _MANY_STRAYS) or is_doubled:
+                found["stream"] = (
+                    f"more than one merging unit sends the svID {name}, and the wrong one may be "
+                    f"in use, {unseen}; give each its own"
                 )
             if stream.is_simulated:
                 found["simulation"] = (
@@ -160,6 +172,10 @@ class MergingUnits(Feed):
                 self._had_clock[key] = has_clock
                 news = f"stream {name} has {'found' if has_clock else 'lost'} its clock"
                 notes.append(("synchronisation", news))
+        doubt = sv.clock_doubt([*self._streams[feeder].values()])
+        if doubt and doubt != self._doubted.get(feeder):
+            notes.append(("synchronisation", doubt))
+        self._doubted[feeder] = doubt
         return notes
 
 

@@ -11,7 +11,7 @@ from hifloc.edge.signal.sampled_values import Packets
 
 _SOL_PACKET = 263
 _ADD_MEMBERSHIP, _RX_RING, _STATISTICS, _VERSION, _IGNORE_OUTGOING = 1, 5, 6, 10, 23
-_EVERY_PROTOCOL, _ALL_MULTICAST, _VERSION_3 = 3, 2, 2
+_EVERY_PROTOCOL, _PROMISCUOUS, _VERSION_3 = 3, 1, 2
 _STATUS_AT, _KERNELS, _OURS = 2, 0, 1  # a block's third word says whose it is
 _FRAME_BYTES = 2048
 _BLOCK_MS = 20  # after which the kernel hands over a block that is not full
@@ -46,7 +46,8 @@ class PacketRing:
             shape = self._block_bytes, _BLOCKS, _FRAME_BYTES, size // _FRAME_BYTES, _BLOCK_MS
             set_option(_SOL_PACKET, _RX_RING, struct.pack("7I", *shape, 0, 0))
             index = socket.if_nametoindex(interface)
-            set_option(_SOL_PACKET, _ADD_MEMBERSHIP, struct.pack("iHH8x", index, _ALL_MULTICAST, 0))
+            # Asked only for all multicast, cards such as igb's go on filtering by VLAN.
+            set_option(_SOL_PACKET, _ADD_MEMBERSHIP, struct.pack("iHH8x", index, _PROMISCUOUS, 0))
             self._ring = memoryview(mmap.mmap(self._socket.fileno(), size))
             self._words = self._ring.cast("I")
             self._socket.bind((interface, _EVERY_PROTOCOL))

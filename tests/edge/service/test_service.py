@@ -20,7 +20,7 @@ import pytest
 
 import hifloc
 from hifloc.edge.locate.model import BUNDLED_MODEL
-from hifloc.edge.service.outputs.journal import read_journal
+from hifloc.edge.service.journal.reader import read_journal
 from hifloc.hil.rig.sender import wait_until
 from support import SITE, Signal, atp_frames, incident, json_lines, named, watch
 

@@ -9,7 +9,7 @@ import pytest
 
 from counterparts.gpio import emulate_chip
 from counterparts.scada import polling
-from hifloc.edge.service.outputs.journal import read_journal
+from hifloc.edge.service.journal.reader import read_journal
 from hifloc.hil.rig.sender import wait_until
 from support import Signal, erratic, free_port, incident, named
 

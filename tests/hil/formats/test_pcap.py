@@ -82,6 +82,24 @@ def test_samples_that_are_lost_or_unfit_are_a_gap_and_time_stays_true(tmp_path, 
     assert events[1]["onset_s"] == pytest.approx(0.8, abs=0.02)
 
 
+def test_the_choice_of_channels_decides_which_inputs_are_currents(tmp_path):
+    second_bay = faulted(0.5, 9, rate_hz=4800).load(1, 50).frames()
+    counts = np.hstack([counts_of(Signal(0.5, 4800).frames())[:, :4], counts_of(second_bay)])
+    path = written(tmp_path, stream(counts, 4800))  # I8U4
+    frames, _ = read_recording(path, channels="9,10,11,5,6,7")
+    np.testing.assert_allclose(frames, second_bay, atol=0.01)
+
+
+def test_a_second_sender_and_unnamed_clocks_are_told(tmp_path, cli):
+    counts = counts_of(Signal(0.3, 4800).frames())
+    senders = ("CT", 1), ("VT", 2), ("CT", 3)
+    packets = [
+        each for name, k in senders for each in stream(counts, 4800, name, sender=k, synch=1)
+    ]
+    said = "".join(cli("info", written(tmp_path, sorted(packets, key=lambda each: each[0])))[1:])
+    assert ("1440 from another sender" in said, "local clock" in said) == (True, True)
+
+
 def test_memory_does_not_grow_with_the_capture(tmp_path):
     second, peaks = stream(counts_of(Signal(1, 4800).frames()), 4800, per_frame=8), []
     for seconds in (40, 160):

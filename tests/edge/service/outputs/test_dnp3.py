@@ -9,6 +9,7 @@ import pytest
 
 from counterparts.link import Link
 from counterparts.scada import ONLINE, polling
+from counterparts.service import with_clock
 from hifloc.hil.rig.sender import wait_until
 from support import SITE, Signal, atp_frames, free_port, incident, json_lines
 
@@ -101,6 +102,56 @@ def test_an_incident_outlasts_the_replies_that_were_lost(service, port, unsolici
         assert True not in states(points)
         link.loses_replies = False
         wait_until(lambda: states(points) == [True, False], "the incident")
+
+
+def asked(port, request):
+    """The application fragment that answers one, from master 0."""
+
+    def checked(block):
+        crc = 0
+        for byte in block:
+            crc ^= byte
+            for _ in range(8):
+                crc = crc >> 1 ^ 0xA6BC * (crc & 1)
+        return block + (crc ^ 0xFFFF).to_bytes(2, "little")
+
+    body = bytes.fromhex("c0c0" + request)
+    head = bytes([5, 0x64, 5 + len(body), 0xC4, 10, 0, 0, 0])
+    with socket.create_connection(("127.0.0.1", port), 30) as link, link.makefile("rb") as reply:
+        link.sendall(checked(head) + checked(body))
+        size = reply.read(10)[2] - 5
+        return b"".join(reply.read(min(16, size - k) + 2)[:-2] for k in range(0, size, 16))[1:]
+
+
+QUIET = "[dnp3]\nport = {}\nmaster_address = 0\nunsolicited = false\n"
+PARAMETER_ERROR = 0x04
+
+
+def test_a_read_past_the_last_point_gives_those_that_exist_and_the_error_bit(service, port):
+    service(QUIET.format(port))
+    for last, error in ((15, PARAMETER_ERROR), (9, 0)):
+        answer = asked(port, f"01 0102 00 00{last:02x}")
+        assert (answer[3], answer[4:9].hex(), len(answer[9:])) == (error, "0102000009", 10)
+    assert asked(port, "01 0102 00 0c0f")[3:] == bytes([PARAMETER_ERROR])
+
+
+@pytest.mark.parametrize("is_synchronised", [True, False])
+def test_times_say_whether_the_clock_is_synchronised_and_cannot_be_set(
+    service, port, is_synchronised
+):
+    running = service(QUIET.format(port), launcher=with_clock(is_synchronised))
+    assert asked(port, "02 3201 07 01 000000000001")[3]
+    running.send(incident())
+    running.wait_for(event="clear")
+    with polling(port, master_address=0) as (_, points):
+        wait_until(lambda: points.changes(ALARM), "the alarm")
+    assert {each.is_synchronised for each in points.changes(ALARM)} == {is_synchronised}
+
+
+def test_an_address_that_is_the_masters_is_refused(cli, tmp_path):
+    (tmp_path / "site.toml").write_text(SITE + "[dnp3]\naddress = 1\n")
+    status, _, err = cli("run", "--config", tmp_path / "site.toml")
+    assert (status, "dnp3.address is 1, as is master_address" in err) == (2, True)
 
 
 def test_a_port_that_is_taken_stops_nothing_and_is_tried_again(service, port):

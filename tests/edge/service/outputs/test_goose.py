@@ -9,6 +9,7 @@ import pytest
 from open61850 import scl
 
 from counterparts.network import LIBIEC61850, tshark
+from counterparts.service import with_clock
 from hifloc.hil.rig.sender import wait_until
 from support import HOSTILE, SITE, Signal, atp_frames, incident
 
@@ -70,13 +71,26 @@ def test_the_bus_is_numbered_as_for_dnp3(network, service, heard, data, bundled)
     wait_until(lambda: heard and heard[-1]["values"][12] == bundled.buses.index(bus) + 1, bus)
 
 
-def test_a_test_alarm_has_the_test_flag_and_quality(network, service, heard):
+def test_a_test_alarm_has_test_quality_and_is_not_a_test_sets(network, service, heard):
     running = service(GOOSE + "[model]\ndetect_only = true\n", network=network)
     running.send(Signal(1).frames())
     assert not shows(heard, 0, 0, 0, 0, 0, 1)["test"]
     network.hifloc("check", "--config", running.site, "--test-alarm")
     message = shows(heard, 1, 0, 1)
-    assert (message["test"], message["values"][1]) == (True, TEST)
+    assert (message["test"], message["values"][1]) == (False, TEST)
+
+
+@pytest.mark.parametrize("is_synchronised", [True, False])
+def test_its_time_says_whether_the_clock_is_synchronised(
+    network, service, wireshark, tmp_path, is_synchronised
+):
+    capture = network.capture(path := tmp_path / "goose.pcapng")
+    service(GOOSE, network=network, launcher=with_clock(is_synchronised))
+    wait_until(lambda: b"gcbAlarms" in path.read_bytes(), "a message")
+    capture.terminate()
+    capture.wait()
+    quality = path.read_bytes().partition(b"North1\x84\x08")[2][7]  # of the time, after goID
+    assert bool(quality & 0x20) != is_synchronised
 
 
 def test_a_missing_interface_stops_no_detection(network, service):
@@ -93,6 +107,7 @@ def test_the_description_is_of_what_is_sent(network, service, heard, cli, tmp_pa
     (block,), (members,), message = ied.goose_controls, ied.data_sets, shows(heard, 0)
     assert (block.gocb_ref, block.data_set_reference) == (BLOCK, message["data_set"])
     assert block.address == scl.GseAddress(block.address.mac, 0x31, 7, 4, 4, 400)
+    assert (tmp_path / "n.icd").read_text().count('<LN lnClass="PHIZ"') == 1
     assert len(members.members) == len(message["values"])
     assert scl.load_model(tmp_path / "n.icd")  # every type that it names is defined
 

@@ -7,14 +7,18 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+from paho.mqtt.enums import MQTTProtocolVersion
 
 from counterparts.gpio import emulate_chip
 from counterparts.link import Link
+from hifloc.edge.service.outputs import mqtt_link
 from hifloc.edge.service.outputs.output import MOST_WAITING, Backlog, News
+from hifloc.edge.service.site_file.reading import read_site
 from hifloc.edge.service.status import Status
 from hifloc.hil.rig.sender import wait_until
-from support import ROOT, SITE, Signal, faulted, incident
+from support import ROOT, SITE, Signal, faulted, incident, two_feeders
 
 JOURNAL = '[journal]\npath = "journal.db"\n'
 
@@ -167,6 +171,77 @@ def retained_status(broker):
         "1",
     ]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
+def test_no_retained_topic_is_healthy_for_a_dead_service_and_alarms_stay(service, broker, stop):
+    broker.start()
+    heard, running = broker.listen(), service(mqtt(broker), site=two_feeders("east", "west"))
+    running.feed(np.hstack([Signal(2).frames(), faulted(2, 0.5).frames(1)[:, 3:]]))
+    wait_until(lambda: alarm_ids(heard), "the alarm")
+    assert broker.retained()["hifloc/north/east/status"]["healthy"]
+    assert all(online for online, _ in statuses(heard))  # renewing a will does not send it
+    running.stop(stop)
+    wait_until(lambda: [online for online, _ in statuses(heard)].count(False) >= 3, "the wills")
+    said = {
+        topic.split("/")[-2]: [body.get(key) for key in ("online", "healthy", "alarm", "latched")]
+        for topic, body in broker.retained().items()
+    }
+    alarmed = [False, False, True, True]
+    assert said == {"east": [False, False, None, None], "west": alarmed, "north": alarmed}
+
+
+def test_a_broker_that_takes_one_connection_still_gets_every_alarm(service, broker, tmp_path):
+    (rules := tmp_path / "rules").write_text("topic read #\npattern write %c/#\n")
+    broker.start(f"allow_anonymous true\nacl_file {rules}\nclientid_prefixes listener")
+    own = 'client_id = "listener9"\ntopic = "listener9"'
+    heard, running = broker.listen(), service(mqtt(broker, own), site=two_feeders("east", "west"))
+    running.wait_for(kind="mqtt_will", state="raised")
+    running.send(np.hstack([Signal(1).frames(), faulted(1, 0.5).frames(1)[:, 3:]]))
+    wait_until(lambda: alarm_ids(heard), "the alarm")
+
+
+def test_check_fails_a_broker_that_would_refuse_the_service(broker, cli, tmp_path):
+    broker.start("allow_anonymous true\nretain_available false")
+    (tmp_path / "adc").write_bytes(Signal(1.2).frames().astype("<f4").tobytes())
+    (tmp_path / "site.toml").write_text(SITE + mqtt(broker))
+    status, _, err = cli("check", "--config", tmp_path / "site.toml")
+    assert (status, "Output mqtt fails" in err) == (1, True)
+
+
+@pytest.mark.parametrize("version", [MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311])
+def test_a_huge_message_is_never_buffered(broker, tmp_path, version):
+    broker.start()
+    (tmp_path / "site.toml").write_text(SITE + mqtt(broker))
+    link, taken = (
+        mqtt_link.Link(read_site(tmp_path / "site.toml").mqtt, "x", None, True, version),
+        [],
+    )
+    link.subscribe("t", lambda _, payload: taken.append(len(payload)))
+    command = [
+        "mosquitto_pub",
+        "-h",
+        "127.0.0.1",
+        "-p",
+        str(broker.port),
+        "-q",
+        "1",
+        "-t",
+        "t",
+        "-s",
+    ]
+    for size in (5_000_000, 12_000):
+        subprocess.run(command, input=b"x" * size, check=True)
+
+    def has_gone():
+        try:
+            return link.check()
+        except OSError:
+            return True
+
+    wait_until(lambda: taken or has_gone(), "the small one, or the end of the connection")
+    link.close()
+    assert taken == [12_000] * (version == MQTTProtocolVersion.MQTTv5)
 
 
 def test_a_quick_reconnect_in_an_alarm_shows_no_all_clear_and_leaves_it_online(service, broker):

@@ -114,3 +114,41 @@ def test_one_stream_needs_no_clock_and_its_lost_frames_are_counted(network, serv
     assert running.wait_for(event="alarm")["onset_s"] == pytest.approx(1.6, abs=0.02)
     assert running.wait_for(kind="lost_frames")["frames_lost"] == 80
     assert "lost its clock" in running.wait_for(kind="synchronisation", state="noted")["message"]
+
+
+@pytest.mark.parametrize("other", [{"sender": 2}, {"app_id": 0x4001}, {}, {"first": 2000}])
+def test_two_merging_units_with_one_name_are_told(network, service, send, other):
+    running = service(ONE.format(""), site=SITE, network=network)
+    healthy, arcing = (counts_of(faulted(1.2, at_s, rate_hz=4800).frames()) for at_s in (9, 0.5))
+    # Where the frame itself differs, even like values give it away.
+    second = stream(healthy if other.keys() - {"first"} else arcing, 4800, per_frame=8, **other)
+    first = stream(healthy, 4800, per_frame=8)
+    send(first + [(at_s + 1e-4, data) for (at_s, _), (_, data) in zip(first, second, strict=True)])
+    assert "more than one" in running.wait_for(kind="stream", state="raised")["message"]
+
+
+def test_the_copies_of_a_redundant_network_and_a_replaced_unit_are_no_trouble(
+    network, service, send
+):
+    running = service(ONE.format(""), site=SITE, network=network)
+    counts = counts_of(faulted(2.4, 1.9, rate_hz=4800).frames())
+    old = stream(counts[:4000], 4800, per_frame=8)
+    copies = [(at_s + 0.002, data + bytes.fromhex("0001b06088fb")) for at_s, data in old]
+    send(old + copies + stream(counts[6400:], 4800, per_frame=8, first=6400, sender=2))
+    running.wait_for(event="alarm")
+    assert not running.seen(kind="stream")
+
+
+def test_joined_streams_on_unnamed_local_clocks_are_warned_of(network, service, send):
+    running = service(ONE.format('voltage_stream = "VT"'), site=SITE, network=network)
+    counts = counts_of(Signal(0.7, 4800).frames())
+    send([each for name in ("VT", "MU01") for each in stream(counts, 4800, name, 8, synch=1)])
+    assert "local clock" in running.wait_for(kind="synchronisation")["message"]
+
+
+def test_a_trickle_is_blind_and_the_card_passes_every_vlan(network, service, send):
+    running = service(ONE.format(""), site=SITE, network=network)
+    assert "promiscuity 1" in network.run("ip", "-d", "link", "show", "near").stdout
+    frames = stream(counts_of(Signal(1.5, 4800).frames()), 4800, per_frame=8)
+    send([(2 * at_s, data) for at_s, data in frames])
+    assert "ethtool -K near" in running.wait_for(kind="source", state="raised")["message"]

@@ -1,0 +1,1 @@
+"""The durable record of events, and of what stands. docs/outputs.md has its format."""

@@ -1,0 +1,85 @@
+"""Reads a journal, while the service may be writing it. What is damaged is passed over."""
+
+import sqlite3
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from itertools import pairwise
+from pathlib import Path
+
+from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.base.events import Event
+from hifloc.edge.base.text import counted
+from hifloc.edge.service.journal import database
+from hifloc.edge.service.journal.rows import Row, event_in, standing_in
+from hifloc.edge.service.journal.salvage import salvage
+
+_PAGE_ROWS = 200  # a reader holds its lock for no more than this, so the service never waits long
+_LOCKED_S = 5.0
+
+
+def _opened(path: Path) -> closing[sqlite3.Connection]:
+    if not path.is_file():
+        raise HiflocError(f"{path}: no such journal; check the path, or start the service first")
+    return closing(database.connect(path, _LOCKED_S))
+
+
+def _rows(path: Path) -> Iterator[Row]:
+    query, first = f"SELECT * FROM events WHERE seq >= ? ORDER BY seq LIMIT {_PAGE_ROWS + 1}", 0
+    with _opened(path) as connection:
+        while database.version_of(connection, path):
+            rows = connection.execute(query, (first,)).fetchall()
+            if any(not first <= row[0] < after[0] for row, after in pairwise(rows)):
+                raise ValueError("its rows are out of order")
+            yield from rows[:_PAGE_ROWS]
+            if len(rows) <= _PAGE_ROWS:
+                return
+            first = rows[-1][0]
+
+
+def read_journal(path: Path, warn: Callable[[str], None] = lambda _: None) -> Iterator[Event]:
+    """Oldest first."""
+    given, damaged = set[str](), 0
+    try:
+        for event in map(event_in, _rows(path)):
+            damaged += not event
+            if event and event["id"] not in given:
+                given.add(event["id"])
+                yield event
+    except database.FAILURES as error:
+        if not database.is_damage(error):
+            raise HiflocError(
+                f"{path}: cannot be read ({error}); check its permissions and its disk"
+            ) from None
+        for event in map(event_in, salvage(path)):
+            if event and event["id"] not in given:
+                given.add(event["id"])
+                yield event
+        if not given:
+            raise HiflocError(
+                f"{path}: is not a hifloc journal, or is damaged; check the path"
+            ) from None
+        warn(f"{path}: is damaged, so events may be missing; check its disk")
+    else:
+        if damaged:
+            warn(f"{path}: {counted(damaged, 'damaged event')} left out; check its disk")
+
+
+def read_newest(path: Path, of_any_kind: int, important: int) -> list[Event]:
+    """So many of the newest, and so many more that are important. Oldest first."""
+    newest = "SELECT * FROM (SELECT * FROM events WHERE {} ORDER BY seq DESC LIMIT ?)"
+    query = f"{newest.format(1)} UNION {newest.format('importance > 0')} ORDER BY seq"
+    with suppress(*database.FAILURES), _opened(path) as connection:
+        if database.version_of(connection, path):
+            rows = connection.execute(query, (of_any_kind, important)).fetchall()
+            return [event for event in map(event_in, rows) if event]
+    return list(deque(read_journal(path), of_any_kind + important))
+
+
+def has_whole_standing(path: Path) -> bool:
+    """Or is of format 1, which has none."""
+    with suppress(*database.FAILURES), _opened(path) as connection:
+        if database.version_of(connection, path) == 1:
+            return True
+        return any(standing_in(row[0]) for row in connection.execute("SELECT body FROM standing"))
+    return False
