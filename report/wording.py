@@ -212,7 +212,7 @@ def _sentences(event: Event) -> list[str]:
         ]
     elif event.get("returned"):
         lines = [
-            f"phase {event['phase']}: the ALARM that a reset ended is back: its fault is still there",
+            f"phase {event['phase']}: the ALARM is back after its reset: its fault is still there",
             *_location(event),
         ]
     elif name == "alarm":

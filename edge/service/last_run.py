@@ -13,7 +13,9 @@ LAST_RUN = "last_run"
 def _source_of(site: Site) -> list[Any]:
     if isinstance(source := site.source, RawSource):
         return [source.path and source.path.name, source.format, source.width, source.counter]
-    return [source.device if isinstance(source, IioSource) else source.interface]
+    if isinstance(source, IioSource):
+        return [source.device]
+    return [source.interface, source.takes_simulated]
 
 
 def settings_mark(site: Site, feeder: FeederSite) -> str:

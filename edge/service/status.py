@@ -17,7 +17,7 @@ class Status:
     alarms: dict[str, Event] = field(default_factory=dict)  # the last word on each, by phase
     memories: dict[str, Any] = field(default_factory=dict)  # by which to follow each, by phase
     latched: frozenset[str] = frozenset()
-    # By phase, the last word and the memory of each alarm that was reset unseen.
+    # By phase, the last word and the memory of each alarm that awaits a second look.
     dismissed: dict[str, Any] = field(default_factory=dict)
     located: Event | None = None  # the latest fault, which stays on show after it clears
     test: Event | None = None  # a test alarm, which neither latches nor outlives the service

@@ -13,12 +13,12 @@ from hifloc.edge.feeder_loop import FeederLoop, as_frames
 from hifloc.edge.locate.model import Model
 from hifloc.edge.service.announcer import Announcer
 from hifloc.edge.service.last_run import marked, settings_mark, usable
-from hifloc.edge.service.second_look import SecondLook
+from hifloc.edge.service.second_look import SecondLooks
 from hifloc.edge.service.sensors.wall_clock import WallClock
 from hifloc.edge.service.site import FeederSite, Site, topic_of
 from hifloc.edge.service.sources.acquisition import Acquisition
 from hifloc.edge.service.sources.source import Run
-from hifloc.edge.service.status import SECOND_LOOK, Status
+from hifloc.edge.service.status import Status
 from hifloc.edge.signal.cycles import check_sampling
 from hifloc.edge.signal.residuals import residual_doubts, with_residuals
 
@@ -83,7 +83,7 @@ class Watch:
             )
         self._clock, self._unheard = WallClock(), dict[str, str]()
         self._site, self._feeder, self._mark = site, feeder, settings_mark(site, feeder)
-        self._looks: dict[str, SecondLook | None] = {}  # by phase; None waits for a reset
+        self._looks = SecondLooks(site.rate_hz, feeder, self._mark, announcer)
         self._line: LiveLine | None = None
         if isinstance(model, HiflocError):
             self.monitor.why_no_model = "the model file could not be read"
@@ -100,9 +100,12 @@ class Watch:
         return self._announcer.dispatcher.status.own(self.name)
 
     @property
+    def _is_fed(self) -> bool:
+        return _BLINDING.isdisjoint(self._announcer.troubles[self.name])
+
+    @property
     def can_see(self) -> bool:
-        is_fed = _BLINDING.isdisjoint(self._announcer.troubles[self.name])
-        return is_fed and bool(self.monitor.relay.state.can_see)
+        return self._is_fed and bool(self.monitor.relay.state.can_see)
 
     def take(self, runs: list[Run]) -> None:
         for lost, frames in runs:
@@ -118,8 +121,9 @@ class Watch:
                 self._newest = np.concatenate([self._newest, frames])[-self._compared :]
             if events := self.monitor.process(phases := with_residuals(frames, self._residuals)):
                 self.emit(events)
-            if self._looks:
-                self._look_again(as_frames(phases), lost)
+            if self._looks.by_phase and self._is_fed:
+                for alarm, memory in self._looks.take(as_frames(phases), lost):
+                    self.emit(self.monitor.bring_back(alarm, memory), memory)
         if self._capture:
             self._capture.write_due(even_if_short="source" in self._announcer.troubles[self.name])
 
@@ -137,8 +141,7 @@ class Watch:
             memory = usable(status.memories.get(phase), self._mark)
             self.emit(self.monitor.restore(alarm, memory), memory)
         for alarm, memory in status.dismissed.values():
-            self._dismiss(alarm, memory)
-        self._end_looks()
+            self._looks.begin(alarm, memory)
 
     def reset(self) -> None:
         """Ends each alarm that is not seen to burn just now, and looks for its fault again."""
@@ -148,32 +151,9 @@ class Watch:
             if each["event"] == "clear":
                 memory = usable(status.memories.get(each["phase"]), self._mark)
             if memory:
-                self._dismiss(status.alarms[each["phase"]], memory)
+                self._looks.begin(status.alarms[each["phase"]], memory)
             self.emit([each], memory)
-        self._looks = {phase: look for phase, look in self._looks.items() if look}
-        self._end_looks()
-
-    def _dismiss(self, alarm: Event, memory: dict[str, Any]) -> None:
-        message = "a reset has ended an alarm; it returns if its fault is seen to burn"
-        self._trouble(SECOND_LOOK, message)
-        look = SecondLook(self._rate_hz, self._feeder, alarm, memory)
-        self._looks[alarm["phase"]] = look if usable(memory, self._mark) else None
-
-    def _look_again(self, frames: Floats, lost: int) -> None:
-        for phase, look in [*self._looks.items()]:
-            if not look:
-                continue
-            look.take(frames, lost)
-            if look.finds_it:
-                self.emit(self.monitor.bring_back(look.alarm, look.memory), look.memory)
-            if look.is_over:
-                del self._looks[phase]
-        self._end_looks()
-
-    def _end_looks(self) -> None:
-        if not self._looks:
-            over = "the fault of the alarm that a reset ended has been looked for again"
-            self._announcer.trouble(SECOND_LOOK, None, self.name, over)
+        self._looks.give_up_the_hopeless()
 
     def do_chores(self) -> None:
         feed = self._acquisition.feed

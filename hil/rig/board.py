@@ -22,7 +22,7 @@ from hifloc.hil.rig import process_bus
 from hifloc.hil.rig.judge import Received, Verdict, judge
 from hifloc.hil.rig.scenario import Scenario, Signal
 from hifloc.hil.rig.sender import PATIENCE_S, Sent, open_port, pace, wait_until, writer
-from hifloc.hil.rig.service_process import has_missed_its_source
+from hifloc.hil.rig.service_process import last_frame_test
 
 
 def raw_frames(frames: Floats, numbers: Integers, site: Site, source: RawSource) -> Any:
@@ -130,7 +130,7 @@ def play(
         subprocess.run(shlex.split(restart), check=True, timeout=PATIENCE_S)
         wait_until(lambda: listener.is_new, "the board to come online")
         sent = _send(signal, site, port, baud, speed)
-        wait_until(lambda: has_missed_its_source(listener.received()), "the last frame to be read")
+        wait_until(last_frame_test(listener.received), "the last frame to be read")
     except (OSError, ValueError, subprocess.SubprocessError) as error:
         return Verdict(scenario.name, [str(error)])
     finally:

@@ -14,6 +14,8 @@ from typing import Any
 from hifloc.hil.rig.judge import Received
 from hifloc.hil.rig.sender import PATIENCE_S, wait_until
 
+_LAST_READ_S = 1.0  # ample, for a service that was short of frames
+
 
 def quoted(text: str | Path) -> str:
     """For a site file."""
@@ -24,12 +26,16 @@ def model_lines(model: Path | None) -> list[str]:
     return ["[model]", f"path = {quoted(model)}"] if model else []
 
 
-def has_missed_its_source(received: list[Received]) -> bool:
-    """Which it does only once it has taken the last frame."""
-    return any(
-        event.get("kind") == "source" and event["time_s"] > 0 and event["state"] == "raised"
-        for _, event in received
-    )
+def _has_missed_its_source(received: list[Received]) -> bool:
+    """Which it does once it has taken the last frame, or while it is played too slowly."""
+    said = [event for _, event in [*received] if event.get("kind") == "source"]
+    return bool(said and said[-1]["time_s"] > 0 and said[-1]["state"] == "raised")
+
+
+def last_frame_test(received: Callable[[], list[Received]]) -> Callable[[], bool]:
+    """Made once the last frame has been sent, it tells whether the service has taken it."""
+    time.sleep(_LAST_READ_S * _has_missed_its_source(received()))
+    return lambda: _has_missed_its_source(received())
 
 
 class ServiceProcess:
@@ -55,7 +61,7 @@ class ServiceProcess:
             raise OSError(f"the service exited with status {self.process.returncode}")
 
     def stop_after_the_last_frame(self) -> None:
-        self.wait_for(lambda: has_missed_its_source(self.received), "the last frame to be read")
+        self.wait_for(last_frame_test(lambda: self.received), "the last frame to be read")
         self.process.terminate()
         if self.process.wait(PATIENCE_S):
             raise OSError(f"the service exited with status {self.process.returncode}")

@@ -13,6 +13,7 @@ from hifloc.edge.service.status import Status, told_by
 
 FORMAT_VERSION = 2
 _APPLICATION_ID = 0x4849464C  # "HIFL"
+_WRITE_VERSION_AT = 18
 INSERT = "INSERT OR IGNORE INTO events (id, importance, pending, body, crc) VALUES (?, ?, ?, ?, ?)"
 KEEP_STANDING = "INSERT OR REPLACE INTO standing VALUES (1, ?)"
 _STANDING = "CREATE TABLE standing (one INTEGER PRIMARY KEY CHECK (one = 1), body TEXT NOT NULL)"
@@ -51,6 +52,13 @@ def connect(path: Path, timeout_s: float) -> sqlite3.Connection:
     connection = sqlite3.connect(address, timeout_s, uri=True, check_same_thread=False)
     connection.text_factory = bytes
     return connection
+
+
+def check_header(path: Path) -> None:
+    """SQLite takes damage to its write version for a file that may only be read."""
+    with path.open("rb") as stream:
+        if stream.read(_WRITE_VERSION_AT + 1)[-1] not in (1, 2):
+            raise ValueError("its header is not SQLite's")
 
 
 def version_of(connection: sqlite3.Connection, path: Path) -> int:

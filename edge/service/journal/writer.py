@@ -55,6 +55,7 @@ class Journal:
                 database.make(path, [(1, sealed(Status().lasting(), 0).encode())])
             elif not (path.exists() and path.stat().st_size):
                 database.make(path, [])
+            database.check_header(path)
             self._connection = connection = database.connect(path, _LOCKED_S)
             version = database.version_of(connection, path)
             connection.executescript("PRAGMA synchronous = EXTRA; PRAGMA cache_size = -256")

@@ -66,6 +66,10 @@ class Mqtt(Output):
         client_id = client_id_of(self._settings, f"{self._about['source']}/{feeder}")
         return Link.open(self._settings, client_id, will, has_thread=False)
 
+    @property
+    def is_connected(self) -> bool:
+        return self._link is not None
+
     def show_again(self, feeder: str) -> None:
         """From any thread."""
         self._shown.pop(feeder, None)

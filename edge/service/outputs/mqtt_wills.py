@@ -1,7 +1,5 @@
 """A last will for each feeder's retained status. A connection has one will, so each has its own."""
 
-from contextlib import suppress
-
 from hifloc.edge.service.outputs.mqtt import Mqtt
 from hifloc.edge.service.outputs.mqtt_link import Link
 from hifloc.edge.service.outputs.output import News, Output
@@ -18,6 +16,7 @@ class FeederWills(Output):
         super().__init__(trouble)
         self._feeders, self._mqtt = feeders, mqtt
         self._links: dict[str, Link] = {}
+        self._was_mute = False
 
     def tell(self, news: News) -> None:
         super().tell(News(news.status))
@@ -27,7 +26,7 @@ class FeederWills(Output):
         try:
             self._open()
         finally:
-            self._let_go()
+            self._close()
 
     def _open(self) -> None:
         for feeder in self._feeders:
@@ -41,13 +40,21 @@ class FeederWills(Output):
 
     def _deliver(self, _news: News) -> None:
         self._open()
+        # While the service's own connection is down, nothing would keep these statuses true.
+        is_mute = not self._mqtt.is_connected and self._mqtt.name in self.status.problems
+        if is_mute and not self._was_mute:
+            self._leave_wills()
+        self._was_mute = is_mute
 
-    def _let_go(self) -> None:
-        while self._links:
-            self._links.popitem()[1].close()
+    def _leave_wills(self) -> None:
+        for feeder, link in self._links.items():
+            link.leave_will()
+            self._mqtt.show_again(feeder)
 
     def _close(self) -> None:
-        for link in self._links.values():
-            with suppress(OSError):
-                link.leave_will()
-        self._let_go()
+        try:
+            if self.backlog.is_closed:
+                self._leave_wills()
+        finally:
+            while self._links:
+                self._links.popitem()[1].close()

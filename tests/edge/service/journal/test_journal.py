@@ -55,7 +55,12 @@ def test_a_foreign_or_newer_journal_is_refused(tmp_path, script, message):
 def spoilt_copies(data, rng):
     """With the most events that each may cost: a page holds a dozen."""
     heads = [page * PAGE + k for page in range(len(data) // PAGE) for k in range(12)]
-    places = [*range(16, 60, 3), *rng.integers(100, PAGE, 15), *rng.choice(heads, 40)]
+    places = [
+        *range(16, 60),
+        *range(64, 100, 4),
+        *rng.integers(100, PAGE, 15),
+        *rng.choice(heads, 40),
+    ]
     for at in [*places, *rng.integers(PAGE, len(data), 40)]:
         yield data[:at] + bytes([data[at] ^ 1 << rng.integers(8)]) + data[at + 1 :], 13
     for page in (0, 1, 2, 3, 4, 5, 9, 20):

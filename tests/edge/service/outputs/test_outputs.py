@@ -3,6 +3,8 @@
 import json
 import shlex
 import signal
+import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -122,6 +124,28 @@ def test_tls_and_passwords_are_enforced_and_never_shown(
         running.wait_for(kind="mqtt", state="raised")
         assert not heard
     assert "s3cret" not in running.stop()[1] + str(running.events)
+
+
+def test_a_ca_with_no_key_usage_is_trusted_even_by_a_strict_python(broker, tmp_path, monkeypatch):
+    (tmp_path / "names").write_text("subjectAltName=IP:127.0.0.1")
+    for command in (
+        "req -x509 -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca.key -out ca.pem",
+        "req -newkey rsa:2048 -nodes -subj /CN=broker -keyout b.key -out b.csr",
+        "x509 -req -in b.csr -CA ca.pem -CAkey ca.key -CAcreateserial -extfile names -out b.pem",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    broker.start(f"allow_anonymous true\ncertfile {tmp_path}/b.pem\nkeyfile {tmp_path}/b.key")
+    usual = ssl.create_default_context
+
+    def as_python_3_13(**options):
+        (context := usual(**options)).verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    with pytest.raises(ssl.SSLError), socket.create_connection(("127.0.0.1", broker.port)) as plain:
+        as_python_3_13(cafile=tmp_path / "ca.pem").wrap_socket(plain, server_hostname="127.0.0.1")
+    monkeypatch.setattr(ssl, "create_default_context", as_python_3_13)
+    (tmp_path / "site.toml").write_text(SITE + mqtt(broker, 'ca_file = "ca.pem"'))
+    mqtt_link.Link.open(read_site(tmp_path / "site.toml").mqtt, "x", None).close()
 
 
 @pytest.mark.parametrize("framing", ["width = 7\ncounter = 6", "framed = true"])
