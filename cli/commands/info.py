@@ -1,5 +1,7 @@
 """`hifloc info`."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,11 @@ from hifloc.hil.reading.recording import Recording
 from hifloc.report.feeder_words import feeder_rows
 from hifloc.report.wording import earthing_in_words
 
+_SNIFFED_BYTES = 65_536
+_STATEMENT = re.compile(
+    rb"""(?im)^\W*(new\s+(object\s*=\s*)?["']?circuit\.|(redirect|compile)\s+\S+\.\w)"""
+)
+
 
 def register(commands: Any) -> None:
     parser = command(
@@ -31,8 +38,16 @@ def register(commands: Any) -> None:
     add_network(parser)
 
 
+def _is_script(path: Path) -> bool:
+    with suppress(OSError):
+        if path.suffix.lower() != ".dss" and path.is_file():
+            with path.open("rb") as stream:
+                return bool(_STATEMENT.search(stream.read(_SNIFFED_BYTES).replace(b"\0", b"")))
+    return path.suffix.lower() == ".dss"
+
+
 def _info(options: Options) -> None:
-    is_feeder = options.file.suffix.lower() == ".dss" or options.head or options.switch
+    is_feeder = options.head or options.switch or _is_script(options.file)
     (_feeder if is_feeder else _recording)(options)
 
 

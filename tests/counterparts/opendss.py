@@ -7,6 +7,7 @@ import opendssdirect
 def solved(path, scratch):
     engine = opendssdirect.NewContext()
     engine.Basic.AllowChangeDir(False)
+    engine.Basic.AllowEditor(False)
     engine.Basic.DataPath(str(scratch))
     engine.Text.Command(f'redirect "{path}"')
     engine.Text.Command("set maxiterations=200 maxcontroliter=200")

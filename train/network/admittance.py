@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.sparse import csr_array
+from scipy.interpolate import AAA, CubicSpline
+from scipy.sparse import csc_array, csr_array
 
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.train.network.circuit import GROUND, ORDERS, TAP_LOADS, Circuit, Element
@@ -16,6 +16,7 @@ from hifloc.train.network.topology import Topology
 
 _SWITCHED_OFF = 1e-9  # not zero, which would leave an unearthed bank's star point floating
 _TIE_SIEMENS = 1e3
+_RINGING_FIT = 1e-7
 
 
 @cache
@@ -33,6 +34,12 @@ def _at(orders: Floats, values: Phasors) -> Phasors:
     """Values [of ORDERS, ...] that change smoothly with frequency, at other orders."""
     smooth: Phasors = np.tensordot(_spline_weights(tuple(orders.tolist())), values, 1)
     return smooth
+
+
+def _rings(siemens: Phasors) -> bool:
+    """Whether it turns from a capacitor to an inductor, or back, at some order."""
+    shares = siemens.imag / (np.abs(siemens) + 1e-30)
+    return bool(shares.min() < -0.5 and shares.max() > 0.5)
 
 
 def _carson(orders: Floats) -> Phasors:
@@ -128,6 +135,12 @@ class Admittance:
             self._devices[device.name] = (span, terminal[rows], terminal[columns])
             values += list(device.admittance_siemens[:, rows, columns].T)
         self._device_values = np.array(values, complex).reshape(-1, len(ORDERS))
+        # A bank with a reactor rings by itself, and no spline follows that.
+        self._ringing = {
+            term: AAA(ORDERS, own, rtol=_RINGING_FIT)
+            for term, own in enumerate(self._device_values)
+            if _rings(own)
+        }
 
     def source_siemens(self, conditions: Conditions, orders: Floats) -> Phasors:
         """[condition, order, phase, phase]"""
@@ -178,6 +191,8 @@ class Admittance:
                 scale[span] /= ratio ** tapped[:, None]
         # Times the order, an inductor's admittance is a constant and a capacitor's a parabola.
         values = _at(orders, (self._device_values * ORDERS).T).T / orders
+        for term, at_orders in self._ringing.items():
+            values[term] = at_orders(orders)
         terms: Phasors = values[:, None] * scale[..., None]
         return terms
 
@@ -199,12 +214,8 @@ class Admittance:
         terms: Phasors = series * (orders != 1) * conditions.pv_damps[:, None]
         return terms
 
-    def assemble(self, conditions: Conditions, orders: Floats) -> tuple[Phasors, Phasors]:
-        """Entries [slot, batch], and the head's currents per node volt [node, phase, batch].
-
-        The batch runs over conditions and, within each, over orders.
-        """
-        terms = np.concatenate(
+    def _all_terms(self, conditions: Conditions, orders: Floats) -> Phasors:
+        return np.concatenate(
             [
                 _upper(self.source_siemens(conditions, orders)),
                 *self._line_terms(conditions, orders),
@@ -215,6 +226,19 @@ class Admittance:
                 np.multiply.outer(conditions.ties[self._tie_of_pair], _TIE_SIEMENS + 0 * orders),
             ]
         ).reshape(self._terms, -1)
+
+    def matrix(self, conditions: Conditions, order: float) -> csc_array:
+        """[node, node], of one condition."""
+        rows, columns, terms, signs = np.array([stamp[:4] for stamp in self._stamps]).T
+        entries = signs * self._all_terms(conditions, np.full(1, order))[terms, 0]
+        return csc_array((entries, (rows, columns)), shape=(self.elimination.size,) * 2)
+
+    def assemble(self, conditions: Conditions, orders: Floats) -> tuple[Phasors, Phasors]:
+        """Entries [slot, batch], and the head's currents per node volt [node, phase, batch].
+
+        The batch runs over conditions and, within each, over orders.
+        """
+        terms = self._all_terms(conditions, orders)
         entries = self._to_entries @ terms
         entries[: self.elimination.size] += 1e-10  # holds any floating node
         strays = np.flatnonzero(conditions.stray_siemens.any(axis=1))

@@ -11,6 +11,7 @@ GROUND = -1
 # The network is solved at these orders. It is interpolated between the higher ones,
 # which only shape the arc's edges.
 ORDERS = np.array([*range(1, 16), 17, 19, 21, 25, 31, 39, 49, 63])
+COMPARED_ORDERS = np.array([3, 4.5, 5, 7])  # with the engine; one of them is interpolated
 _LEAST_DEPARTURE = 1e-3  # above the rounding of a matrix inversion
 
 
@@ -31,7 +32,7 @@ class Line(Element):
     departure: Phasors
     construction: int  # lines that share it differ only in length
     shunt_siemens: Phasors  # at each end
-    length_m: float
+    length_m: float  # 0 for a mere switch
     is_switch: bool
 
 
@@ -119,11 +120,14 @@ class Circuit:
     banks: list[Bank] = field(default_factory=list)
     regulators: list[Regulator] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    left_out: dict[str, Integers] = field(default_factory=dict)  # each one's nodes
+    # The engine's own admittance matrix at each of COMPARED_ORDERS, in compressed columns.
+    harmonic_siemens: list[tuple[Phasors, Integers, Integers]] = field(default_factory=list)
 
     @cached_property
     def has_earth_return(self) -> bool:
         """Whether the model's line constants change with frequency."""
-        real = (line for line in self.lines if not line.is_switch)
+        real = (line for line in self.lines if line.length_m)
         return any(np.abs(line.departure).max() > _LEAST_DEPARTURE for line in real)
 
     @cached_property

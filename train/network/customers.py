@@ -1,6 +1,5 @@
 """Loads and generation, as they stand in the engine's solution."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -9,7 +8,14 @@ import numpy as np
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.train.network.circuit import Branch, Circuit
-from hifloc.train.network.engine import admittance_of, as_complex, each, identity_of
+from hifloc.train.network.engine import (
+    admittance_of,
+    as_complex,
+    closed_conductors,
+    each,
+    enabled,
+    identity_of,
+)
 
 _SIMULATED_AS = {
     "generator": "generators are simulated as PV inverters, not as machines",
@@ -31,20 +37,18 @@ def read_customers(engine: Any, circuit: Circuit) -> None:
         behind_pu = complex(*(float(engine.Properties.Value(part)) for part in ("%r", "%x"))) / 100
         _add(circuit, _legs(engine), 1e3 * rated_kw, 1e3 * rated_kva / (behind_pu or np.inf))
     for _ in each(engine.Generators):
-        _add(circuit, _legs(engine), 1e3 * engine.Generators.kW())
+        behind_pu = 1j * float(engine.Properties.Value("xdpp"))
+        short_va = 1e3 * engine.Generators.kVARated() / (behind_pu or np.inf)
+        _add(circuit, _legs(engine), 1e3 * engine.Generators.kW(), short_va)
     for kind in ("storage", "indmach012"):
-        for _ in _enabled(engine, kind):
+        for _ in enabled(engine, kind):
             _add(circuit, _legs(engine))
-    circuit.notes += [note for kind, note in _SIMULATED_AS.items() if any(_enabled(engine, kind))]
-    circuit.notes += [f"{k} elements are left out" for k in _LEFT_OUT if any(_enabled(engine, k))]
-
-
-def _enabled(engine: Any, kind: str) -> Iterator[str]:
-    engine.Circuit.SetActiveClass(kind)
-    for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else ():
-        engine.Circuit.SetActiveElement(f"{kind}.{name}")
-        if engine.CktElement.Enabled():
-            yield name
+    for kind in (*_LEFT_OUT, "generator"):  # the engine goes on running a generator that is open
+        for name in enabled(engine, kind):
+            if kind in _LEFT_OUT or engine.CktElement.IsOpen(1, 0):
+                circuit.left_out[f"{kind}.{name.lower()}"] = identity_of(engine)[2]
+    circuit.notes += [note for kind, note in _SIMULATED_AS.items() if any(enabled(engine, kind))]
+    circuit.notes += [f"{k} elements are left out" for k in _LEFT_OUT if any(enabled(engine, k))]
 
 
 @cache
@@ -70,8 +74,10 @@ def _legs(engine: Any) -> list[Branch]:
     # The terminals do not show what circulates in a delta: that stays as the nominal's.
     currents_a = nominal * across_v
     currents_a += inverse @ (as_complex(engine.CktElement.Currents()) - incidence @ currents_a)
-    legs = []
+    legs, closed = [], closed_conductors(engine)
     for k, (volts, amperes) in enumerate(zip(across_v.tolist(), currents_a.tolist(), strict=True)):
+        if k not in closed or returns[k] not in closed:
+            continue
         siemens = amperes / volts if abs(volts) > _DEAD_PU * rated_v else complex(nominal[k])
         legs.append(
             Branch(

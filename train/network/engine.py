@@ -1,7 +1,6 @@
 """An OpenDSS engine that holds a solved model, and small readers of its active element."""
 
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,11 @@ import opendssdirect
 
 from hifloc.edge.base.arrays import Integers, Phasors
 from hifloc.edge.base.errors import FeederError
+from hifloc.edge.base.text import some_of
 from hifloc.train.network.circuit import GROUND
+from hifloc.train.network.request import Request, Step, Switching
 from hifloc.train.network.script.interpreter import Interpreter
-from hifloc.train.network.switching import Switching, switch
+from hifloc.train.network.switching import switch
 
 MAX_NODES = 50_000
 _CONTROLS_HUNT = 485  # the engine's number for "max control iterations exceeded"
@@ -21,10 +22,10 @@ _CONTROLS_HUNT = 485  # the engine's number for "max control iterations exceeded
 
 @contextmanager
 def solved_engine(
-    path: Path, encoding: str | None, switching: Switching
-) -> Iterator[tuple[Any, list[str]]]:
-    """The engine, and warnings about the script. Any refusal names the master file."""
-    if not path.is_file():
+    request: Request, scratch: Path, tell: Callable[[Step], None]
+) -> Iterator[tuple[Any, Interpreter, list[str]]]:
+    """The engine, its script, and warnings. Any refusal names the master file."""
+    if not (path := request.path).is_file():
         raise FeederError(f"{path}: no such file; give the feeder's master .dss file")
     engine = opendssdirect.NewContext()
     # A model is data: it may not start programs or move this process.
@@ -33,23 +34,23 @@ def solved_engine(
     engine.Basic.AllowChangeDir(False)
     engine.Basic.AllowForms(False)
     # No statement that writes is passed on. Should the engine write all the same, it is here.
-    with tempfile.TemporaryDirectory() as scratch:
-        engine.Basic.DataPath(scratch)
-        try:
-            script = Interpreter(engine, encoding)
-            script.read(path)
-            notes = script.notes + _solve_snapshot(engine, switching)
-            _place_buses(engine, script)
-            yield engine, notes
-        except FeederError as error:
-            raise FeederError(f"{path}: {error}") from None
-        except opendssdirect.DSSException as error:
-            raise FeederError(
-                f"{path}: OpenDSS cannot solve this model: {' '.join(str(error).split())} "
-                "Make it solve in OpenDSS first."
-            ) from None
-        finally:
-            engine.Basic.ClearAll()
+    engine.Basic.DataPath(str(scratch))
+    try:
+        script = Interpreter(engine, request, tell)
+        script.read(path)
+        script.progress.go_on()
+        notes = script.notes + _solve_snapshot(engine, request.switching)
+        _place_buses(engine, script)
+        yield engine, script, notes
+    except FeederError as error:
+        raise FeederError(f"{path}: {error}") from None
+    except opendssdirect.DSSException as error:
+        raise FeederError(
+            f"{path}: OpenDSS cannot solve this model: {' '.join(str(error).split())} "
+            "Make it solve in OpenDSS first."
+        ) from None
+    finally:
+        engine.Basic.ClearAll()
 
 
 def _solve_snapshot(engine: Any, switching: Switching) -> list[str]:
@@ -57,6 +58,8 @@ def _solve_snapshot(engine: Any, switching: Switching) -> list[str]:
         raise FeederError("defines no circuit; give the master file, with 'New Circuit'")
     switch(engine, switching)
     engine.Text.Command("set maxiterations=200 maxcontroliter=200")
+    if engine.Vsources.First():  # at any other frequency, it gives nothing
+        engine.Solution.Frequency(engine.Vsources.Frequency())
     engine.Solution.BuildYMatrix(2, True)
     if engine.Circuit.NumNodes() > MAX_NODES:
         raise FeederError(f"has over {MAX_NODES:,} nodes; cut it down to one feeder")
@@ -71,12 +74,25 @@ def _solve_snapshot(engine: Any, switching: Switching) -> list[str]:
         notes.append("the model's controls never settle, so they are held where they had got to")
         engine.Text.Command("set controlmode=off")
         is_solved = solve(engine)
+    if not is_solved and (orphans := _disable_orphans(engine)):
+        notes.append(f"nothing feeds {some_of(orphans)}, which OpenDSS cannot solve; left out")
+        is_solved = solve(engine)
     if not is_solved:
         raise FeederError(
             "the power flow does not converge; check the sizes of loads and the units of lines, "
             "and make it solve in OpenDSS first"
         )
     return notes
+
+
+def _disable_orphans(engine: Any) -> list[str]:
+    """What nothing feeds may have no voltage that the power flow could settle on."""
+    orphans = [name.lower() for name in engine.Topology.AllIsolatedLoads() if "." in name]
+    for name in orphans:
+        engine.Circuit.Disable(name)
+    engine.Solution.BuildYMatrix(2, True)
+    engine.YMatrix.SolutionInitialized(False)
+    return orphans
 
 
 def _place_buses(engine: Any, script: Interpreter) -> None:
@@ -101,6 +117,15 @@ def each(collection: Any) -> Iterator[None]:
     while more:
         yield
         more = collection.Next()
+
+
+def enabled(engine: Any, kind: str) -> Iterator[str]:
+    """The names of that kind, each while it is the active element."""
+    engine.Circuit.SetActiveClass(kind)
+    for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else ():
+        engine.Circuit.SetActiveElement(f"{kind}.{name}")
+        if engine.CktElement.Enabled():
+            yield name
 
 
 def as_complex(values: Any) -> Phasors:

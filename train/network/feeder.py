@@ -12,24 +12,24 @@ from hifloc.edge.base.errors import FeederError, HiflocError
 from hifloc.edge.base.text import counted
 from hifloc.edge.locate.feeder_map import FeederMap
 from hifloc.train.network.admittance import Admittance
+from hifloc.train.network.apart import read_circuit
 from hifloc.train.network.changes import Changes
 from hifloc.train.network.circuit import ORDERS, Circuit
+from hifloc.train.network.comparison import compare_harmonics, compare_head_current
 from hifloc.train.network.conditions import Conditions, as_modelled, as_solved
 from hifloc.train.network.inverters import Ports
-from hifloc.train.network.opendss import read_circuit
+from hifloc.train.network.request import Switching
 from hifloc.train.network.response import Response, Running, seen_from
 from hifloc.train.network.solution import Solution
 from hifloc.train.network.spans import Parting, Spans
-from hifloc.train.network.switching import Switching
 from hifloc.train.network.taps import Tap, taps_at
 from hifloc.train.network.topology import Site, build_topology
+from hifloc.train.network.unearthed import rewired
 
 BUNDLED_FEEDER = Path(__file__).parents[1] / "ieee123_pv.dss"
 # IEEE C62.92 calls a system effectively grounded up to 3; reactance grounding ends at 10.
 _MOST_Z0_OVER_Z1 = 10.0
 _NEGLIGIBLE_Z0_OHM = 5.0
-MOST_HEAD_CURRENT_ERROR = 0.03
-_NEGLIGIBLE_A = 1.0
 _IN_LINE = 0.3  # the sine of half the angle to a line-to-line voltage, and a little
 
 Sweeper = Callable[[Integers, Mask | None], tuple[Phasors, Phasors]]
@@ -42,14 +42,18 @@ class Feeder:
         self.map = self.topology.feeder_map
         self.notes = circuit.notes + self.topology.notes
         self._admittance = Admittance(circuit, self.topology)
-        self._ports = Ports(circuit)
         self.taps: tuple[Tap, ...] = ()
+        own_ohm = self._solve(self.unloaded(), np.ones(1)).inverse[: len(circuit.voltages_v), 0, 0]
+        if (workable := rewired(circuit, own_ohm)) is not circuit:
+            self.circuit = circuit = workable
+            self._admittance = Admittance(circuit, self.topology)
+        self._ports = Ports(circuit)
         self._set_sites(self.topology.sites)
         self._check_grounding()
         self._keep_visible_sites()
         self.spans = Spans(self.topology, self.sites, self._admittance.elimination)
         self.changes = Changes(circuit, self.topology, self.sites, self._ports)
-        self.head_current_error = self._check_head_current()
+        self.head_current_error, self.harmonic_error = self._compare_with_engine()
 
     @classmethod
     def load(
@@ -192,21 +196,14 @@ class Feeder:
         metered = [self.circuit.currents_a[name] for name in self.topology.metered]
         return np.array([sum(c.get(n, 0) for c in metered) for n in self.topology.head_nodes])
 
-    def _check_head_current(self) -> float:
-        """How far this simulator is from the engine, as a share of the largest phase's current."""
-        ours = self.respond(as_solved(self.circuit), np.zeros((1, 1), int)).healthy[0, 3:, 0]
-        theirs = self.solved_head_a
-        error = float(np.abs(ours - theirs).max() / max(np.abs(theirs).max(), _NEGLIGIBLE_A))
-        if not error <= MOST_HEAD_CURRENT_ERROR:
-            simulated, solved = (
-                ", ".join(f"{abs(each) / np.sqrt(2):.0f}" for each in a) for a in (ours, theirs)
-            )
-            self.notes.append(
-                f"the simulated head current ({simulated} A) is {error:.0%} from OpenDSS's "
-                f"({solved} A), so locations cannot be trusted; replace any element that is "
-                "left out with a load"
-            )
-        return error
+    def _compare_with_engine(self) -> tuple[float, float]:
+        """How far this simulator is from it: in the head's current, and in harmonics."""
+        circuit, admittance = self.circuit, self._admittance
+        ours_a = self.respond(as_solved(circuit), np.zeros((1, 1), int)).healthy[0, 3:, 0]
+        current_error, notes = compare_head_current(circuit, admittance, ours_a, self.solved_head_a)
+        harmonic_error, more = compare_harmonics(circuit, admittance, self.site_nodes)
+        self.notes += notes + more
+        return current_error, harmonic_error
 
     def _solve(self, conditions: Conditions, orders: Floats) -> Solution:
         sensed = [node for tap in self.taps for node in tap.nodes]

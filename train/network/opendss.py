@@ -1,6 +1,7 @@
 """Reads a feeder model's network from the OpenDSS engine."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +12,9 @@ import opendssdirect
 
 from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.base.errors import FeederError
-from hifloc.edge.base.text import counted
+from hifloc.edge.base.text import counted, some_of
 from hifloc.train.network.circuit import (
+    COMPARED_ORDERS,
     ORDERS,
     TAP_LOADS,
     Bank,
@@ -29,33 +31,36 @@ from hifloc.train.network.engine import (
     as_complex,
     closed_conductors,
     each,
+    enabled,
     identity_of,
     solve,
     solved_engine,
 )
-from hifloc.train.network.switching import Switching, read_switches
+from hifloc.train.network.request import Request, Step
+from hifloc.train.network.switching import read_switches
 
 _METRES_PER_UNIT = {1: 1609.344, 2: 304.8, 3: 1e3, 4: 1.0, 5: 0.3048, 6: 0.0254, 7: 0.01, 8: 1e-3}
 _TYPICAL_OHM_PER_M = 0.75e-3
 _SWITCH_OHM = 2e-3  # a line of less, with no unit of length, stands for a switch
+_LONGEST_SWITCH_M = 10.0
+_SWITCHING_CONTROLS = ("fuse", "relay", "recloser", "swtcontrol", "capcontrol")
 _DEFAULT_Z0_OHM = 1.796 + 5.388j  # the engine's, which suits its default of 115 kV
 _TELLING_ORDER = 13  # lines that are alike here and at the fundamental are of one construction
 
 
-def read_circuit(
-    path: Path, encoding: str | None = None, switching: Switching | None = None
-) -> Circuit:
-    with solved_engine(path, encoding, switching or {}) as (engine, notes):
+def read_in_this_process(request: Request, scratch: Path, tell: Callable[[Step], None]) -> Circuit:
+    """`tell` is given each step before it is taken."""
+    with solved_engine(request, scratch, tell) as (engine, script, notes):
         circuit = Circuit(
             name=engine.Circuit.Name(),
-            path=str(path),
+            path=str(request.path),
             frequency_hz=engine.Solution.Frequency(),
             voltages_v=as_complex(engine.Circuit.YNodeVArray()) * np.sqrt(2),
             buses=_read_buses(engine),
             source=_read_source(engine),
             currents_a=_read_currents(engine),
             notes=notes,
-            switching=dict(switching or {}),
+            switching=dict(request.switching),
         )
         if not 45 <= circuit.frequency_hz <= 65:
             raise FeederError(f"runs at {circuit.frequency_hz:g} Hz; set 50 or 60 Hz")
@@ -64,10 +69,14 @@ def read_circuit(
         read_customers(engine, circuit)
         _read_banks(engine, circuit)
         _switch_idle_banks(engine, circuit, on=True)  # so that conditions can switch them on
+        script.progress.go_on()
         _read_passive_elements(engine, circuit)
+        _size_banks(engine, circuit)
         _switch_idle_banks(engine, circuit, on=False)
         read_switches(engine, circuit)
-        _read_regulators(engine, circuit)
+        script.progress.go_on()
+        _read_harmonic_matrices(engine, circuit)
+        _read_regulators(engine, circuit, script.progress.go_on)
         return circuit
 
 
@@ -99,31 +108,44 @@ def _read_source(engine: Any) -> Source:
 
 
 def _read_currents(engine: Any) -> dict[str, dict[int, complex]]:
-    currents_a = {}
+    currents_a: dict[str, dict[int, complex]] = {}
     for _ in each(engine.PDElements):
         name, _, nodes = identity_of(engine)
         peaks_a = np.sqrt(2) * as_complex(engine.CktElement.Currents())
-        currents_a[name] = dict(zip(nodes.tolist(), peaks_a.tolist(), strict=True))
+        own = currents_a[name] = dict.fromkeys(nodes.tolist(), 0j)
+        for node, peak_a in zip(nodes.tolist(), peaks_a.tolist(), strict=True):
+            own[node] += peak_a  # a double circuit has two wires on each
     return currents_a
 
 
 def _read_banks(engine: Any, circuit: Circuit) -> None:
     controlled = {engine.CapControls.Capacitor().lower() for _ in each(engine.CapControls)}
-    alike: dict[tuple[str, bool], dict[str, float]] = defaultdict(dict)
+    alike: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for _ in each(engine.Capacitors):
         name, buses, _nodes = identity_of(engine)
         if len(set(buses)) == 1:
-            states = np.array(engine.Capacitors.States(), bool)
-            is_on = bool(states.any() and closed_conductors(engine))
-            steps_kvar = np.array(
-                engine.Properties.Value("kvar").strip("[ ]").replace(",", " ").split(), float
-            )
-            alike[buses[0], is_on][name] = float(
-                np.resize(steps_kvar, len(states)) @ (states | (not is_on))
-            )
-    for (_, is_on), kvar in alike.items():
-        is_controlled = any(name.split(".", 1)[1] in controlled for name in kvar)
-        circuit.banks.append(Bank(tuple(kvar), is_on, is_controlled, sum(kvar.values())))
+            is_on = bool(any(engine.Capacitors.States()) and closed_conductors(engine))
+            alike[buses[0], is_on].append(name)
+    for (_, is_on), names in alike.items():
+        is_controlled = any(name.split(".", 1)[1] in controlled for name in names)
+        circuit.banks.append(Bank(tuple(names), is_on, is_controlled, 0.0))
+
+
+def _size_banks(engine: Any, circuit: Circuit) -> None:
+    """From the admittance, however the model gives it, and with any reactor that it has."""
+
+    def kvar_of(name: str) -> float:
+        engine.Capacitors.Name(name.split(".", 1)[1])
+        phases, own = engine.CktElement.NumPhases(), admittance_of(engine).diagonal().imag
+        if engine.Capacitors.IsDelta():
+            return float(1e3 * engine.Capacitors.kV() ** 2 * own.sum() / 2)
+        return float(
+            1e3 * engine.Capacitors.kV() ** 2 * own[:phases].sum() / (1 + 2 * (phases > 1))
+        )
+
+    circuit.banks = [
+        replace(bank, kvar=round(sum(map(kvar_of, bank.devices)), 3)) for bank in circuit.banks
+    ]
 
 
 def _switch_idle_banks(engine: Any, circuit: Circuit, on: bool) -> None:
@@ -132,7 +154,7 @@ def _switch_idle_banks(engine: Any, circuit: Circuit, on: bool) -> None:
         (engine.Capacitors.Close if on else engine.Capacitors.Open)()
 
 
-def _tune(engine: Any, circuit: Circuit, order: int) -> None:
+def _tune(engine: Any, circuit: Circuit, order: float) -> None:
     engine.Solution.Frequency(circuit.frequency_hz * order)
     engine.Solution.BuildYMatrix(2, False)
 
@@ -155,13 +177,15 @@ def _read_lines(engine: Any, circuit: Circuit) -> list[Line]:
         size_ohm = abs(impedance_ohm[0, 0])
         unit = engine.Lines.Units() or code_units.get(engine.Lines.LineCode(), 0)
         is_switch = engine.Lines.IsSwitch() or (not unit and size_ohm < _SWITCH_OHM)
-        if is_switch:
+        length_m = (
+            engine.Lines.Length() * _METRES_PER_UNIT[unit]
+            if unit
+            else size_ohm / _TYPICAL_OHM_PER_M
+        )
+        # Converters also mark a whole line as a switch, for the one at its start.
+        if is_switch and (length_m < _LONGEST_SWITCH_M or size_ohm < _SWITCH_OHM):
             length_m = 0.0
-        elif unit:
-            length_m = engine.Lines.Length() * _METRES_PER_UNIT[unit]
-        else:
-            length_m = size_ohm / _TYPICAL_OHM_PER_M
-            guessed += 1
+        guessed += bool(length_m and not unit)
         near, far = admittance_of(engine)[closed].reshape(len(closed), 2, -1).swapaxes(0, 1)
         shunt = 1j * (near + far)[:, closed].imag
         nodes = nodes.reshape(2, -1)[:, closed].ravel()
@@ -224,10 +248,37 @@ def _read_passive_elements(engine: Any, circuit: Circuit) -> None:
         circuit.devices.append(Device(name, buses, nodes, stacked[name], joins))
 
 
-def _read_regulators(engine: Any, circuit: Circuit) -> None:
+def _read_harmonic_matrices(engine: Any, circuit: Circuit) -> None:
+    """With loads as this simulator has them: in parallel."""
+    control_mode = engine.Solution.ControlMode()
+    # A change of mode resets every control that is enabled, and so what it has switched.
+    controls = [f"{kind}.{name}" for kind in _SWITCHING_CONTROLS for name in enabled(engine, kind)]
+    for name in controls:
+        engine.Circuit.Disable(name)
+    with suppress(opendssdirect.DSSException):  # then only the fundamental is compared
+        engine.Text.Command(f"set basefrequency={circuit.frequency_hz}")
+        engine.Text.Command("batchedit load..* %seriesrl=0")
+        engine.Text.Command("set mode=harmonics")
+        matrices = []
+        for order in COMPARED_ORDERS.tolist():
+            _tune(engine, circuit, order)
+            matrices.append(engine.YMatrix.getYsparse())
+        circuit.harmonic_siemens = matrices * all(matrices)
+    engine.Text.Command("set mode=snapshot")
+    engine.Solution.ControlMode(control_mode)
+    for name in controls:
+        engine.Circuit.Enable(name)
+    _tune(engine, circuit, 1)
+
+
+def _read_regulators(engine: Any, circuit: Circuit, go_on: Callable[[], None]) -> None:
     """Let the model's own controls choose their taps at each level of load."""
     controls = engine.RegControls
     windings = [(controls.Transformer(), controls.TapWinding()) for _ in each(controls)]
+    plain = {name for name in circuit.currents_a if name.startswith("transformer.")}
+    if held := [name for name, _ in windings if f"transformer.{name.lower()}" not in plain]:
+        circuit.notes.append(f"the taps of {some_of(held)} stay as solved, at every load")
+    windings = [winding for winding in windings if winding[0] not in held]
 
     def tap_of(name: str, winding: int) -> float:
         engine.Transformers.Name(name)
@@ -238,6 +289,7 @@ def _read_regulators(engine: Any, circuit: Circuit) -> None:
     full_load = engine.Solution.LoadMult()
     ratios = np.ones((len(windings), len(TAP_LOADS)))
     for column, load in enumerate(TAP_LOADS[:-1] if windings else ()):
+        go_on()
         engine.Solution.LoadMult(full_load * load)
         with suppress(opendssdirect.DSSException):
             if solve(engine):

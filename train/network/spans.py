@@ -36,7 +36,8 @@ class Spans:
             line = topology.spans.get(site.place)
             if line is None or site.node not in line.nodes or GROUND in line.nodes:
                 continue
-            if abs(line.impedance_ohm[0, 0]) < _LEAST_SPAN_OHM:
+            has_twins = len(set(line.nodes)) < len(line.nodes)  # either of which would carry on
+            if has_twins or abs(line.impedance_ohm[0, 0]) < _LEAST_SPAN_OHM:
                 continue
             ends = line.nodes.reshape(2, -1)
             far, own = np.argwhere(ends == site.node)[0]

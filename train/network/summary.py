@@ -59,6 +59,7 @@ def summarise_feeder(feeder: Feeder) -> dict[str, Any]:
         "frequency_hz": circuit.frequency_hz,
         "head_current_a": np.round(np.abs(feeder.solved_head_a) / np.sqrt(2), 1).tolist(),
         "head_current_error": round(feeder.head_current_error, 4),
+        "harmonic_error": round(feeder.harmonic_error, 4),
         "length_km": round(sum(place.length_m for place in feeder.map.places) / 1e3, 3),
         "places": len(feeder.map.places),
         "sites": len(feeder.sites),

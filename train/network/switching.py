@@ -1,13 +1,12 @@
 """A feeder model's switches, and another switching of them than its files give."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from hifloc.edge.base.errors import FeederError
 from hifloc.edge.base.text import some_of
 from hifloc.train.network.circuit import Circuit, Switch
-
-Switching = Mapping[str, str]  # "open" or "closed", by the name of a line or of its control
+from hifloc.train.network.request import Switching
 
 _STATES = ("open", "closed")
 _LONGEST_FUSE_M = 5.0
@@ -84,7 +83,7 @@ def read_switches(engine: Any, circuit: Circuit) -> None:
     a short line named as one."""
     closed = {line.name: line for line in circuit.lines}
     controls = {element: f"{kind} {name}" for kind, name, element in _controls(engine)}
-    for element in dict.fromkeys([*_lines(engine), *controls]):
+    for element in dict.fromkeys([*_lines(engine), *filter(circuit.currents_a.get, controls)]):
         name, line = element.split(".", 1)[1], closed.get(element)
         is_fuse = "fuse" in name and (not line or line.length_m < _LONGEST_FUSE_M)
         if is_fuse or not line or line.is_switch or element in controls:

@@ -1,6 +1,6 @@
 """The places and sites beyond the measuring point, and what is left out of them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from hifloc.train.network.graph import Graph, Tree
 from hifloc.train.network.head import choose_head
 
 _SAME_PLACE_M = 1.5
+_HOW_IT_OPENS = {"fuse": "blown", "relay": "tripped", "recloser": "tripped"}
 _ACROSS_A_TIE_PU = 0.25  # with more, it joins unlike phases or levels
 
 
@@ -65,16 +66,36 @@ def _is_tie(circuit: Circuit, tree: Tree, switch: Switch) -> bool:
     return bool((np.abs(near_v - far_v) < _ACROSS_A_TIE_PU * np.abs(near_v)).all())
 
 
+def _cut_off(graph: Graph, unfed: list[str]) -> dict[str, list[str]]:
+    """Those buses, by the reason."""
+    circuit, beside = graph.circuit, defaultdict[str, set[str]](set)
+    for element in (*circuit.lines, *circuit.devices) if unfed else ():
+        for bus in element.buses:
+            beside[bus].update(element.buses)
+    reasons: dict[str, list[str]] = {}
+    left = set(unfed)
+    for switch in circuit.switches.values():
+        kind, is_at_edge = switch.label.split()[0], graph.rank.keys() & switch.buses
+        if switch.state == "open" and kind in _HOW_IT_OPENS and is_at_edge:
+            beyond = [bus for bus in switch.buses if bus in left]
+            for bus in beyond:  # which grows meanwhile
+                left.discard(bus)
+                beyond += sorted(beside[bus] & left)
+                left -= beside[bus]
+            reason = f"{switch.label} is {_HOW_IT_OPENS[kind]} or open in OpenDSS's solution"
+            reasons[f"{reason}; check its rating and its state"] = beyond
+    unjoined = "nothing closed joins them to the source; look for a mistyped bus or an open switch"
+    return reasons | {unjoined: [bus for bus in unfed if bus in left]}
+
+
 def _left_out(graph: Graph, tree: Tree, feeder_map: FeederMap) -> list[str]:
     circuit, head = graph.circuit, next(iter(tree))
     unmapped = [bus for bus in circuit.buses if feeder_map.find(bus) is None]
     primary = [bus for bus in unmapped if bus in graph.rank and graph.is_primary(bus)]
     # The substation's own buses are no loss, so only the ends of real lines count.
     on_lines = {b for line in circuit.lines if line.length_m >= _SAME_PLACE_M for b in line.buses}
-    reasons = {
-        "nothing closed joins them to the source; look for a mistyped bus or an open switch": [
-            bus for bus in unmapped if bus not in graph.rank
-        ],
+    unfed = [bus for bus in unmapped if bus not in graph.rank]
+    reasons = _cut_off(graph, unfed) | {
         f"they lie upstream of the measuring point at bus {head}, or beside it; --head moves it": [
             b for b in primary if b not in tree and b in on_lines and graph.same_level(b, head)
         ],

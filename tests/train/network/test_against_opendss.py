@@ -23,6 +23,24 @@ TRAITS = {
     "delta loads": "Edit Load.end conn=delta\nNew Load.ab phases=1 bus1=n3.1.2 conn=delta kw=400",
     "a leading load": "New Load.others bus1=sub kv=12.47 kw=5000 pf=-0.98\n" + BANK,
     "an open conductor": "Open Line.s3 1 2",
+    "an open load": "Open Load.end 1",
+    "an estimate": """
+        New Load.z bus1=n3 kv=12.47 xfkva=1000 allocationfactor=0.3 pf=0.9
+        New EnergyMeter.m Line.s1 peakcurrent=[150 150 150]
+        Solve
+        Estimate
+    """,
+    "a double circuit": "Edit Line.s1 phases=6 bus1=sub.1.2.3.1.2.3 bus2=n1.1.2.3.1.2.3 r1=0.2",
+    "a generator behind a delta": """
+        New Transformer.t xhl=6 kvas=[900 900] conns=[wye delta] buses=[n2 g] kvs=[12.47 0.48]
+        New Generator.g bus1=g kv=0.48 kw=700 pf=1
+    """,
+    "an autotransformer": """
+        New AutoTrans.r windings=2 buses=[n4 r] kvs=[12.47 12] kvas=[5000 5000] xhx=1
+        New RegControl.r transformer=r winding=2 vreg=122 ptratio=60
+        New Load.r bus1=r kv=12.47 kw=300
+    """,
+    "50 Hz": "Edit Vsource.source frequency=50 basefreq=50\nSet frequency=50",
     "geometry": """
         New WireData.w gmr=0.0244 diam=0.721 rac=0.306 runits=mi radunits=in gmrunits=ft
         New LineGeometry.g nconds=3 nphases=3 cond=1 wire=w x=-4 h=28 units=ft
@@ -36,7 +54,7 @@ TRAITS = {
 def check_head_current(feeder, engine):
     ours = feeder.respond(as_solved(feeder.circuit), np.zeros((1, 1), int)).healthy[0, 3:, 0]
     np.testing.assert_allclose(ours, opendss.head_current_a(engine, feeder), rtol=0.03)
-    assert feeder.head_current_error < 0.03
+    assert max(feeder.head_current_error, feeder.harmonic_error) < 0.03
 
 
 def check_transfers(feeder, engine):
@@ -75,18 +93,36 @@ def test_the_published_feeders_agree(data, tmp_path, master):
         check_transfers(feeder, engine)
 
 
-def test_every_small_public_case_agrees_or_lists_its_choices(data):
-    masters = [p for p in data.parent.glob("cases/feeders/*/*.dss") if b"Clear" in p.read_bytes()]
-    assert masters
+def test_every_public_model_agrees_at_the_fundamental_and_in_harmonics(data):
+    """But for the large ones, which are above. The rest of their folders' files are their parts."""
+    masters = [p for p in data.parent.glob("cases/**/*") if p.suffix in (".dss", ".txt")]
+    masters = [p for p in masters if b"new circuit" in p.read_bytes().lower()]
+    assert len(masters) > 40
     for path in masters:
-        head = "Line.l1" if path.name == "TwoMeters.dss" else None
-        assert Feeder.load(path, head).head_current_error < 0.03, path
+        feeder = Feeder.load(path, "Line.l1" if path.name == "TwoMeters.dss" else None)
+        assert feeder.circuit.harmonic_siemens, path
+        assert max(feeder.head_current_error, feeder.harmonic_error) < 0.03, path
 
 
 def test_training_warns_of_a_model_that_the_simulator_cannot_match(cli, tmp_path):
     (path := tmp_path / "Master.dss").write_text(RADIAL + "New Isource.i bus1=n4 amps=40")
     options = ["--faults", 400, "--jobs", 1, "-o", tmp_path / "m"]
-    assert "from OpenDSS's" in cli("train", "--feeder", path, *options)[2]
+    assert "It differs at isource.i;" in cli("train", "--feeder", path, *options)[2]
+
+
+def test_an_element_whose_harmonics_differ_is_named(tmp_path):
+    battery = "New Storage.big bus1=n3 kv=12.47 kwrated=100 kva=9000 kwhrated=900 state=discharging"
+    (path := tmp_path / "Master.dss").write_text(RADIAL + battery)
+    assert Feeder.load(path).notes[-1].endswith("It differs at storage.big")
+
+
+def test_a_filter_rings_between_the_harmonics_as_the_engines_does(tmp_path):
+    steps = "New Capacitor.f bus1=n3 kv=12.47 numsteps=2 kvar=[300 300] harm=[4.7 6.7] r=[1 1]"
+    (path := tmp_path / "Master.dss").write_text(RADIAL + steps)
+    feeder, sites, orders = Feeder.load(path), np.array([[11]]), [1.5, 4.25, 4.7, 6.4]
+    transfer = feeder.sweeper(as_solved(feeder.circuit), np.array(orders))(sites, None)[1]
+    theirs = opendss.harmonic_transfers(opendss.solved(path, tmp_path), feeder, sites[0], orders)
+    np.testing.assert_allclose(transfer[0, :, 3:], theirs, atol=0.02)
 
 
 def test_a_sweep_passes_through_the_harmonics(tmp_path):

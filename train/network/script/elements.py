@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,16 @@ import opendssdirect
 
 from hifloc.edge.base.errors import FeederError
 from hifloc.train.network.script.files import find_file
-from hifloc.train.network.script.syntax import Line, Word, named, quoted
+from hifloc.train.network.script.kinds import DEFINITIONS, UNUSED, WATCHERS
+from hifloc.train.network.script.progress import Progress
+from hifloc.train.network.script.syntax import Line, Word, named, quoted, words_of
 
-_UNUSED = {"monitor", "tshape", "priceshape", "spectrum"}
+_RUNS_A_PROGRAM = {("generator", "6"), ("pvsystem", "3"), ("storage", "3")}  # by its model
 _NEVER_SET = {
     *("debugtrace", "memorymapping", "usermodel", "userdata", "shaftmodel", "shaftdata"),
     *("dynadll", "dynadata", "spectrum", "tyearly", "tdaily", "tduty"),
 }
+_BAD_PROPERTIES = "properties that OpenDSS cannot take are passed over"
 _ACTS_ON_FILES = {"loadshape", "energymeter"}
 _NAMES_A_SHAPE = {"yearly", "daily", "duty", "cvrcurve"}
 _FILE_IN_ARRAY = re.compile(r"""(?i)(.\s*(?:sng|dbl)?file\s*=\s*)("[^"]*"|'[^']*'|[^\s,)\]}]+)""")
@@ -50,8 +54,9 @@ def refusal(line: Line, error: Exception) -> FeederError:
 
 
 class Elements:
-    def __init__(self, engine: Any, note: Callable[[str, str], None]) -> None:
-        self._engine, self._note = engine, note
+    def __init__(self, engine: Any, note: Callable[[str, str], None], progress: Progress) -> None:
+        self._engine, self._note, self._progress = engine, note, progress
+        self._unsound: dict[str, dict[str, FeederError]] = {}  # definitions, by kind and name
         # A snapshot uses a load shape only for the size of a load, if it is in actual kilowatts.
         # So shapes, which can be thousands of files, wait here until a load needs one.
         self._waiting: dict[str, list[tuple[str, list[Line], Path]]] = {}
@@ -64,30 +69,74 @@ class Elements:
             self._waiting.setdefault(name, []).append((f"{verb} {target}", lines, folder))
         elif kind == "fault":
             self._note("faults that the model defines are left out", target)
-        elif kind in ("energymeter", "sensor"):
-            try:
-                self._give(f"{verb} {quoted(target)}", kind, lines, folder)
-            except FeederError:
-                self._note("meters that OpenDSS rejects are passed over", target)
-                with suppress(opendssdirect.DSSException):
-                    self._engine.Text.Command(f"disable {quoted(target)}")
-        elif kind not in _UNUSED:
+        elif kind in WATCHERS or kind in DEFINITIONS:
+            self._give_if_possible(verb, target, kind, lines, folder)
+        elif kind not in UNUSED:
             self._give(
                 f"{verb} {quoted(target)}", kind.replace("circuit", "vsource"), lines, folder
             )
 
-    def _give(self, start: str, kind: str, lines: list[Line], folder: Path) -> None:
+    def _give_if_possible(
+        self, verb: str, target: str, kind: str, lines: list[Line], folder: Path
+    ) -> None:
+        try:
+            if self._progress.has_crashed_here:
+                raise FeederError(f"{lines[0].where}: OpenDSS crashes on this. Mend that line")
+            if kind in self._progress.request.by_word:
+                self._give_by_word(f"{verb} {quoted(target)}", kind, lines, folder)
+            else:
+                self._give(f"{verb} {quoted(target)}", kind, lines, folder)
+        except FeederError as error:
+            if kind in DEFINITIONS:
+                self._unsound.setdefault(kind, {})[target.lower().partition(".")[2]] = error
+                what = "unused definitions"
+            else:
+                what = "meters" if kind in ("energymeter", "sensor") else "protective devices"
+                with suppress(opendssdirect.DSSException):
+                    self._engine.Text.Command(f"disable {quoted(target)}")
+            self._note(
+                f"{what} that OpenDSS rejects are passed over", f"{target} ({lines[0].where})"
+            )
+
+    def _give_by_word(self, start: str, kind: str, lines: list[Line], folder: Path) -> None:
+        """The engine checks an element after each command, and rejects it until it is whole."""
+        is_whole, refused = False, None
+        for line in lines:
+            for name, word in named(line.words, _properties_of(kind)):
+                try:
+                    if (kind, name) in self._progress.request.bad_words:
+                        raise FeederError(f"{line.where}: OpenDSS crashes on this")
+                    alone = replace(line, words=[Word(name, word.value)])
+                    self._give(start, kind, [alone], folder, name)
+                    is_whole = True
+                except FeederError as error:
+                    refused = error
+                    if is_whole or (kind, name) in self._progress.request.bad_words:
+                        self._note(_BAD_PROPERTIES, f"{name} ({line.where})")
+                start = re.sub("^new", "edit", start)
+        if refused and not is_whole:
+            raise refused
+
+    def _give(self, start: str, kind: str, lines: list[Line], folder: Path, word: str = "") -> None:
         # All are rewritten first: defining a shape would make it the element that "~" continues.
         texts = [self._rewritten(kind, line, folder) for line in lines]
         for line, text in zip(lines, texts, strict=True):
+            self._progress.at(line, kind, word)
             try:
                 self._engine.Text.Command(f"{start} {text}")
             except opendssdirect.DSSException as error:
                 if error.args[0] != _REDEFINED:
                     raise refusal(line, error) from None
                 self._note("elements are defined twice, and the later figures count", line.where)
-                self._give(start.replace("new", "edit", 1), kind, [line], folder)
+                self._give(start.replace("new", "edit", 1), kind, [line], folder, word)
             start = "~"
+
+    def _check_definitions(self, kind: str, name: str, word: Word) -> None:
+        """One that could not be made blocks the model only once something names it."""
+        for own_kind, errors in self._unsound.items():
+            if re.fullmatch(DEFINITIONS[own_kind], name) or (name, kind) == ("like", own_kind):
+                for each in errors.keys() & {one.plain for one in words_of(word.plain.lower())}:
+                    raise errors[each]
 
     def _rewritten(self, kind: str, line: Line, folder: Path) -> str:
         kept, follows_gap = [], False
@@ -95,8 +144,14 @@ class Elements:
             if self._is_left_out(kind, name, word):
                 follows_gap = True
                 continue
+            self._check_definitions(kind, name, word)
             value = word.value
-            if name.endswith("file"):
+            if name == "model" and (kind, word.plain) in _RUNS_A_PROGRAM:
+                self._note("user-written models are taken for constant power", line.where)
+                value = "1"
+            elif (kind, name) == ("fuse", "action"):  # the old spelling, which the engine mistakes
+                name, value, follows_gap = "state", f"[{f'{word.plain} ' * 3}]", True
+            elif name.endswith("file"):
                 value = self._found(word.plain, line, folder)
             elif found := _FILE_IN_ARRAY.match(value):
                 path = self._found(found[2].strip("\"'"), line, folder)

@@ -6,6 +6,7 @@ is never given a file, only the statements that are known to define the network.
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +16,10 @@ import opendssdirect
 
 from hifloc.edge.base.errors import FeederError
 from hifloc.edge.base.text import guess_notes, some_of
+from hifloc.train.network.request import Request, Step
 from hifloc.train.network.script.elements import Elements, refusal
 from hifloc.train.network.script.files import Decoder, find_file
+from hifloc.train.network.script.progress import Progress
 from hifloc.train.network.script.syntax import Line, Word, in_full, named, statements, words_of
 
 _NEED_A_SOLUTION = {"allocateloads", "reduce", "remove", "reconductor"}
@@ -24,6 +27,7 @@ _NETWORK_COMMANDS = _NEED_A_SOLUTION | {
     *("enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "makebuslist"),
     *("makeposseq", "setloadandgenkv", "reprocessbuses", "var"),
 }
+_ONLY_FOR_REPORTS = {"setkvbase", "makebuslist"}
 _NETWORK_OPTIONS = {
     *("year", "%growth", "loadmult", "genmult", "loadmodel", "allocationfactors", "cfactors"),
     *("numallociterations", "voltagebases", "basefrequency", "defaultbasefrequency", "cktmodel"),
@@ -37,12 +41,13 @@ _MOST_NESTED = 40
 
 
 class Interpreter:
-    def __init__(self, engine: Any, encoding: str | None) -> None:
+    def __init__(self, engine: Any, request: Request, tell: Callable[[Step], None]) -> None:
+        self.progress, encoding = Progress(request, tell), request.encoding
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.wants_interpolation = False
         self._engine, self._decoder, self._encoding = engine, Decoder(encoding), encoding
         self._noted: dict[str, list[str]] = defaultdict(list)
-        self._elements = Elements(engine, self._note)
+        self._elements = Elements(engine, self._note, self.progress)
         about = engine.Executive
         self._commands = tuple(about.Command(k + 1).lower() for k in range(about.NumCommands()))
         self._options = tuple(about.Option(k + 1).lower() for k in range(about.NumOptions()))
@@ -61,7 +66,8 @@ class Interpreter:
     def read(self, path: Path) -> None:
         self._folder, self._depth = path.parent, self._depth + 1
         for statement in statements(path, self._decoder.read(path)):
-            self._obey(statement)
+            if self.progress.begin(statement[0]):
+                self._obey(statement)
         self._depth -= 1
 
     def _obey(self, statement: list[Line]) -> None:
@@ -95,6 +101,8 @@ class Interpreter:
 
     def _command(self, verb: str, line: Line, words: list[Word]) -> None:
         argument = self._expanded(words[0]) if words else ""
+        if verb == "estimate":  # which also writes a report
+            verb = "allocateloads"
         if verb in ("redirect", "compile"):
             self._include(line, argument, stays=verb == "compile")
         elif verb == "cd":
@@ -104,7 +112,10 @@ class Interpreter:
             self._owes_solution |= verb == "solve" and self._is_snapshot
         elif verb in ("clear", "clearall"):
             self._engine.Text.Command("clear")
-            self._elements, self._owes_solution = Elements(self._engine, self._note), False
+            self._elements, self._owes_solution = (
+                Elements(self._engine, self._note, self.progress),
+                False,
+            )
         elif verb in ("buscoords", "latlongcoords"):
             self._read_coordinates(argument, is_swapped=verb == "latlongcoords")
         elif verb == "setbusxy":
@@ -115,7 +126,8 @@ class Interpreter:
         elif verb in _NETWORK_COMMANDS and not re.match(r"(?i)(fault|monitor)\.", argument):
             self._catch_up_if(verb in _NEED_A_SOLUTION or "control." in argument.lower())
             self._variables |= {word.name: word.plain for word in words if verb == "var"}
-            self._run(line, " ".join([verb, *map(str, words)]))
+            with suppress(*[FeederError] * (verb in _ONLY_FOR_REPORTS)):
+                self._run(line, " ".join([verb, *map(str, words)]))
 
     def _run(self, line: Line, command: str) -> None:
         try:
