@@ -55,7 +55,7 @@ def decoding() -> Iterator[Row]:
     def ours() -> Floats:
         receiver = sv.Receiver(_RATE_HZ)
         index = receiver.keep(b"MU", 8, 0)
-        join = sv.Join(receiver, [(index, number, gain, 0) for number, gain in _INPUTS])
+        join = sv.Join(receiver, [(index, number, gain, 0, 1) for number, gain in _INPUTS])
         packets.walk_pcap(records, False, 1e-6, 1)
         runs = [run for _ in receiver.receive(packets) for run in join.take()] + join.take()
         return np.vstack([own for _, own in runs])

@@ -66,12 +66,15 @@ typedef struct {
      * APPID, addresses or values differ. They are not used. */
     uint64_t of_other_sender;
     uint8_t addresses[HIFLOC_SV_ADDRESS_BYTES];
+    int is_float; /* `values` hold the bits of 32-bit floats, in volts and amperes */
+    /* Its counter runs to 65,535; or it passes the rate and wraps sooner, so the rate is wrong. */
+    int runs_free, wraps_early;
 } hifloc_sv_stream;
 
 typedef struct {
     hifloc_sv_stream *streams;
     size_t count, capacity; /* while there is room, a stream that is not known is added */
-    uint32_t rate_hz;       /* at which counters wrap */
+    uint32_t rate_hz;       /* at which counters wrap, unless they run free */
     int takes_simulated;
     uint64_t other_frames, damaged_frames, other_streams;
     size_t last_found;
@@ -94,6 +97,7 @@ typedef struct {
     int64_t next;                      /* the number of the next frame; 0 until there is one */
     uint64_t lost;                     /* since the caller last cleared it */
     uint64_t unusable, unsynchronised; /* of those, in all, why */
+    float float_gain[HIFLOC_SV_MOST_CHANNELS]; /* in place of `gain`, for a stream of floats */
 } hifloc_sv_join;
 
 /* Fills frames[capacity][channels] with one unbroken run, which follows `join->lost` lost ones,

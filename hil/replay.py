@@ -39,6 +39,12 @@ def play(
     for doubt in channels.doubts:
         message = f"{doubt}, so arcs may be missed; check with `hifloc info`, and give --channels"
         yield from from_source([health_event(0.0, "doubtful_channels", "noted", (), message)])
+    if channels.scale_doubts:
+        message = (
+            f"{'; '.join(channels.scale_doubts)}. If the scale is wrong, so is every current, "
+            "and faults may be missed; give the file its units and ratios"
+        )
+        yield from from_source([health_event(0.0, "doubtful_scale", "noted", (), message)])
     for lost, frames in recording.blocks():
         yield from from_source(monitor.skip(lost) + monitor.process(frames))
         advance(lost + len(frames))
@@ -69,7 +75,8 @@ def read_recording(
     """
     is_three_wire = Settings(earthing=earthing).is_three_wire
     recording = Recording(path, Reading(channels, rate_hz, encoding, streams, is_three_wire))
-    for text in recording.channels.notes + recording.channels.doubts:
+    chosen = recording.channels
+    for text in chosen.notes + chosen.doubts + chosen.scale_doubts:
         warnings.warn(f"{path}: {text}", stacklevel=2)
     return recording.frames(), recording.rate_hz
 

@@ -1,4 +1,6 @@
 /* One feeder's frames, from the samples of like number in each of its streams. */
+#include <string.h>
+
 #include "io/sv_internal.h"
 
 typedef enum { WHOLE, MISSING, UNUSABLE } state;
@@ -12,7 +14,11 @@ static state fill(const hifloc_sv_stream *const *streams, const hifloc_sv_join *
             return MISSING;
         const int32_t value = streams[c]->values[slot * streams[c]->kept_inputs + join->input[c]];
         found = value == INT32_MIN ? UNUSABLE : found;
-        frame[c] = ((float)value - join->offset[c]) * join->gain[c];
+        float reading = (float)value;
+        if (streams[c]->is_float)
+            memcpy(&reading, &value, sizeof reading);
+        const float gain = streams[c]->is_float ? join->float_gain[c] : join->gain[c];
+        frame[c] = (reading - join->offset[c]) * gain;
     }
     return found;
 }

@@ -10,6 +10,10 @@ static const uint32_t NOT_GOOD = 0x3 | 0x400 | 0x800 | 0x1000;
 static const double JITTER_S = 0.05, SILENT_S = 0.25, LONGEST_SILENCE_S = 86400.0, DUE_S = 0.1;
 /* So many in a row show that the counter itself has jumped, as when a clock is found again. */
 static const uint32_t BELIEVED_RUN = 9;
+static const uint32_t FREE_WRAP = 65536, MOST_LOST_AT_A_WRAP = 4096;
+static const uint32_t FLOATS_EVERY = 16; /* samples, so that looking costs little */
+/* As floats, these bits are 1e-6 to 1e7. As counts, they would be over 900 kA or 9 MV. */
+static const uint32_t LEAST_FLOAT = 0x35800000, MOST_FLOAT = 0x4B200000, SIGN = 0x80000000;
 
 static hifloc_sv_stream *find(hifloc_sv_receiver *receiver, const hifloc_sv_sample *sample)
 {
@@ -36,6 +40,11 @@ static int64_t nearest(int64_t expected, uint32_t count, int64_t wrap)
     return expected + ahead - (ahead > wrap / 2 ? wrap : 0);
 }
 
+static int64_t wrap_of(const hifloc_sv_receiver *receiver, const hifloc_sv_stream *stream)
+{
+    return stream->runs_free ? FREE_WRAP : receiver->rate_hz;
+}
+
 static double silence_s(const hifloc_sv_stream *stream, double time_s)
 {
     return fmin(fmax(time_s - stream->newest_s, 0.0), LONGEST_SILENCE_S);
@@ -45,7 +54,7 @@ static double silence_s(const hifloc_sv_stream *stream, double time_s)
 static int64_t afresh(const hifloc_sv_receiver *receiver, const hifloc_sv_stream *stream,
                       uint32_t count, double time_s)
 {
-    const int64_t wrap = receiver->rate_hz;
+    const int64_t wrap = wrap_of(receiver, stream), rate_hz = receiver->rate_hz;
     const hifloc_sv_stream *guide = stream;
     for (size_t k = 0; k < receiver->count; k++) {
         const hifloc_sv_stream *other = &receiver->streams[k];
@@ -54,8 +63,8 @@ static int64_t afresh(const hifloc_sv_receiver *receiver, const hifloc_sv_stream
             guide = other;
     }
     if (!guide->newest)
-        return 2 * wrap + count;
-    const int64_t expected = guide->newest + (int64_t)(silence_s(guide, time_s) * (double)wrap);
+        return rate_hz * FREE_WRAP + count; /* which suits either kind of counter */
+    const int64_t expected = guide->newest + (int64_t)(silence_s(guide, time_s) * (double)rate_hz);
     const int64_t number = nearest(expected, count, wrap);
     return number + (number <= (guide == stream ? stream->newest : 0) ? wrap : 0);
 }
@@ -64,15 +73,15 @@ static int64_t afresh(const hifloc_sv_receiver *receiver, const hifloc_sv_stream
 static int64_t number_of(const hifloc_sv_receiver *receiver, hifloc_sv_stream *stream,
                          uint32_t count, double time_s)
 {
-    const int64_t wrap = receiver->rate_hz, jitter = (int64_t)(JITTER_S * (double)wrap);
+    const double rate_hz = receiver->rate_hz;
+    const int64_t wrap = wrap_of(receiver, stream), jitter = (int64_t)(JITTER_S * rate_hz);
     const int follows =
         count == stream->last_count + 1 || (!count && stream->last_count + 1 == wrap);
     if (stream->newest && follows && !stream->stray_run && stream->is_in_step)
         return stream->newest + 1;
     if (stream->newest && silence_s(stream, time_s) < SILENT_S) {
         const int64_t ahead = nearest(stream->newest, count, wrap) - stream->newest;
-        if (-jitter <= ahead &&
-            ahead <= jitter + (int64_t)(silence_s(stream, time_s) * (double)wrap)) {
+        if (-jitter <= ahead && ahead <= jitter + (int64_t)(silence_s(stream, time_s) * rate_hz)) {
             stream->stray_run = 0;
             return stream->newest + ahead;
         }
@@ -89,9 +98,38 @@ static int64_t number_of(const hifloc_sv_receiver *receiver, hifloc_sv_stream *s
     return number;
 }
 
+/* A frame does not say which its values are. A sample that is all zeros says nothing. */
+static void tell_floats(hifloc_sv_stream *stream, const hifloc_sv_sample *sample)
+{
+    int votes = 0;
+    for (size_t k = 0; k < sample->inputs; k++) {
+        const uint32_t size = hifloc_be32(sample->data + 8 * k) & ~SIGN;
+        if (size && !(hifloc_be32(sample->data + 8 * k + 4) & NOT_GOOD))
+            votes += LEAST_FLOAT <= size && size <= MOST_FLOAT ? 1 : -1;
+    }
+    stream->is_float = votes ? votes > 0 : stream->is_float;
+}
+
+/* Nor does it say whether its counter wraps each second. */
+static void tell_counter(const hifloc_sv_receiver *receiver, hifloc_sv_stream *stream,
+                         uint32_t count, double time_s)
+{
+    const uint32_t last = stream->last_count;
+    const int is_fresh = !stream->newest || silence_s(stream, time_s) >= SILENT_S;
+    if (stream->runs_free && !is_fresh && count < last / 4 &&
+        last < FREE_WRAP - MOST_LOST_AT_A_WRAP) {
+        stream->runs_free = 0;
+        stream->wraps_early = 1;
+    } else if (count >= receiver->rate_hz && count < FREE_WRAP && (is_fresh || count == last + 1)) {
+        stream->wraps_early &= count < FREE_WRAP / 2;
+        stream->runs_free = !stream->wraps_early;
+    }
+}
+
 static int32_t value_of(const hifloc_sv_sample *sample, size_t input)
 {
-    const uint32_t bits = hifloc_be32(sample->data + 8 * input);
+    uint32_t bits = hifloc_be32(sample->data + 8 * input);
+    bits = bits == SIGN ? 0 : bits; /* a float's negative zero, which would read as unusable */
     int32_t value;
     memcpy(&value, &bits, sizeof bits);
     return hifloc_be32(sample->data + 8 * input + 4) & NOT_GOOD ? INT32_MIN : value;
@@ -156,9 +194,13 @@ static void admit(const hifloc_sv_receiver *receiver, hifloc_sv_stream *stream,
         stream->first_count = sample->count;
     }
 
+    if (stream->samples <= BELIEVED_RUN || stream->samples % FLOATS_EVERY == 0)
+        tell_floats(stream, sample);
+    if (stream->values)
+        tell_counter(receiver, stream, sample->count, time_s);
     int64_t number = 0;
     if (stream->values &&
-        (sample->count >= receiver->rate_hz || sample->inputs < stream->kept_inputs))
+        (sample->count >= wrap_of(receiver, stream) || sample->inputs < stream->kept_inputs))
         stream->unfit++;
     else if (stream->values && !(number = number_of(receiver, stream, sample->count, time_s)))
         stream->strays++;

@@ -26,6 +26,7 @@ from hifloc.edge.service.sources.acquisition import feed_of
 from hifloc.edge.service.sources.source import SourceEnded
 from hifloc.edge.signal.cycles import UNLOCKED, CycleStream
 from hifloc.edge.signal.residuals import residual_doubts, with_residuals
+from hifloc.edge.signal.scale import scale_doubts
 
 _SAMPLED_S, _LEAST_S, _PATIENCE_S = 1.0, 0.25, 5.0
 _LAST_POLL_S = 1.0  # for a master to read that the test is over
@@ -210,6 +211,9 @@ def _wiring(
     frequency_hz = len(locked) / sum(cycle.period_s for cycle in locked) if locked else None
     rotation = rotation_of(phasors) if locked else None
     power_kw = (phasors[:3, 1] * phasors[3:, 1].conj()).real / 2e3
+    if locked:
+        has_ratio = all(each.ratio > 1 for each in feeder.channels[3:6])
+        doubts += scale_doubts(phasors[None, :, 1], has_ratio)
     if locked and (power_kw < 0).all():
         doubts.append(
             "all three phases export power: either PV is exporting, or every current is reversed"

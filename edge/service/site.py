@@ -19,6 +19,7 @@ class Channel(NamedTuple):
     ratio: float = 1.0
     delay_s: float = 0.0
     stream: str = ""  # the svID, of sampled values
+    per_count: float = 1.0  # the part of `gain` that sampled values in floats do without
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The C decoder of IEC 61850-9-2 sampled values, from Python."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ UNUSABLE = np.iinfo(np.int32).min
 REORDERED_S = 0.01  # that a missing sample is waited for
 MOST_STREAMS, MOST_INPUTS = 64, 64
 _MOST_PACKETS = 8192
+_FREE_WRAP, _MOST_RATE_HZ = 65_536, 60_000  # a counter that passes the second runs free
+_PACE_SHARE = 0.03  # by which a capture's times may be off
 _SOME_LOCAL_CLOCK = 1
 _SYNCH = {0: "none", _SOME_LOCAL_CLOCK: "local", 2: "global"}
 _QUALITIES = (
@@ -107,22 +110,25 @@ class Receiver:
             yield
 
     def held(self, index: int, numbers: Integers) -> Floats:
-        """Counts [number, input] of one stream. What is missing or unusable is NaN."""
+        """Counts or floats [number, input] of one stream. What is missing or unusable is NaN."""
         (values, held), slots = self._slots[index], numbers % SLOTS
         is_sound = (held[slots] == numbers)[:, None] & (values[slots] != UNUSABLE)
-        return np.where(is_sound, values[slots], np.nan)
+        own = values[slots].view(np.float32) if self._streams[index].is_float else values[slots]
+        with np.errstate(invalid="ignore"):
+            return np.where(is_sound, own.astype(float), np.nan)
 
 
 class Join:
-    """One feeder's channels, each given as (stream's index, input, gain, offset)."""
+    """One feeder's channels, each as (stream's index, input, gain, offset, gain of floats)."""
 
     def __init__(
-        self, receiver: Receiver, channels: Sequence[tuple[int, int, float, float]]
+        self, receiver: Receiver, channels: Sequence[tuple[int, int, float, float, float]]
     ) -> None:
         self._receiver, self.state = receiver, ffi.new("hifloc_sv_join *")
         state, self._patience = self.state, round(REORDERED_S * receiver.state.rate_hz)
         state.channels = len(channels)
-        state.stream, state.input, state.gain, state.offset = zip(*channels, strict=True)
+        columns = zip(*channels, strict=True)
+        state.stream, state.input, state.gain, state.offset, state.float_gain = columns
         self._frames = np.empty((SLOTS, len(channels)), np.float32)
         self._pointer = ffi.from_buffer("float[]", self._frames)
 
@@ -159,17 +165,28 @@ def clock_doubt(streams: Sequence[Any]) -> str | None:
     )
 
 
+def wrap_of(stream: Any) -> int | None:
+    """Where its counter has been seen to wrap, if that is each second."""
+    if not stream.has_wrapped or stream.highest_count > _MOST_RATE_HZ:
+        return None
+    wrap = int(stream.highest_count) + 1
+    return next((rate_hz for rate_hz in RATES_HZ if 0 <= rate_hz - wrap < 0.02 * rate_hz), wrap)
+
+
 def rate_of(stream: Any) -> int | None:
     """From where its counter wraps; or else from its pace, which shows only a standard rate."""
-    if stream.has_wrapped:
-        wrap = int(stream.highest_count) + 1
-        return next((rate_hz for rate_hz in RATES_HZ if 0 <= rate_hz - wrap < 0.02 * rate_hz), wrap)
-    fitting = [rate_hz for rate_hz in RATES_HZ if rate_hz > stream.highest_count]
-    if not (fitting and stream.newest_s > stream.first_s):
-        return None
-    counted = max(stream.last_count - stream.first_count, 1)
-    pace_hz = counted / (stream.newest_s - stream.first_s)
-    return min(fitting, key=lambda rate_hz: abs(np.log(rate_hz / pace_hz)))
+    if (wrap := wrap_of(stream)) or (span_s := stream.newest_s - stream.first_s) <= 0:
+        return wrap
+    counted = (stream.last_count - stream.first_count) % _FREE_WRAP
+
+    def error(rate_hz: int) -> float:
+        """As a share. A counter that runs free may have gone round many times."""
+        rounds = max(round((rate_hz * span_s - counted) / _FREE_WRAP), 0)
+        return abs(math.log(rate_hz * span_s / max(counted + rounds * _FREE_WRAP, 1)))
+
+    if error(nearest := min(RATES_HZ, key=error)) < _PACE_SHARE:
+        return nearest
+    return min((each for each in RATES_HZ if each > stream.highest_count), key=error, default=None)
 
 
 def describe(stream: Any) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import decode
+from hifloc.hil.formats.pscad_format import run_of
 
 MAX_MEMBERS = 10_000
 MAX_BYTES = 2_000_000_000  # of one recording, unpacked
@@ -25,7 +26,14 @@ def is_archive(path: Path) -> bool:
 class _Listing(NamedTuple):
     archive: zipfile.ZipFile
     files: dict[Path, zipfile.ZipInfo]
-    by_folded_name: dict[str, list[Path]]
+    by_record: dict[str, list[Path]]
+
+
+def _record_of(member: Path) -> str:
+    """What the files of a COMTRADE pair share, and those of a PSCAD run."""
+    is_half = member.suffix.lower() in (".cfg", ".dat")
+    own = f"{member.with_suffix('')}.cfg" if is_half else str(member)
+    return run_of(member) or own.casefold()
 
 
 @lru_cache(maxsize=1)
@@ -35,10 +43,10 @@ def _listing(path: Path, _version: tuple[int, ...]) -> _Listing:
     if len(archive.infolist()) > MAX_MEMBERS:
         raise RecordingError(f"{path}: holds over {MAX_MEMBERS:,} files; unpack it first")
     files = {_path_of(path, each): each for each in archive.infolist() if not each.is_dir()}
-    by_folded_name: dict[str, list[Path]] = {}
+    by_record: dict[str, list[Path]] = {}
     for each in files:
-        by_folded_name.setdefault(str(each).casefold(), []).append(each)
-    return _Listing(archive, files, by_folded_name)
+        by_record.setdefault(_record_of(each), []).append(each)
+    return _Listing(archive, files, by_record)
 
 
 @contextmanager
@@ -72,13 +80,11 @@ def members(archive: Path) -> list[Path]:
 
 
 def unpack(archive: Path, member: Path, folder: Path) -> Path:
-    """Into `folder`, with the other half of a COMTRADE pair. Returns where it is."""
-    with _opened(archive) as (opened, files, by_folded_name):
+    """Into `folder`, with the other files of its record. Returns where it is."""
+    with _opened(archive) as (opened, files, by_record):
         if member not in files:
             raise RecordingError(f"{member}: is not in that archive; check the path")
-        pair = [str(member.with_suffix(suffix)).casefold() for suffix in (".cfg", ".dat")]
-        halves = [each for name in pair for each in by_folded_name.get(name, ())]
-        wanted = {each: files[each] for each in (member, *halves)}
+        wanted = {each: files[each] for each in by_record[_record_of(member)]}
         if any(each.flag_bits & _ENCRYPTED_FLAG for each in wanted.values()):
             raise RecordingError(f"{member}: has a password; unpack the archive first")
         # zipfile reads no more of a member than its stated size.

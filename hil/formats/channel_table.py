@@ -35,6 +35,7 @@ class Column:
     skew_s: float = 0.0  # how long after a row's time this column was sampled
     problem: str = ""  # why its values cannot be had, which matters only if it is chosen
     is_named: bool = False  # its unit and phase say what it is, whatever its name holds
+    has_ratio: bool = False  # the file states a transformer's ratio, and its values are primary
     is_counts: bool = False  # its unit is a guess, and its scale follows the unit that it is given
 
 

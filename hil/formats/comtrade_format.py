@@ -4,6 +4,7 @@ import io
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
@@ -14,13 +15,14 @@ from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import decode, encoding_of, guess_notes, read_small
 from hifloc.hil.formats.channel_table import MAX_ROWS, Spool, Table
 from hifloc.hil.formats.comtrade_header import BINARY_TYPES, Header, parse_header
-from hifloc.hil.formats.text_rows import Dialect, chunks_of_lines, parse_rows
+from hifloc.hil.formats.text_rows import Dialect, RowParser, chunks_of_lines
 
 _MAX_CONFIGURATION_BYTES = 4_000_000
 _SECTION = re.compile(
     rb"^(?:\xef\xbb\xbf)?--- *file type: *(\w+)[^\r\n]*?--- *\r?\n", re.IGNORECASE | re.MULTILINE
 )
 _ASCII_MISSING = (99_999, 999_999)  # of 1999, and of 1991
+_STAMP = 1  # its place in a row, after the sample's number
 _COUNTED_ROWS = 1 << 15
 _COUNTER_WRAP = 1 << 16  # some recorders count samples in 16 bits
 
@@ -56,10 +58,12 @@ def read_comtrade(path: Path, named_encoding: str | None) -> Table:
 
     read: _Reader = absent  # the header alone can still be described
     found = claimed
-    if data:
-        read, found = (_open_ascii if header.data_type == "ASCII" else _open_binary)(
-            data, offset, header
-        )
+    kept = 2 + len(header.analogs)
+    parser = RowParser(Dialect(","), kept + header.status_count, list(range(kept)), 1)
+    if data and header.data_type == "ASCII":
+        read, found = _open_ascii(data, offset, header, parser)
+    elif data:
+        read, found = _open_binary(data, offset, header)
     numbering = _Numbering(read, found if data else 0)
     rates = _rates_by_row(header, numbering, found)
     rows = rates[-1][1]
@@ -78,7 +82,15 @@ def read_comtrade(path: Path, named_encoding: str | None) -> Table:
         primary += offsets[list(chosen)]
         return primary
 
-    columns = [each.column for each in header.analogs]
+    def problem_of(place: int) -> str:
+        return (problem := parser.problem(place, rows)) and f"{data and data.name}: {problem}"
+
+    if header.goes_by_stamps and problem_of(_STAMP):
+        raise RecordingError(f"{path}: {problem_of(_STAMP)}")
+    columns = [
+        replace(each.column, problem=each.column.problem or problem_of(k))
+        for k, each in enumerate(header.analogs, 2)
+    ]
     table = Table(
         path, f"COMTRADE {header.revision} {header.data_type}", columns, rows, values, None
     )
@@ -129,18 +141,14 @@ def _open_binary(path: Path, offset: int, header: Header) -> tuple[_Reader, int]
     return read, (path.stat().st_size - offset) // row.itemsize
 
 
-def _open_ascii(path: Path, offset: int, header: Header) -> tuple[_Reader, int]:
-    kept = 2 + len(header.analogs)
-    spool, line_number, width = Spool(path, kept), 1, kept + header.status_count
+def _open_ascii(path: Path, offset: int, header: Header, parser: RowParser) -> tuple[_Reader, int]:
+    spool = Spool(path, 2 + len(header.analogs))
     with path.open("rb") as raw:
         raw.seek(offset)
         encoding = encoding_of(raw.read(4096))
         raw.seek(offset)
         for lines in chunks_of_lines(path, io.TextIOWrapper(raw, encoding, errors="replace")):
-            spool.append(
-                parse_rows(path, lines, line_number, Dialect(","), width, list(range(kept)))
-            )
-            line_number += len(lines)
+            spool.append(parser.parse(lines))
     highest = np.array([each.highest for each in header.analogs])
 
     def read(start: int, stop: int, chosen: Sequence[int]) -> tuple[Floats, Floats, Floats]:

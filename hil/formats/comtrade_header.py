@@ -12,10 +12,12 @@ from typing import NoReturn
 
 from hifloc.edge.base.errors import RecordingError
 from hifloc.hil.formats.channel_table import MAX_COLUMNS, Column
+from hifloc.hil.formats.units import parse_unit, side_of, split_pair
 
 BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _ANALOG_FIELDS = 13
 _MOST_RATES = 999
+_LEAST_RATIO = 10  # of a transformer on a feeder, as in 50:5 or 1200:120
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class _Fields:
     """One line."""
 
     def __init__(self, path: Path, lines: list[str], index: int) -> None:
-        self.where, self._path, self._number = f"{path}: line {index + 1}", path, index + 1
+        self.where, self._path, self.line = f"{path}: line {index + 1}", path, index + 1
         self._is_there = index < len(lines)
         self.texts = [text.strip() for text in lines[index].split(",")] if self._is_there else []
 
@@ -50,7 +52,7 @@ class _Fields:
 
     def problem(self, index: int, name: str, wanted: str) -> str:
         found = repr(self[index][:30]) if self[index] else "empty" if self._is_there else "missing"
-        return f"line {self._number}, field {index + 1} ({name}) is {found}; set it to {wanted}"
+        return f"line {self.line}, field {index + 1} ({name}) is {found}; set it to {wanted}"
 
     def fail(self, index: int, name: str, wanted: str) -> NoReturn:
         raise RecordingError(f"{self._path}: {self.problem(index, name, wanted)}")
@@ -64,14 +66,25 @@ class _Fields:
         return value if math.isfinite(value) else math.nan
 
 
+def _unit_and_ratio(fields: _Fields, is_secondary: bool) -> tuple[str, float]:
+    """Of the values, and from them to primary ones. The ratio is NaN if it is not given."""
+    unit, primary, secondary = fields[4], fields.number(10), fields.number(11)
+    ratio = primary / secondary if primary > 0 and secondary > 0 else math.nan
+    if is_secondary and (pair := split_pair(unit)):
+        # Each rating may be in its own side's unit, as 13.8 and 115 are in kV/V.
+        unit, (first, second) = pair[1], ((parse_unit(each) or ("", 1.0))[1] for each in pair)
+        ratio *= first / second if ratio < _LEAST_RATIO else 1
+    return unit, ratio
+
+
 def _analog(fields: _Fields) -> Analog:
     if any(fields.texts[_ANALOG_FIELDS:]):
-        raise RecordingError(
-            f"{fields.where} has over {_ANALOG_FIELDS} fields; remove the commas from its names "
-            "and numbers"
-        )
+        problem = f"line {fields.line} has over {_ANALOG_FIELDS} fields; remove its extra commas"
+        return Analog(Column(fields[1], problem=problem), math.nan, math.nan, math.nan)
     gain, offset, skew_us = fields.number(5), fields.number(6, 0), fields.number(7, 0)
-    is_secondary = fields[12].upper().startswith("S")
+    side = fields[12][:1].upper()
+    unit, ratio = _unit_and_ratio(fields, side == "S")
+    is_secondary = side == "S" or (side != "P" and side_of(unit) == "secondary" and ratio > 0)
     primary, secondary = (fields.number(10), fields.number(11)) if is_secondary else (1, 1)
     no_ratio = "the transformer's rating: the channel is in secondary values, with no ratio"
     checks = (
@@ -83,8 +96,10 @@ def _analog(fields: _Fields) -> Analog:
         (fields[12][:1].upper() in ("", "P", "S") or fields[10] == fields[11], 12, "PS", "P or S"),
     )
     problem = next((fields.problem(k, name, fix) for ok, k, name, fix in checks if not ok), "")
-    ratio = math.nan if problem else primary / secondary
-    column = Column(fields[1], fields[4], fields[2], fields[3], skew_us * 1e-6, problem)
+    column = Column(
+        fields[1], unit, fields[2], fields[3], skew_us * 1e-6, problem, has_ratio=ratio > 1
+    )
+    ratio = math.nan if problem else ratio if is_secondary else 1
     return Analog(column, gain * ratio, offset * ratio, fields.number(9))
 
 

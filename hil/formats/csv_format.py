@@ -1,8 +1,8 @@
 """CSV as simulators, oscilloscopes and spreadsheets save it."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -14,16 +14,13 @@ from hifloc.edge.base.files import atomic_write
 from hifloc.edge.base.text import encoding_of, guess_notes
 from hifloc.hil.formats.channel_table import MAX_COLUMNS, Column, Spool, Table
 from hifloc.hil.formats.clock_times import ClockTimes
-from hifloc.hil.formats.text_rows import DIALECTS, Dialect, chunks_of_lines, parse_rows
+from hifloc.hil.formats.csv_header import TIME_NAME, name_columns
+from hifloc.hil.formats.text_rows import DIALECTS, Dialect, RowParser, chunks_of_lines
 from hifloc.hil.formats.units import parse_unit
 
-_SNIFFED_LINES = 400
+_SNIFFED_LINES, _MOST_SETTINGS = 400, 100
+_LEAST_NAMED_SHARE = 0.7
 _MARK = "clock"
-_TIME_NAME = re.compile(
-    r"(t|time|times|timestamp|time stamp|tout|zeit|temps|tiempo|domain|x-axis|x)\b", re.IGNORECASE
-)
-_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$")
-_SUFFIXED = re.compile(r"(?:\sin\s|[_/,\s])\s*([^\s_/,]+)$")
 
 
 def read_csv(path: Path, named_encoding: str | None) -> Table:
@@ -46,20 +43,21 @@ def read_csv(path: Path, named_encoding: str | None) -> Table:
             for k in range(width)
             if any(dialect.number(row[k]) is not None for row in sample if k < len(row))
         ]
-        columns = _name_columns([dialect.split(line) for line in lines[:first]], keep)
+        columns = name_columns([dialect.split(line) for line in lines[:first]], keep, dialect)
         if stamped and _MARK in (cells := dialect.split(ClockTimes.marked(stamped[first], _MARK))):
             columns[keep.index(cells.index(_MARK))] = Column("time", "ns")
-        spool, line_number = Spool(path, len(keep)), first + 1
+        spool, parser = Spool(path, len(keep)), RowParser(dialect, width, keep, first + 1)
         for chunk in chain([lines[first:]], chunks):
-            spool.append(parse_rows(path, chunk, line_number, dialect, width, keep))
-            line_number += len(chunk)
+            spool.append(parser.parse(chunk))
+    columns = [replace(column, problem=parser.problem(k)) for k, column in enumerate(columns)]
 
-    clock = _find_clock(
-        path,
-        columns,
-        spool,
-        has_header=any(c.name != f"column {k + 1}" for c, k in zip(columns, keep, strict=True)),
-    )
+    named = sum(c.name != f"column {k + 1}" for c, k in zip(columns, keep, strict=True))
+    # With far more numbers than names, decimal commas have split them, and none can be trusted.
+    if parser.problems and 0 < named < _LEAST_NAMED_SHARE * len(keep):
+        raise RecordingError(f"{path}: {min(parser.problems.values())[1]}")
+    clock = _find_clock(path, columns, spool, has_header=named > 0)
+    if clock and (problem := columns[clock[0]].problem):
+        raise RecordingError(f"{path}: {problem}")
     signals = [k for k in range(len(keep)) if clock is None or k != clock[0]]
 
     def values(start: int, stop: int, chosen: Sequence[int]) -> Floats:
@@ -87,7 +85,7 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
         for index, line in enumerate(lines):
             cells = dialect.split(line)
             numbers = sum(dialect.number(cell) is not None for cell in cells)
-            if numbers >= 2 and numbers >= 0.7 * sum(map(bool, cells)):
+            if numbers >= min(max(0.7 * sum(map(bool, cells)), 2), len(CHANNELS)):
                 rows[index] = len(cells), numbers
         if not rows:
             continue
@@ -100,6 +98,7 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
         first = min(index for index, (cells, numbers) in rows.items() if numbers >= 0.7 * usual)
         while first - 1 in rows and rows[first - 1][0] == rows[first - 1][1]:
             first -= 1  # nothing but numbers: a damaged first row, and no header
+        first = _after_the_settings([dialect.split(line) for line in lines], first, dialect)
         if best is None or merit > best[0]:
             best = merit, dialect, first, width
     if best is None:
@@ -112,59 +111,16 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
     return best[1:]
 
 
-def _unit_in(name: str) -> str:
-    """As in "va (kV)" or "time_ms". A bare A is a phase unless a phase is already named."""
-    inside = (found.strip() for found in re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name))
-    words = (word for word in re.split(r"[\s_/,]+", name)[1:] if len(word) > 1)
-    # Anywhere in the name, but not a bare A, nor the word that says what the channel is.
-    for text in chain(
-        inside, (word for word in words if not re.match(r"(?i)volt|amp|[uvi][a-z]$", word))
-    ):
-        if (parse_unit(text) and text.upper() != "A") or text.lower() in ("pu", "p.u."):
-            return text
-    if (bracketed := _BRACKETED.search(name)) and bracketed[1].upper() not in (
-        "B",
-        "C",
-        "1",
-        "2",
-        "3",
-    ):
-        is_phase = bracketed[1].upper() == "A" and re.fullmatch(
-            r"(?i)v|u|i|volt\w*|curr\w*", name[: bracketed.start()].strip()
-        )
-        return "" if is_phase else bracketed[1]
-    suffixed = _SUFFIXED.search(name)
-    is_unit = suffixed and (parse_unit(suffixed[1]) or suffixed[1].lower() == "pu")
-    return (
-        suffixed[1] if suffixed and is_unit and suffixed[1].lower() not in ("a", "voltage") else ""
-    )
-
-
-def _name_columns(header: list[list[str]], keep: list[int]) -> list[Column]:
-    rows = [
-        [(row[k] if k < len(row) else "").lstrip("#% ").strip("'") for k in keep] for row in header
-    ]
-    # A title fills a cell or two. A row of names fills most of them.
-    rows = [row for row in rows if sum(map(bool, row)) >= max(len(keep) / 2, 2)]
-    units = [""] * len(keep)
-    for row in rows[::-1]:
-        known = [
-            bool(parse_unit(cell)) or cell.strip("()[]").lower() in ("pu", "p.u.") for cell in row
-        ]
-        if (
-            len(rows) > 1
-            and sum(known) >= 0.7 * sum(map(bool, row))
-            and "voltage" not in map(str.lower, row)
-        ):
-            units = [cell.strip("()[] ") for cell in row]
-            rows.remove(row)
-            break
-    columns = []
-    for k, unit in enumerate(units):
-        parts = [" ".join(row[k].split()) for row in rows if row[k]]
-        unit = unit or next(filter(None, map(_unit_in, parts)), "")
-        columns.append(Column(" ".join(parts) or f"column {keep[k] + 1}", unit))
-    return columns
+def _after_the_settings(rows: list[list[str]], first: int, dialect: Dialect) -> int:
+    """Instruments list a number for each channel, under a label, before the samples."""
+    last = next(row for row in reversed(rows[: (first + 3 * len(rows)) // 4 + 1]) if any(row))
+    lead = next((k for k, cell in enumerate(last) if dialect.number(cell) is not None), 0)
+    early = range(first, min(first + _MOST_SETTINGS, (first + len(rows)) // 2))
+    labelled = [k for k in early if dialect.is_label(rows[k], lead)]
+    plain = [k for k in early if any(rows[k]) and k not in labelled]
+    # The header goes on while it has more labels than plain rows.
+    ends = [k for count, k in enumerate(labelled, 1) if sum(each < k for each in plain) <= count]
+    return ends[-1] + 1 if ends else first
 
 
 def _find_clock(
@@ -181,7 +137,7 @@ def _find_clock(
             and bool((np.diff(start[:, k]) >= 0).all())
             and start[-1, k] > start[0, k]
         )
-        if _TIME_NAME.match(column.name.replace("_", " ")) or (
+        if TIME_NAME.match(column.name.replace("_", " ")) or (
             k == 0 and is_rising and not has_header
         ):
             if column.unit:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import some_of
-from hifloc.hil.formats import archive
+from hifloc.hil.formats import archive, pscad_format
 from hifloc.hil.formats.cev_format import is_cev, read_cev
 from hifloc.hil.formats.channel_table import Reading, Table
 from hifloc.hil.formats.comtrade_format import read_comtrade, sibling
@@ -30,11 +30,16 @@ def find_recordings(path: Path) -> tuple[list[Path], dict[Path, str]]:
     )
     files = [file for file in files if not file.name.startswith(".")]
     stems = {str(f.with_suffix("")).casefold() for f in files if f.suffix.lower() == ".cfg"}
+    runs: dict[str | None, list[Path]] = {}
+    for file in files:
+        runs.setdefault(pscad_format.run_of(file), []).append(file)
     found, passed_over = [], {}
     for file in files:
         suffix = file.suffix.lower()
         if suffix == ".zip" and is_packed:
             passed_over[file] = "is an archive inside an archive; unpack the outer one"
+        elif run := pscad_format.files_of(file, runs[pscad_format.run_of(file)]):
+            found += [file] * (file == run[1])
         elif suffix in SUFFIXES:
             found.append(file)
         elif suffix == ".dat" and str(file.with_suffix("")).casefold() not in stems:
@@ -104,6 +109,8 @@ def _read_file(path: Path, reading: Reading) -> Table:
         raise RecordingError(f"{path}: {what}")
     if suffix == ".cev" or is_cev(start):
         return read_cev(path, encoding)
+    if pscad_format.run_of(path) and (run := pscad_format.files_of(path, path.parent.iterdir())):
+        return pscad_format.read_pscad(run, encoding)
     if suffix in _BESIDE_A_CFG:
         if (configuration := sibling(path, ".cfg")) is None:
             raise RecordingError(

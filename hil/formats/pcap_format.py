@@ -11,10 +11,10 @@ from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.base.text import counted, some_of
 from hifloc.edge.signal import sampled_values as sv
-from hifloc.hil.formats.channel_table import Column, Spool, Table
+from hifloc.hil.formats.channel_table import Spool, Table
+from hifloc.hil.formats.pcap_inputs import columns_of
 from hifloc.hil.formats.pcap_packets import CaptureFile
 
-_PHASE_NAMES = "ABCN"
 _PER_COUNT = {"A": sv.AMPERES_PER_COUNT, "V": sv.VOLTS_PER_COUNT}
 _MOST_RATE_HZ = 65_536  # where its counter must wrap
 
@@ -41,22 +41,20 @@ def _chosen(path: Path, heard: list[Any], asked: Sequence[str]) -> list[Any]:
 
 
 def _rate_hz(path: Path, streams: list[Any], asked_hz: float | None) -> int:
+    """By which to number its samples. Where its counters wrap each second, they decide that."""
     rates_hz = {sv.rate_of(stream) for stream in streams} - {None}
-    if asked_hz and asked_hz <= _MOST_RATE_HZ and not any(each.has_wrapped for each in streams):
-        return max(round(asked_hz), 1)
+    if asked_hz and not any(map(sv.wrap_of, streams)):
+        return min(max(round(asked_hz), 1), _MOST_RATE_HZ)
     if len(rates_hz) > 1:
         rates = [f"{sv.name_of(each)} at {sv.rate_of(each)} Hz" for each in streams]
         raise RecordingError(f"{path}: holds {some_of(rates, 12)}; choose by --stream")
-    if not rates_hz or (rate_hz := rates_hz.pop() or 0) >= _MOST_RATE_HZ:
-        raise RecordingError(
-            f"{path}: its sample rate cannot be told; give --rate, or capture over a second of a "
-            "stream whose counter wraps each second"
-        )
+    if not (rate_hz := next(iter(rates_hz), None)):
+        raise RecordingError(f"{path}: its sample rate cannot be told; give --rate")
     return rate_hz
 
 
 def read_capture(path: Path, asked: Sequence[str], rate_hz: float | None) -> Table:
-    capture = CaptureFile(path)
+    capture, rate_hz = CaptureFile(path), rate_hz if 0 < (rate_hz or 0) < np.inf else None
     survey = _listen(capture, False)
     # A test set's frames are for replay too, where there are no others.
     if is_simulated := any(each.of_other_mode and not each.samples for each in survey.streams):
@@ -75,7 +73,7 @@ def read_capture(path: Path, asked: Sequence[str], rate_hz: float | None) -> Tab
         raise RecordingError(
             f"{path}: none of its samples is of good quality; check the merging unit"
         )
-    return _table(capture, path, receiver, rows)
+    return _table(capture, path, receiver, rows, rate_hz or receiver.state.rate_hz)
 
 
 class _Rows:
@@ -103,38 +101,17 @@ class _Rows:
         self._next = stop
 
 
-def _kinds(widths: list[int], start: Floats) -> list[str]:
-    """I or V for each input. Currents come first. Of two streams that each hold one kind, the
-    voltages are the more alike in size."""
-    own = np.split(start, np.cumsum(widths)[:-1], axis=1)
-    sizes = [np.sqrt((np.nan_to_num(each[:, :3]) ** 2).sum(axis=0)) for each in own]
-    spreads = [np.ptp(each) / each.mean() if each.any() else np.inf for each in sizes]
-    alone = [k for k, width in enumerate(widths) if width < 6]
-    voltage = min(alone, key=spreads.__getitem__, default=None)
-    return [
-        "I" * (width // 2) + "V" * (width - width // 2)
-        if width >= 6
-        else "IV"[k == voltage] * width
-        for k, width in enumerate(widths)
-    ]
-
-
-def _table(capture: CaptureFile, path: Path, receiver: sv.Receiver, rows: _Rows) -> Table:
-    spool, rate_hz, streams = rows.spool, receiver.state.rate_hz, receiver.streams
-    start = spool.read(0, min(spool.rows, rate_hz))
-    columns = []
-    for stream, kinds in zip(
-        streams, _kinds([s.kept_inputs for s in streams], start[:, 1:]), strict=True
-    ):
-        for k, kind in enumerate(kinds):
-            group, place = divmod(k - kinds.index(kind), 4)
-            circuit = sv.name_of(stream) + f" {group + 1}" * (kinds.count(kind) > 4)
-            unit, phase = "A" if kind == "I" else "V", _PHASE_NAMES[place]
-            name = f"{kind}{phase} {circuit}"
-            columns.append(Column(name, unit, phase, circuit, is_named=True, is_counts=True))
+def _table(
+    capture: CaptureFile, path: Path, receiver: sv.Receiver, rows: _Rows, rate_hz: float
+) -> Table:
+    spool, streams = rows.spool, receiver.streams
+    start = spool.read(0, min(spool.rows, receiver.state.rate_hz))
+    own = np.split(start[:, 1:], np.cumsum([each.kept_inputs for each in streams])[:-1], axis=1)
+    columns = columns_of([sv.name_of(each) for each in streams], own, rate_hz)
+    is_float = [bool(each.is_float) for each in streams for _ in range(each.kept_inputs)]
 
     def values(start: int, stop: int, chosen: Sequence[int]) -> Floats:
-        scales = [_PER_COUNT[columns[k].unit] for k in chosen]
+        scales = [1.0 if is_float[k] else _PER_COUNT[columns[k].unit] for k in chosen]
         scaled: Floats = spool.read(start, stop)[:, 1:][:, list(chosen)] * scales
         return scaled
 

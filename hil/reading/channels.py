@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, zip_longest
 
-from hifloc.edge.base.arrays import CHANNELS
+from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import RecordingError
 from hifloc.edge.signal.residuals import RESIDUALS
 from hifloc.hil.formats.channel_table import Column, Table
 from hifloc.hil.formats.units import parse_unit
+from hifloc.hil.reading.by_signal import Signals, nearest_by_name
 from hifloc.hil.reading.names import RESIDUAL, SCHEMES, Role, roles_of
 
 Asked = str | Sequence[str | int] | None
@@ -105,10 +106,31 @@ def as_option(choice: Choice) -> str:
     return ",".join(f"{role}={k + 1}" for role, k in choice.items())
 
 
-def choose_channels(table: Table, asked: Asked) -> Choice:
-    """Those that fix the six."""
-    parts, _ = _split(asked)
-    return _checked(table, _as_asked(table, parts) if parts else _recognise(table))
+def choose_channels(
+    table: Table, asked: Asked, survey: Callable[[], tuple[Floats, Floats]]
+) -> tuple[Choice, bool]:
+    """Those that fix the six, and whether it took the signals to tell."""
+    if parts := _split(asked)[0]:
+        return _checked(table, _as_asked(table, parts)), False
+    voltages, currents = _sets_of(table, "voltage"), _sets_of(table, "current")
+    if needs_signals := not (voltages and currents):
+        voltages, currents = _by_signal(table, Signals(table, *survey()), voltages, currents)
+    return _checked(table, _only_choice(table, voltages, currents)), needs_signals
+
+
+def _by_signal(
+    table: Table, signals: Signals, voltages: list[Choice], currents: list[Choice]
+) -> tuple[list[Choice], list[Choice]]:
+    """Whichever kind the names have not given."""
+    taken = {k for each in voltages + currents for k in each.values()}
+    found_v, found_i = signals.find(taken, bool(voltages))
+    if len(found_v) > 1 and len(found_i) + len(currents) == 1:
+        own = found_i[0].columns if found_i else tuple(currents[0].values())
+        found_v = nearest_by_name(table, found_v, own)
+    voltages = voltages or [dict(zip(CHANNELS, each, strict=False)) for each in found_v]
+    to_earth = next((tuple(each.values()) for each in voltages if "va" in each), None)
+    ordered = [signals.in_step(each, to_earth) if to_earth else each.columns for each in found_i]
+    return voltages, currents or [dict(zip(CHANNELS[3:], each, strict=True)) for each in ordered]
 
 
 def asked_residuals(table: Table, asked: Asked) -> Choice:
@@ -134,11 +156,12 @@ def _checked(table: Table, choice: Choice) -> Choice:
     return choice
 
 
-def _recognise(table: Table) -> Choice:
-    voltages, currents = _sets_of(table, "voltage"), _sets_of(table, "current")
+def _only_choice(table: Table, voltages: list[Choice], currents: list[Choice]) -> Choice:
     if len(voltages) == len(currents) == 1:
         return voltages[0] | currents[0]
     if not (voltages and currents):
+        if problem := next((each.problem for each in table.columns if each.problem), None):
+            raise RecordingError(f"{table.path}: {problem}")  # which may be why
         lacks = ["three phase voltages"] * (not voltages) + ["three phase currents"] * (
             not currents
         )
@@ -188,7 +211,7 @@ def _as_named(table: Table, columns: list[int], quantity: str) -> Choice:
     letter = "vi"[quantity == "current"]
     choice = {letter + phase: k for phase, k in zip("abc", columns, strict=True)}
     sets = _sets_of(replace(table, columns=[table.columns[k] for k in columns]), quantity)
-    if not sets or set(sets[0]) == set(choice):
+    if not sets or set(sets[0]) == set(choice) or table.columns[columns[0]].is_counts:
         return choice
     if quantity == "current":
         # The phases are the user's word; the residual stands in for the one whose place it has.

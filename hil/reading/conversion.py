@@ -6,7 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from hifloc.edge.base.arrays import CHANNELS, Floats, Phasors
+from hifloc.edge.signal.scale import scale_doubts
 from hifloc.hil.formats.channel_table import Table
+from hifloc.hil.formats.units import parse_unit, side_of
 from hifloc.hil.reading.channels import Choice
 from hifloc.hil.reading.names import RESIDUAL, roles_of, stated_phase
 from hifloc.hil.reading.survey import cycle_phasors
@@ -28,6 +30,7 @@ class Channels:
     weights: Floats  # [chosen column, channel]
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    scale_doubts: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> list[int]:
@@ -78,12 +81,28 @@ def examine(
     if len(phasors) >= 2:
         channels.doubts += _unbalance(own @ channels.weights[:, :3])
         channels.doubts += _hidden_residual(table, choice, phasors)
+        channels.scale_doubts = _scale_doubts(table, choice, own @ channels.weights)
     steps_s = np.diff(times_s)
     if "va" in choice and len(steps_s) and np.allclose(steps_s, steps_s[0], atol=0):
         channels.doubts += _cancelling_noise(values[:, channels.columns[:3]])
     if not is_asked:
         channels.doubts += _contradictions(table, choice)
     return channels
+
+
+def _scale_doubts(table: Table, choice: Choice, head: Phasors) -> list[str]:
+    columns = {role: table.columns[k] for role, k in choice.items()}
+    has_ratio = all(each.has_ratio for role, each in columns.items() if role[0] == "i")
+    units = {each.unit for each in columns.values() if each.unit and not each.has_ratio}
+    return [
+        *(f"the unit {u!r} is not known" for u in sorted(units) if not parse_unit(u)),
+        *(
+            f"values in {unit!r} are secondary, and no ratio is given"
+            for unit in sorted(units)
+            if side_of(unit) == "secondary"
+        ),
+        *scale_doubts(head, has_ratio),
+    ]
 
 
 def _orient_voltages(channels: Channels, own: Phasors) -> None:

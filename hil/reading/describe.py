@@ -19,7 +19,8 @@ def describe(recording: Recording) -> dict[str, Any]:
     problem, notes, doubts, earthing = None, [], [], None
     try:
         roles = {k: role for role, k in recording.channels.choice.items()}
-        notes, doubts = recording.channels.notes, recording.channels.doubts
+        notes = recording.channels.notes
+        doubts = recording.channels.doubts + recording.channels.scale_doubts
         check_replayable(recording)
         earthing = suggest_earthing(
             recording.phasors(recording.channels) @ recording.channels.weights

@@ -132,6 +132,15 @@ def residual_quantity(column: Column) -> str | None:
     return unit[0] if unit else _quantity(letters[0]) if letters else None
 
 
+def may_be_at_the_head(column: Column) -> bool:
+    """As a phase's own, unless its unit or its name says that it is something else."""
+    if (roles := roles_of(column)) and all(len(role.ends) == 2 for role in roles):
+        return False
+    unit = parse_unit(column.unit)
+    has_other_unit = unit[0] == "time" if unit else bool(column.unit)
+    return not (has_other_unit or any(map(_NOT_THE_HEAD.search, _words(column))))
+
+
 def roles_of(column: Column) -> list[Role]:
     """Every reading that its unit allows; none if it is no waveform at the head."""
     words, unit, stated = _words(column), parse_unit(column.unit), stated_phase(column)

@@ -52,10 +52,13 @@ class Recording:
 
     @cached_property
     def channels(self) -> Channels:
-        choice = choose_channels(self.table, self._reading.channels)
+        choice, by_signal = choose_channels(self.table, self._reading.channels, lambda: self.survey)
         asked = asked_residuals(self.table, self._reading.channels)
         is_asked = self._reading.channels is not None
         channels = examine(self.table, choice, *self.survey, is_asked=is_asked)
+        if by_signal:
+            said = ", ".join(f"{role} {self.table.columns[k].name}" for role, k in choice.items())
+            channels.notes.append(f"the names do not tell, so the signals chose: {said}")
         named = named_residuals(self.table, choice) if self._reading.with_residuals else {}
         if residuals := asked or named:
             phasors = self.phasors(channels, list(residuals.values()))

@@ -39,13 +39,14 @@ def from_the_supply(phasors: Phasors, voltages: Phasors) -> Phasors:
     return turned
 
 
-def cycle_phasors(times_s: Floats, values: Floats, leader: int) -> Phasors:
-    """The fundamental [cycle, column] of each whole cycle, at the column `leader`'s frequency."""
+def cycle_phasors(times_s: Floats, values: Floats, leader: int | list[int]) -> Phasors:
+    """The fundamental [cycle, column] of each whole cycle, at the leading columns' frequency."""
     waves = np.nan_to_num(values, posinf=0, neginf=0).clip(-1e30, 1e30)
     coarse_hz = np.arange(_FUNDAMENTAL_HZ[0], _FUNDAMENTAL_HZ[1] + 0.1, 0.25)
     step = max(int(len(times_s) / max(times_s[-1] - times_s[0], 1e-9) / 1000), 1)
     spectrum = np.exp(-2j * np.pi * np.outer(coarse_hz, times_s[::step])) @ waves[::step, leader]
-    turns = (times_s - times_s[0]) * coarse_hz[np.abs(spectrum).argmax()]
+    powers = (np.abs(spectrum) ** 2).reshape(len(coarse_hz), np.size(leader)).sum(axis=1)
+    turns = (times_s - times_s[0]) * coarse_hz[powers.argmax()]
     starts = np.flatnonzero(np.diff(turns.astype(int), prepend=-1))
     sums = np.add.reduceat(waves * np.exp(-2j * np.pi * turns)[:, None], starts)[:-1]
     counts = np.diff(starts)

@@ -11,7 +11,7 @@ def element(tag, content):
 
 
 def sample(name, count, values, quality=0, revision=1, synch=2):
-    data = b"".join(struct.pack(">iI", value, quality) for value in values)
+    data = b"".join(struct.pack(">fI" if type(v) is float else ">iI", v, quality) for v in values)
     fields = name.encode(), count.to_bytes(2), revision.to_bytes(4), bytes([synch]), data
     return element(0x30, b"".join(map(element, (0x80, 0x82, 0x83, 0x85, 0x87), fields)))
 
@@ -29,15 +29,20 @@ def counts_of(frames):
     return np.hstack(own).round().astype(int)
 
 
-def stream(counts, rate_hz, name="MU01", per_frame=1, first=0, **fields):
+def floats_of(frames):
+    """The same data set, in amperes and volts."""
+    return counts_of(frames) * np.repeat([0.001, 0.01], 4)
+
+
+def stream(counts, rate_hz, name="MU01", per_frame=1, first=0, wrap=None, **fields):
     """(time, packet) for each frame."""
     head = {key: fields.pop(key) for key in ("simulated", "sender", "app_id") if key in fields}
     samples = [
-        sample(name, number % rate_hz, row, **fields)
+        sample(name, number % (wrap or rate_hz), row, **fields)
         for number, row in enumerate(counts.tolist(), first)
     ]
     return [
-        ((first + k) / rate_hz, packet(samples[k : k + per_frame], **head))
+        ((first * (not wrap) + k) / rate_hz, packet(samples[k : k + per_frame], **head))
         for k in range(0, len(samples), per_frame)
     ]
 

@@ -103,7 +103,7 @@ def read_channel(
     if delay_us and name not in CHANNELS:
         section.fail("delay_us", "cannot be set for a residual, which takes its phases'; remove it")
     offset = section.number("offset", -1e10, 1e10, 0.0)
-    return Channel(number, gain * unit, offset, _ratio(section), delay_us / 1e6, stream)
+    return Channel(number, gain * unit, offset, _ratio(section), delay_us / 1e6, stream, unit)
 
 
 class Inputs:

@@ -51,7 +51,11 @@ class MergingUnits(Feed):
         self._joins = [
             sv.Join(
                 self._receiver,
-                [(indexes[c.stream], c.input, c.gain * c.ratio, c.offset) for c in feeder.channels],
+                [
+                    (indexes[c.stream], c.input, gain, c.offset, gain / c.per_count)
+                    for c in feeder.channels
+                    for gain in [c.gain * c.ratio]
+                ],
             )
             for feeder in site.feeders
         ]

@@ -94,11 +94,11 @@ def test_an_ordinary_variation_reads_as_the_clean_file(tmp_path, name):
     np.testing.assert_allclose(frames, FRAMES, atol=1e-6)
 
 
-def test_an_oscilloscopes_channels_are_given_by_name_or_number(tmp_path):
+def test_an_oscilloscopes_channels_are_found_or_are_given_by_name_or_number(tmp_path):
     text = "Model,DSO\nRecord Length,160\nSample Interval,1.25e-4\n\n" + text_of(
         "x-axis,CH1,CH2,CH3,CH4,CH5,CH6\nsecond" + ",Volt" * 6
     )
-    with pytest.raises(RecordingError, match="--channels"):
+    with pytest.warns(UserWarning, match="the signals chose: va CH1"):
         read(tmp_path, text)
     np.testing.assert_allclose(read(tmp_path, text, channels="CH1,ch2,3,4,5,6")[0], FRAMES)
 

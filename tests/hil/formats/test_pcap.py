@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from counterparts.network import tshark
-from counterparts.packets import counts_of, pcap, stream
+from counterparts.packets import counts_of, floats_of, pcap, stream
 from hifloc import HiflocError, read_recording, replay
 from support import Signal, faulted, named
 
@@ -88,6 +88,38 @@ def test_the_choice_of_channels_decides_which_inputs_are_currents(tmp_path):
     path = written(tmp_path, stream(counts, 4800))  # I8U4
     frames, _ = read_recording(path, channels="9,10,11,5,6,7")
     np.testing.assert_allclose(frames, second_bay, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [[0, 1, 2, 3, 4, 5, 6], [0, 1, 2, 4, 5, 6], [0, 1, 2, 4, 5, 6, 7], [0, 1, 2, 3, 3, 4, 5, 6, 7]],
+    ids=["I4U3", "I3U3", "I3U4", "I5U4"],
+)
+@pytest.mark.parametrize("values_of", [counts_of, floats_of])
+def test_any_number_of_currents_and_voltages_as_counts_or_floats(tmp_path, inputs, values_of):
+    frames = faulted(0.4, rate_hz=4800).frames()
+    frames[5, 3] = -1e-9  # a negative zero
+    read, _ = read_recording(written(tmp_path, stream(values_of(frames)[:, inputs], 4800)))
+    np.testing.assert_allclose(read, frames, atol=0.01)
+
+
+@pytest.mark.parametrize("first", [100, 4000, 30_000, 65_000])
+@pytest.mark.parametrize("rate_hz", [4000, 4800])
+def test_a_counter_that_runs_free_gives_the_rate_by_its_pace(tmp_path, first, rate_hz):
+    frames = Signal(1.3, rate_hz).frames()
+    packets = stream(counts_of(frames), rate_hz, per_frame=2, first=first, wrap=65_536)
+    read, found_hz = read_recording(written(tmp_path, packets[:700] + packets[710:]))
+    assert (found_hz, np.isnan(read[:, 0]).sum()) == (rate_hz, 20)
+    np.testing.assert_allclose(read[1420:], frames[1420:], atol=0.01)
+
+
+@pytest.mark.parametrize("wrap", [4000, 65_536])
+def test_a_rate_that_is_given_is_obeyed(tmp_path, wrap):
+    frames = Signal(0.5, 6000).frames()
+    path = written(tmp_path, stream(counts_of(frames), 6000, first=wrap - 999, wrap=wrap))
+    read, rate_hz = read_recording(path, rate_hz=6000)
+    assert rate_hz == 6000
+    np.testing.assert_allclose(read, frames, atol=0.01)
 
 
 def test_a_second_sender_and_unnamed_clocks_are_told(tmp_path, cli):

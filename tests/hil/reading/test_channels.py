@@ -20,7 +20,8 @@ def chosen(names, units="VVVAAA", phases=(), circuits=(), asked=None):
     names = names.split(",")
     fields = ([*each, *[""] * len(names)] for each in (units, phases, circuits))
     columns = [Column(*each) for each in zip(names, *fields, strict=False)]
-    return choose_channels(Table(Path("r.cfg"), "COMTRADE", columns, 0, None, None), asked)
+    table = Table(Path("r.cfg"), "COMTRADE", columns, 0, None, None)
+    return choose_channels(table, asked, lambda: (np.arange(2.0), np.zeros((2, len(names)))))[0]
 
 
 def saved(tmp_path, header, *columns):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from counterparts.network import LIBIEC61850
-from counterparts.packets import counts_of, pcap, stream
+from counterparts.packets import counts_of, floats_of, pcap, stream
 from support import Signal, faulted, json_lines
 
 SITE = """
@@ -152,3 +152,18 @@ def test_a_trickle_is_blind_and_the_card_passes_every_vlan(network, service, sen
     frames = stream(counts_of(Signal(1.5, 4800).frames()), 4800, per_frame=8)
     send([(2 * at_s, data) for at_s, data in frames])
     assert "ethtool -K near" in running.wait_for(kind="source", state="raised")["message"]
+
+
+@pytest.mark.parametrize("first", [2000, 62_000])
+def test_floats_with_a_counter_that_runs_free_are_watched(network, service, send, first):
+    running = service(ONE.format(""), site=SITE, network=network)
+    values = floats_of(faulted(1.5, 1.0, rate_hz=4800).frames())[:, :7]
+    send(stream(values, 4800, per_frame=8, first=first, wrap=65_536))
+    assert running.wait_for(event="alarm")["fault_current_a"] == pytest.approx(27, rel=0.1)
+    assert not running.seen(kind="lost_frames") + running.seen(kind="stream")
+
+
+def test_a_counter_that_wraps_past_the_rate_shows_that_the_rate_is_wrong(network, service, send):
+    running = service(ONE.format(""), site=SITE.replace("4800", "4000"), network=network)
+    send(stream(counts_of(Signal(2.1, 4800).frames()), 4800, per_frame=8))
+    assert "counts to 4799" in running.wait_for(kind="stream", state="raised")["message"]
