@@ -33,7 +33,7 @@ from hifloc.train.parallel import Workers
 from hifloc.train.simulate.fault_set import FaultSet
 from hifloc.train.simulate.training_set import simulate_sets
 
-MOST_FAULTS = 10_000_000  # which take 10 GB
+MOST_FAULTS = 10_000_000  # as the bundled model has
 _FAULTS_PER_CLASS = 5_000
 _DEFAULT_FAULTS = (300_000, 1_000_000)
 _SLOW_FAULTS = 24_000  # for exact kernels and the paper's features, which gain nothing from more
