@@ -59,6 +59,9 @@ class ServiceProcess:
         wait_until(lambda: condition() or self.process.poll() is not None, what)
         if self.process.returncode is not None:
             raise OSError(f"the service exited with status {self.process.returncode}")
+        for _, event in [*self.received]:
+            if event.get("kind") == "model":  # without which the service goes on, and no trial can
+                raise OSError(event["message"])
 
     def stop_after_the_last_frame(self) -> None:
         self.wait_for(last_frame_test(lambda: self.received), "the last frame to be read")

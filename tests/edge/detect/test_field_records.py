@@ -36,7 +36,7 @@ def test_a_trees_strikes_on_this_feeder_are_told_with_their_phase(data, bay):
     (path,) = data.glob(f"field/tree-contact/BAY{bay}*.CFG")
     (event,) = told(events := replay(path))
     assert (event["phases"], event["direction"]) == ("A", "forward") and event["strikes"] >= 1
-    assert {each["kind"] for each in events} == {"earth_fault", "too_short"}
+    assert {each["kind"] for each in events} == {"earth_fault", "too_short", "doubtful_scale"}
 
 
 def test_a_folder_ends_with_a_line_for_each_record_and_no_false_all_clear(data, cli):
