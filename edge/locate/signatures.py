@@ -50,12 +50,16 @@ class Signatures(NamedTuple):
     turns_ohm: Phasors  # [class, channel]: a crest's relative change, per siemens of arc
     is_changed: Mask  # [state]: the feeder is not as modelled
 
+    def rough_evidence(self, seen: Changes) -> float:
+        """The best class's log-likelihood on the feeder as modelled: far quicker than a fit."""
+        squares, log_spreads = self._fit_in(0, seen)
+        return float(-(log_spreads + _tail(squares, seen)).min() / 2)
+
     def fit(self, seen: Changes) -> Fit:
         squares, log_spreads = np.array(
             [self._fit_in(k, seen) for k in range(len(self.means))]
         ).swapaxes(0, 1)
-        tail = (_TAIL_FREEDOM + 2 * seen.change.size) * np.log1p(squares / _TAIL_FREEDOM)
-        by_state = self.log_shares[:, None] - (log_spreads + tail) / 2
+        by_state = self.log_shares[:, None] - (log_spreads + _tail(squares, seen)) / 2
         odds = np.exp(by_state - by_state.max()).sum(axis=1)
         differs = float(odds[self.is_changed].sum() / odds.sum())
         misfit = float(squares.flat[by_state.argmax()])
@@ -88,6 +92,11 @@ class Signatures(NamedTuple):
         rest = self.rest[state][:, seen.channels].mean(axis=0) * sizes**2
         noise = _noise(seen, scales, per_rad * is_sensor * turn_rad) + np.diag(rest.repeat(2))
         return _chi_squares(causes.view(np.float32), noise)
+
+
+def _tail(squares: Floats, seen: Changes) -> Floats:
+    tail: Floats = (_TAIL_FREEDOM + 2 * seen.change.size) * np.log1p(squares / _TAIL_FREEDOM)
+    return tail
 
 
 def load_moves(signatures: Mapping[int, Signatures]) -> Phasors:

@@ -1,13 +1,14 @@
 """Weighs the sensors' answers against each place, and leaves out those that fit none."""
 
 from collections.abc import Mapping
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.locate.model import Card
-from hifloc.edge.locate.sensor_model import Heard, Sensor, SensorModel, lag_terms
+from hifloc.edge.locate.sensor_model import Heard, Sensor, SensorModel, fuse, lag_terms
 from hifloc.edge.locate.signatures import HARMONIC_ORDERS, HEAD_CHANNELS, Changes, Signatures
 from hifloc.edge.sensors.pooling import Reading, pooled
 from hifloc.edge.sensors.question import Question
@@ -21,6 +22,9 @@ _UNSHARED = 0.02
 _OFF_THE_PATH, _ON_A_LIVE_PATH = 0.003, 0.25
 # Of probability. A change that only the sensors see may as well be two with each other's names.
 _UNSEEN_CHANGE = 0.5
+# Of the head's probability, that ranks before the sensors' place. Trying every pair is slow.
+_SURPRISING_SHARE = 0.8
+_SWAPPED_LOG_ODDS = 12.0  # sound pairs reach about 3, and swapped ones that mislead 20 or more
 _MISFIT = "its signal fits no place on the feeder; check its phases, its bus and its clock"
 
 
@@ -34,10 +38,14 @@ class _Weighed(NamedTuple):
 
 
 def hear(
-    card: Card, question: Question, earlier: list[Reading], answers: Mapping[str, Answer | str]
+    card: Card,
+    question: Question,
+    earlier: list[Reading],
+    believed: Floats | None,
+    answers: Mapping[str, Answer | str],
 ) -> Heard:
     """`answers` holds each sensor's, or why there is none. `earlier` are of the same fault, and
-    this one is added to them."""
+    this one is added to them. `believed` are the head's own probabilities."""
     assert card.sensors
     read = {
         sensor: sensor_means(question, sensor, answer) if isinstance(answer, Answer) else answer
@@ -47,9 +55,51 @@ def hear(
     sound = {sensor: each for sensor, each in read.items() if isinstance(each, Means)}
     earlier.append(Reading(question.faulted_s, head_means(question), sound))
     head, means = pooled(earlier, question.phase)
-    heard = weigh(card, question.phase, head, means, question.has_arc, question.has_lost_load)[0]
+    signs = question.has_arc, question.has_lost_load
+    heard, swapped = weigh(card, question.phase, head, means, *signs)[0], tuple[Sensor, ...]()
+    if question.has_arc and believed is not None and _surprises(card.sensors, heard, believed):
+        swapped = _swapped_pair(card.sensors, question.phase, head, means)
+    if swapped:
+        rest = {sensor: own for sensor, own in means.items() if sensor not in swapped}
+        heard = weigh(card, question.phase, head, rest, *signs)[0]
+    for one, other in permutations(swapped, 2):
+        heard.left_out[one.bus] = (
+            f"its signal and that of {other.bus} fit far better the other way round; check that "
+            "they do not have each other's names"
+        )
     heard.left_out.update({s.bus: why for s, why in read.items() if isinstance(why, str)})
     return heard
+
+
+def _surprises(model: SensorModel, heard: Heard, believed: Floats) -> bool:
+    best = fuse(believed, heard, model.trust(heard).weights).argmax()
+    return heard.has_misfit or believed[believed > believed[best]].sum() > _SURPRISING_SHARE
+
+
+def _swapped_pair(
+    model: SensorModel, phase: int, head: Means, means: dict[Sensor, Means]
+) -> tuple[Sensor, ...]:
+    """Two with each other's names may still fit some place, and would name it with confidence."""
+    live = {s: m for s, m in means.items() if not has_lost_voltage(m.level)}
+    signatures = model.signatures[phase]
+
+    def changes(*pair: Sensor) -> Changes:
+        exchanged = dict(zip(pair, (live[each] for each in reversed(pair)), strict=True))
+        return _changes(model, phase, head, live | exchanged)
+
+    pairs = [
+        (one, other)
+        for one, other in combinations(live, 2)
+        if (one.phases, one.is_low_voltage) == (other.phases, other.is_low_voltage)
+    ]
+    rough = {pair: signatures.rough_evidence(changes(*pair)) for pair in pairs}
+    best = max(rough, key=rough.__getitem__, default=None)
+    if not best or rough[best] < signatures.rough_evidence(changes()):
+        return ()
+    as_named, exchanged = (
+        np.logaddexp.reduce(signatures.fit(changes(*pair)).log_likelihoods) for pair in ((), best)
+    )
+    return best if exchanged > as_named + _SWAPPED_LOG_ODDS else ()
 
 
 def weigh(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hifloc.edge.base.events import Event
 from hifloc.edge.detect.fault import Fault
 from hifloc.edge.detect.health import health_event
+from hifloc.edge.locate.locator import from_the_head
 from hifloc.edge.locate.model import Model
 from hifloc.edge.locate.sensor_model import Heard
 from hifloc.edge.sensors.hearing import hear
@@ -48,7 +49,9 @@ class Inquiry:
             phase, healthy = int(about.seen.phase[0]), about.seen.healthy[0]
             question, earlier = about_loss(cycles, phase, about.event["onset_s"], healthy), []
         if question and model.card.classes_on(question.phase):
-            heard = line.ask(question.runs, partial(hear, model.card, question, earlier))
+            belief = from_the_head(model, about.seen, model.card.frequency_hz)
+            believed = None if isinstance(belief, str) else belief.probabilities
+            heard = line.ask(question.runs, partial(hear, model.card, question, earlier, believed))
             self.waiting.append(Asked(about, model, heard))
 
     def _earlier(self, fault: Fault, model: Model) -> list[Reading]:

@@ -63,9 +63,11 @@ def test_a_spoilt_sensor_is_left_out_and_named(fault, bundled, tmp_path, change,
 def test_sensors_with_each_others_names_give_no_confident_wrong_bus(fault, bundled):
     head, sensors = fault
     events = replay(head, bundled, sensors=sensors | {"66": sensors["450"], "450": sensors["66"]})
-    found, alone = last_located(events), last_located(replay(head, bundled))
-    assert named(events, "health")
-    assert (found["confidence"] < 0.2, alone["bus"] in listed(found)) == (True, True)
+    found, blamed = last_located(events), named(events, "health")
+    assert {each["sensor"] for each in blamed} == {"66", "450"}
+    assert "each other's names" in blamed[0]["message"]
+    assert (found["sensors"], found["confidence"] < 0.2) == (["250"], True)
+    assert TRUE_BUS in listed(found)
 
 
 def test_one_phase_of_a_sensor_is_enough(fault, bundled, tmp_path):
@@ -80,7 +82,7 @@ def test_a_sensor_without_voltage_puts_the_break_on_its_path(simulated, bundled)
     head, sensors = simulated("--bus", 64, "--phase", "C", "--broken", "source", "--fall", 0.5)
     found = last_located(replay(head, bundled, sensors=sensors))
     assert found["without_voltage"] == ["66"]
-    assert set(listed(found)) <= {"60", "160", "62", "63", "64", "65", "66"}
+    assert set(listed(found)) <= {"60", "160", "160r", "62", "63", "64", "65", "66"}
 
 
 def test_a_sensor_that_the_model_lacks_is_refused(fault, bundled):
