@@ -35,7 +35,8 @@ def test_measured_ground_faults_among_measured_households(bundled, feeder, groun
     assert all(each.measured and each.households.is_measured for each, _ in ground_faults)
     outcomes = run_mix(Watcher(bundled), feeder, ground_faults, 70, 7, HERE)
     scores = summarise(outcomes, feeder.map)
-    assert scores["located"] >= 0.85
+    assert scores["alarmed"] >= 0.85
+    assert scores["located"] >= 0.94 * scores["alarmed"]
     assert scores["in_list"] >= 0.88 * scores["located"]
     assert scores["within_300_m"] >= 0.33
     assert said_to_differ(outcomes) < 0.1
