@@ -18,7 +18,7 @@ UNUSABLE = np.iinfo(np.int32).min
 REORDERED_S = 0.01  # that a missing sample is waited for
 MOST_STREAMS, MOST_INPUTS = 64, 64
 _MOST_PACKETS = 8192
-_FREE_WRAP, _MOST_RATE_HZ = 65_536, 60_000  # a counter that passes the second runs free
+FREE_WRAP, _MOST_RATE_HZ = 65_536, 60_000  # a counter that passes the second runs free
 _PACE_SHARE = 0.03  # by which a capture's times may be off
 _SOME_LOCAL_CLOCK = 1
 _SYNCH = {0: "none", _SOME_LOCAL_CLOCK: "local", 2: "global"}
@@ -177,12 +177,12 @@ def rate_of(stream: Any) -> int | None:
     """From where its counter wraps; or else from its pace, which shows only a standard rate."""
     if (wrap := wrap_of(stream)) or (span_s := stream.newest_s - stream.first_s) <= 0:
         return wrap
-    counted = (stream.last_count - stream.first_count) % _FREE_WRAP
+    counted = (stream.last_count - stream.first_count) % FREE_WRAP
 
     def error(rate_hz: int) -> float:
         """As a share. A counter that runs free may have gone round many times."""
-        rounds = max(round((rate_hz * span_s - counted) / _FREE_WRAP), 0)
-        return abs(math.log(rate_hz * span_s / max(counted + rounds * _FREE_WRAP, 1)))
+        rounds = max(round((rate_hz * span_s - counted) / FREE_WRAP), 0)
+        return abs(math.log(rate_hz * span_s / max(counted + rounds * FREE_WRAP, 1)))
 
     if error(nearest := min(RATES_HZ, key=error)) < _PACE_SHARE:
         return nearest

@@ -82,8 +82,8 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
         if dialect.separator and not any(dialect.separator in line for line in lines):
             continue
         rows = {}  # line to (cells, numbers)
-        for index, line in enumerate(lines):
-            cells = dialect.split(line)
+        split = [dialect.split(line) for line in lines]
+        for index, cells in enumerate(split):
             numbers = sum(dialect.number(cell) is not None for cell in cells)
             if numbers >= min(max(0.7 * sum(map(bool, cells)), 2), len(CHANNELS)):
                 rows[index] = len(cells), numbers
@@ -98,7 +98,7 @@ def _find_numbers(path: Path, lines: list[str]) -> tuple[Dialect, int, int]:
         first = min(index for index, (cells, numbers) in rows.items() if numbers >= 0.7 * usual)
         while first - 1 in rows and rows[first - 1][0] == rows[first - 1][1]:
             first -= 1  # nothing but numbers: a damaged first row, and no header
-        first = _after_the_settings([dialect.split(line) for line in lines], first, dialect)
+        first = _after_the_settings(split, first, dialect)
         if best is None or merit > best[0]:
             best = merit, dialect, first, width
     if best is None:

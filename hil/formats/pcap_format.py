@@ -16,7 +16,6 @@ from hifloc.hil.formats.pcap_inputs import columns_of
 from hifloc.hil.formats.pcap_packets import CaptureFile
 
 _PER_COUNT = {"A": sv.AMPERES_PER_COUNT, "V": sv.VOLTS_PER_COUNT}
-_MOST_RATE_HZ = 65_536  # where its counter must wrap
 
 
 def _listen(capture: CaptureFile, takes_simulated: bool) -> sv.Receiver:
@@ -44,7 +43,7 @@ def _rate_hz(path: Path, streams: list[Any], asked_hz: float | None) -> int:
     """By which to number its samples. Where its counters wrap each second, they decide that."""
     rates_hz = {sv.rate_of(stream) for stream in streams} - {None}
     if asked_hz and not any(map(sv.wrap_of, streams)):
-        return min(max(round(asked_hz), 1), _MOST_RATE_HZ)
+        return min(max(round(asked_hz), 1), sv.FREE_WRAP)
     if len(rates_hz) > 1:
         rates = [f"{sv.name_of(each)} at {sv.rate_of(each)} Hz" for each in streams]
         raise RecordingError(f"{path}: holds {some_of(rates, 12)}; choose by --stream")

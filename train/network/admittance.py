@@ -16,6 +16,7 @@ from hifloc.train.network.topology import Topology
 
 _SWITCHED_OFF = 1e-9  # not zero, which would leave an unearthed bank's star point floating
 _TIE_SIEMENS = 1e3
+HOLDING_SIEMENS = 1e-10  # from each node to earth, so that none floats
 _RINGING_FIT = 1e-7
 
 
@@ -240,7 +241,7 @@ class Admittance:
         """
         terms = self._all_terms(conditions, orders)
         entries = self._to_entries @ terms
-        entries[: self.elimination.size] += 1e-10  # holds any floating node
+        entries[: self.elimination.size] += HOLDING_SIEMENS
         strays = np.flatnonzero(conditions.stray_siemens.any(axis=1))
         stray_siemens = np.multiply.outer(conditions.stray_siemens[strays], 1j * orders)
         entries[strays] += stray_siemens.reshape(len(strays), entries.shape[1])

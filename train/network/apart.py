@@ -16,7 +16,7 @@ from hifloc.edge.base.errors import FeederError
 from hifloc.train.network.circuit import Circuit
 from hifloc.train.network.request import Request, Step, Switching, read_step
 
-LONGEST_STEP_S = 60.0  # the 8500-node feeder's slowest takes under a second
+LONGEST_STEP_S = 60.0  # the whole of the 8500-node feeder is read in a few seconds
 _LOOK_S = 0.25
 _MOST_CRASHES = 25
 _SERVER = "hifloc.train.network.server"
@@ -42,7 +42,7 @@ class _Engine:
             pass_fds=[self._steps.fileno()],
         )
 
-    def ask(self, request: Request) -> Circuit | BaseException | None:
+    def ask(self, request: Request) -> Circuit | BaseException:
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         step, still_s = read_step(self._steps.fileno()), 0.0
@@ -53,7 +53,7 @@ class _Engine:
                 step, before = read_step(self._steps.fileno()), step
                 if (still_s := (still_s + _LOOK_S) * (step == before)) > LONGEST_STEP_S:
                     raise _Stopped(step, has_hung=True)
-            answer: Circuit | BaseException | None = pickle.load(answers)  # our own process's
+            answer: Circuit | BaseException = pickle.load(answers)  # our own process's
             return answer
         raise _Stopped(read_step(self._steps.fileno()), has_hung=False)
 
@@ -76,7 +76,7 @@ def _close_idle() -> None:
         _idle.pop().close()
 
 
-def _ask(request: Request) -> Circuit | None:
+def _ask(request: Request) -> Circuit:
     """An engine that met trouble may have spoilt its own memory, and is not used again."""
     with _lock:
         engine = _idle.pop() if _idle and _idle[-1].owner == os.getpid() else _Engine()
@@ -114,9 +114,7 @@ def read_circuit(
     request = Request(path, Path.cwd(), encoding, dict(switching or {}))
     while True:
         try:
-            circuit = _ask(request)
-            assert circuit
-            return circuit
+            return _ask(request)
         except _Stopped as stopped:
             step, has_hung = stopped.step, stopped.has_hung
         if step.is_solving and not has_hung:

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from hifloc.edge.base.arrays import Floats, Integers, Phasors
 from hifloc.edge.base.text import some_of
-from hifloc.train.network.admittance import Admittance
+from hifloc.train.network.admittance import HOLDING_SIEMENS, Admittance
 from hifloc.train.network.circuit import COMPARED_ORDERS, GROUND, Circuit
 from hifloc.train.network.conditions import as_solved
 from hifloc.train.network.solution import Solution
@@ -83,7 +83,7 @@ def compare_harmonics(
     ours_v = Solution(admittance, circuit, solved, COMPARED_ORDERS, []).voltages[:, :3, 0]
     at_head = np.equal.outer(np.arange(size), admittance.head_nodes).astype(complex)
     theirs = [csc_array(each, shape=(size, size)) for each in circuit.harmonic_siemens]
-    holding = csc_array((np.full(size, 1e-10), (np.arange(size),) * 2))  # any floating node
+    holding = csc_array((np.full(size, HOLDING_SIEMENS), (np.arange(size),) * 2))
     theirs_v = np.stack([splu(each + holding).solve(at_head) for each in theirs], axis=-1)
     errors = np.linalg.norm((ours_v - theirs_v)[sites], axis=(0, 1))
     errors /= np.linalg.norm(theirs_v[sites], axis=(0, 1))

@@ -63,8 +63,10 @@ class Dispatcher:
 
     def _notice_a_hang(self) -> None:
         with self._lock:
+            if time.monotonic() <= self._beat_s + _HUNG_S:
+                return
             each = self.status.by_feeder()
-            if time.monotonic() > self._beat_s + _HUNG_S and any(s.can_see for s in each.values()):
+            if any(own.can_see for own in each.values()):
                 self.status = self.status.seeing(dict.fromkeys(each, False), self.status.beats)
                 self._backlog.put(News(self.status))
 
