@@ -43,7 +43,7 @@ _SPLIT_FROM = 200  # faults a site, from which plain ones have an expert of thei
 _WIDTHS, _PASSES = (160, 128, 128, 128), 5
 # Training ranges so far beyond the field benchmark that its outskirts hold other feeders.
 # Among live load the signal is too blurred for that, and a foreign feeder is told as a changed one.
-_NOVELTY_QUANTILE, _NOVELTY_QUANTILE_IF_RESTLESS = 0.92, 0.998
+_NOVELTY_QUANTILE, _NOVELTY_QUANTILE_IF_RESTLESS = 0.9, 0.998
 # Of each kind of fault, over the whole range of training. The rest of nine in ten is for faults
 # that do not alarm, and for arcs and feeders unlike any trained on.
 _LIST_COVERAGE, _LIST_COVERAGE_IF_CHANGED = 0.93, 0.92

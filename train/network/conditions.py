@@ -200,15 +200,20 @@ def field_conditions(circuit: Circuit, count: int, rng: np.random.Generator) -> 
     return drawn
 
 
-def training_conditions(circuit: Circuit, is_field: Mask, rng: np.random.Generator) -> Conditions:
+def training_conditions(
+    circuit: Circuit, is_field: Mask, rng: np.random.Generator, is_studied: Mask | bool = False
+) -> Conditions:
     """In the field: most of its errors, a little larger, and sometimes others. Elsewhere: the model
-    itself, as another program would simulate it, at times with all its lines too long or short."""
+    itself, as another program would simulate it, at times with all its lines too long or short.
+    Where it is studied, loads are OpenDSS's own: half series, and holding their power."""
     count = len(is_field)
     drawn = varied_conditions(circuit, count, rng, is_field)
     _in_the_field(drawn, circuit, lambda: is_field & (rng.random(count) < 0.8), rng, 1.15)
     is_misdrawn = ~is_field & (rng.random(count) < 0.25)
     drawn.line_lengths *= 1 + is_misdrawn * rng.uniform(-0.12, 0.12, count)
-    drawn.holds_power = holding_power(rng.random(count) < np.where(is_field, 0.4, 0.12), rng)
+    regulates = (rng.random(count) < np.where(is_field, 0.4, 0.12)) | is_studied
+    drawn.holds_power = holding_power(regulates, rng)
+    drawn.motor_share[is_studied] = 0.5
     kinds = np.where(
         is_field, rng.integers(3, size=count), rng.choice(3, count, p=[0.15, 0.65, 0.2])
     )

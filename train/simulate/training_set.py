@@ -31,6 +31,9 @@ Result = TypeVar("Result")
 _CONDITIONS_PER_JOB = 128  # enough to pay for sending the feeder
 _BATCH_NODES = 20_000  # over all its conditions: more would take memory, and gain no time
 _FIELD_SHARE, _BROKEN_SHARE = 0.6, 0.15
+# Of conditions on the model itself: as a harmonic study has it, with OpenDSS's loads and a current
+# source for the arc. Resonances then stand far higher than either of those alone gives.
+_STUDIED_SHARE = 0.06
 # Of steady arcs, erratic arcs and ground faults: on the model itself, and in the field.
 _CURRENT_SHARES = np.array([(0.84, 0.08, 0.08), (0.22, 0.48, 0.3)])
 # Of conditions: unchanged, a tie closed, a section out, and a bank more.
@@ -52,6 +55,7 @@ class _States(NamedTuple):
     """Of each condition."""
 
     is_field: Mask
+    is_studied: Mask
     changes: Integers
 
 
@@ -131,10 +135,11 @@ def _batch(
 ) -> FaultSet:  # fmt: skip
     """Faults at `sites` [condition, site], and so many broken conductors in each condition."""
     is_field = rng.random(len(sites)) < _FIELD_SHARE
-    conditions = training_conditions(feeder.circuit, is_field, rng)
+    is_studied = ~is_field & (rng.random(len(sites)) < _STUDIED_SHARE)
+    conditions = training_conditions(feeder.circuit, is_field, rng, is_studied)
     changes = rng.choice(len(CHANGE_SHARES), len(sites), p=CHANGE_SHARES) * has_changes
     found = feeder.changes.make(changes, conditions, rng)
-    sites, states = _among(sites, found.is_live, rng), _States(is_field, found.kinds)
+    sites, states = _among(sites, found.is_live, rng), _States(is_field, is_studied, found.kinds)
     running, sweep = feeder.running(conditions), feeder.sweeper(conditions, _HALF_ORDERS)
     whole = running.whole(feeder.site_nodes[sites])
     homes = at_every_order(whole.transfer[:, :_MOST_HOMES], orders)
@@ -173,6 +178,7 @@ def _faults(
     ]
     is_odd = is_field | (rng.random(count) < _MAY_BE_ODD_SHARE)
     is_stiff = is_odd & (rng.random(count) < _STIFF_SHARES[kinds])
+    is_stiff |= states.is_studied.repeat(sites.shape[1])
     impedance_ohm = response.impedance_ohm * ~is_stiff.reshape(*sites.shape, 1)
     current = solve_currents(replace(response, impedance_ohm=impedance_ohm), blocks)
     current = current.reshape(count, -1)[:, :orders]
