@@ -82,4 +82,9 @@ def serve(feeder: Feeder, options: Options) -> None:
         warn(f"Open http://127.0.0.1:{options.port}/ to watch. Ctrl-C stops it.")
         warn(f"A fault begins every {_TURN.duration_s:g} s. To release its latch:")
         warn(f"  hifloc reset --config {site_file}")
-        Service(site, site_file, partial(event_line, as_json=options.json)).run()
+        Service(
+            partial(read_site, site_file),
+            site,
+            site_file,
+            partial(event_line, as_json=options.json),
+        ).run()

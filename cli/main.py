@@ -15,8 +15,8 @@ from hifloc.edge.base.version import own_version
 # In the order of the help. Each is a file of cli/commands.
 _COMMANDS = (
     "demo", "simulate", "replay", "fit", "info", "sensors", "train", "evaluate",
-    "evaluate-detector", "paper", "run", "check", "events", "reset", "buses", "icd", "rig",
-    "export",
+    "evaluate-detector", "paper", "run", "check", "test-mode", "events", "mark", "review",
+    "reset", "buses", "icd", "rig", "export",
 )  # fmt: skip
 
 

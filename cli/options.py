@@ -13,6 +13,7 @@ from hifloc.edge.detect.settings import (
     DEFAULT_EARTH_PICKUP_A,
     DEFAULT_PICKUP_A,
     EARTHINGS,
+    OPTIONS,
     Settings,
 )
 from hifloc.edge.locate.model import Model, load_model
@@ -107,8 +108,8 @@ def add_streams(parser: Parser) -> None:
 def reading_of(options: Options) -> "Reading":
     from hifloc.hil.formats.channel_table import Reading
 
-    streams, earthing = getattr(options, "stream", ()), getattr(options, "earthing", EARTHINGS[0])
-    is_three_wire = Settings(earthing=earthing).is_three_wire
+    streams, earthing = getattr(options, "stream", ()), getattr(options, "earthing", None)
+    is_three_wire = Settings(earthing=earthing or EARTHINGS[0]).is_three_wire
     return Reading(options.channels, options.rate, options.encoding, streams, is_three_wire)
 
 
@@ -124,27 +125,38 @@ def add_detector(parser: Parser) -> None:
     choice.add_argument(
         "--detect-only", action="store_true", help="phase, onset and current, on any feeder"
     )
+    add_settings(parser)
+
+
+def add_settings(parser: Parser) -> None:
     parser.add_argument(
         "--confirm",
         type=float,
         metavar="S",
-        default=Settings.confirm_s,
-        help="seconds of arc before an alarm (default %(default)s)",
+        help=f"seconds of arc before an alarm (default {Settings.confirm_s})",
     )
     parser.add_argument(
         "--clear",
         type=float,
         metavar="S",
-        default=Settings.clear_s,
-        help="seconds without it before it clears (default %(default)s)",
+        help=f"seconds without it before it clears (default {Settings.clear_s})",
     )
     add_pickups(parser)
+    parser.set_defaults(earthing=None)
+
+
+def given_settings(options: Options) -> dict[str, Any]:
+    """The fields of `Settings` that an option sets."""
+    values = {name: vars(options)[flag[2:].replace("-", "_")] for name, flag in OPTIONS.items()}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def settings_of(options: Options) -> Settings:
-    return Settings(
-        options.confirm, options.clear, options.pickup, options.earthing, options.earth_pickup
-    )
+    return Settings(**given_settings(options))
+
+
+def add_config(parser: Parser) -> None:
+    parser.add_argument("--config", required=True, type=Path, metavar="site.toml")
 
 
 def add_earthing(parser: Parser) -> None:

@@ -82,6 +82,11 @@ size_t hifloc_relay_size(const hifloc_settings *settings);
  * Returns HIFLOC_BAD_ARGUMENT if the memory is too small, or a setting is out of its range. */
 hifloc_status hifloc_relay_init(hifloc_relay *relay, size_t size, const hifloc_settings *settings);
 
+/* Between pushes, takes the times, the pickups and the earthing of `settings`, and keeps all that
+ * it has learnt of the feeder. Returns HIFLOC_BAD_ARGUMENT, and changes nothing, if one is out of
+ * its range or an alarm stands: a higher pickup could clear an alarm whose fault still burns. */
+hifloc_status hifloc_relay_adjust(hifloc_relay *relay, const hifloc_settings *settings);
+
 /* How many frames at `rate_hz` show the line's period: 0.061 s of them. */
 size_t hifloc_relay_lead_in(double rate_hz);
 /* Optional, before the first push: measures that period on the first frames[count][6], so that no
@@ -150,7 +155,8 @@ typedef enum {
     HIFLOC_TOO_SHORT,       /* this phase drew more before there was a baseline */
     HIFLOC_JUMP,            /* the waveform jumped in time, as when frames are lost */
     HIFLOC_PROBLEM_RAISED,  /* with the measurement */
-    HIFLOC_PROBLEM_CLEARED
+    HIFLOC_PROBLEM_CLEARED,
+    HIFLOC_NEAR_MISS /* an arc that does not alarm: see hifloc_relay_near_miss */
 } hifloc_event_kind;
 
 /* docs/events.md tells what each means, and whether arcs are seen meanwhile. */
@@ -279,7 +285,6 @@ typedef enum {
     HIFLOC_BY_SUPPLY_LOSS,
     HIFLOC_BY_SAG,
     HIFLOC_BY_SWELL,
-    HIFLOC_BY_ARC_LIKENESS,
     HIFLOC_BY_CURRENT,
     HIFLOC_BY_VOLTAGE
 } hifloc_reason;
@@ -324,10 +329,28 @@ typedef struct {
 /* Fills `*fault` for the last HIFLOC_EARTH_FAULT. */
 void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fault);
 
+/* The threshold that a near miss fell furthest short of. */
+typedef enum { HIFLOC_UNCLEAR, HIFLOC_TOO_BRIEF, HIFLOC_UNDER_PICKUP } hifloc_shortfall;
+
+typedef struct {
+    int phase;
+    double onset_s, burning_s;
+    bool is_burning;          /* still, when it is told */
+    float current_a;          /* RMS */
+    float log_odds;           /* of an arc of any size, at their highest */
+    float lowest_pu;          /* of the voltages, over what they were before */
+    hifloc_shortfall reason;  /* its odds, its time or its current */
+    float share_of_threshold; /* which that one reached; under 1 */
+} hifloc_near_miss;
+
+/* Fills `*miss` for the HIFLOC_NEAR_MISS that was just polled. */
+void hifloc_relay_near_miss(const hifloc_relay *relay, hifloc_near_miss *miss);
+
 /* ---- Between events ---- */
 
 typedef struct {
     uint64_t cycles;     /* so far */
+    double watched_s;    /* so far: the time for which `can_see` has held */
     double frequency_hz; /* 0 until it is known */
     float pickup_a;      /* RMS, as it is in force */
     /* A fault that began now would be noticed, as of the last cycle. The host must itself see to it
@@ -341,6 +364,24 @@ typedef struct {
 
 /* Fills `*state`, at any time. */
 void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state);
+
+/* Currents are RMS, and 0 until they are known. */
+typedef struct {
+    float noise_a;            /* how far the watched current moves by itself */
+    float least_fault_a;      /* no smaller fault can alarm now: the pickup, or what noise allows */
+    float clear_of_noise_a;   /* a smaller fault needs stronger evidence than usual */
+    float share_of_threshold; /* the highest in the last minute; from 1 on, an element picks up */
+} hifloc_meters;
+
+/* Fills `*meters`, at any time. */
+void hifloc_relay_meters(const hifloc_relay *relay, hifloc_meters *meters);
+
+/* The detector averages cycles in blocks, so a replay sees what it saw only if the replay's blocks
+ * are the same. Fills starts_s[HIFLOC_REPLAY_STARTS] with times from which they are, newest first.
+ * Returns how many there are. The oldest is as far back as the detector looks. */
+#define HIFLOC_REPLAY_STARTS 16
+size_t hifloc_relay_replay_starts(const hifloc_relay *relay, double *starts_s);
+
 /* The ring of the newest cycles, inside the relay's memory. Cycle k is at [k % kept_cycles], until
  * a push overwrites it. */
 const hifloc_cycle *hifloc_relay_cycles(const hifloc_relay *relay);

@@ -10,7 +10,12 @@ from hifloc.edge.base.arrays import PHASES, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, event
 from hifloc.edge.detect.classifier import general_classifier
-from hifloc.edge.detect.disturbances import SHORT_CIRCUIT, disturbance_event, earth_fault_event
+from hifloc.edge.detect.disturbances import (
+    SHORT_CIRCUIT,
+    disturbance_event,
+    earth_fault_event,
+    near_miss_event,
+)
 from hifloc.edge.detect.fault import BROKEN, Fault
 from hifloc.edge.detect.health import Health, rate_events
 from hifloc.edge.detect.relay import News, Relay
@@ -27,8 +32,8 @@ from hifloc.edge.signal.cycles import Delays, lead_in_frames
 from hifloc.edge.signal.observation import Observations
 
 _KEPT_FAULTS = 8
-_OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc", "returned")
-_NO_MODEL = "no model was given: detection only"
+_OF_ITS_RUN = ("event", "time_s", "source", "feeder", "id", "run", "utc", "returned", "after_test")
+NO_MODEL = "no model was given: detection only"
 # Of a fault's own obstacles. Those of the measurement have their words from `Health`.
 _WHY_NOT_LOCATED = {
     lib.HIFLOC_THREE_WIRES: (
@@ -65,7 +70,7 @@ class FeederLoop:
         self.relay = Relay(rate_hz, delays_s, settings, general_classifier().scores)
         self.settings, self.line = settings, line
         self.why_not_to_locate: str | None = None  # as a recording's reader may know
-        self.why_no_model = _NO_MODEL
+        self.why_no_model = NO_MODEL
         self.kept: dict[int, Fault] = {}  # the first few incidents, to train on or to draw
         self.memories: dict[int, dict[str, Any]] | None = None  # by incident, if they are wanted
         self._health, self._inquiry = Health(), Inquiry()
@@ -85,6 +90,27 @@ class FeederLoop:
         self._is_first_model = bool(model) and not self._model
         self._model, self._heard = model, {}
         self.relay.set_largest_load(model.card.largest_load_a if model else None)
+
+    def adjust(self, settings: Settings) -> bool:
+        """Returns False, and changes nothing, while an alarm stands."""
+        if is_taken := self.relay.adjust(settings):
+            self.settings = settings
+        return is_taken
+
+    @property
+    def basis(self) -> dict[str, Any]:
+        """The fields that say which model and settings an event rests on."""
+        model = self._model
+        return {
+            "model": model and model.card.name,
+            "model_id": model and model.fingerprint,
+            "settings": dict(vars(self.settings)),
+        }
+
+    @property
+    def meters(self) -> dict[str, float] | None:
+        """None while it cannot see."""
+        return self.relay.meters if self.relay.state.can_see else None
 
     @property
     def _time_s(self) -> float:
@@ -135,12 +161,12 @@ class FeederLoop:
         fields = {name: value for name, value in last_word.items() if name not in _OF_ITS_RUN}
         return [{"event": "update", "time_s": self._time_s, **fields, "restored": True}]
 
-    def bring_back(self, last_word: Event, stored: dict[str, Any]) -> list[Event]:
-        """An alarm that had ended, as a new incident."""
+    def bring_back(self, last_word: Event, stored: dict[str, Any], why: str) -> list[Event]:
+        """An alarm that had ended, as a new incident. `why` is the field that says so."""
         anew = last_word | {"incident": self.relay.state.incidents + 1}
         return [
             {name: value for name, value in each.items() if name != "restored"}
-            | {"event": "alarm", "returned": True}
+            | {"event": "alarm", why: True}
             for each in self.restore(anew, stored)
         ]
 
@@ -155,12 +181,14 @@ class FeederLoop:
             if news.kind in (lib.HIFLOC_ALARM, lib.HIFLOC_UPDATE, lib.HIFLOC_CLEAR):
                 events += self._of_fault(news.kind, self.relay.fault(news.phase), news.time_s)
             elif news.kind == lib.HIFLOC_DISTURBANCE:
-                events.append(self._of_disturbance(news))
+                events.append(self._of_disturbance(news) | self.basis)
+            elif news.kind == lib.HIFLOC_NEAR_MISS:
+                events.append(near_miss_event(news.time_s, self.relay.near_miss()) | self.basis)
             elif news.kind == lib.HIFLOC_EARTH_FAULT:
-                fault = self.relay.earth_fault()
-                events.append(earth_fault_event(news.time_s, fault, self.settings.is_three_wire))
+                fault, is_three_wire = self.relay.earth_fault(), self.settings.is_three_wire
+                events.append(earth_fault_event(news.time_s, fault, is_three_wire) | self.basis)
             elif news.kind == lib.HIFLOC_OPEN_CONDUCTOR:
-                told = disturbance_event(news, self.relay.disturbance(news.kind))
+                told = disturbance_event(news, self.relay.disturbance(news.kind)) | self.basis
                 loss = Loss(told, self.relay.lost_load(news.phase))
                 self._inquiry.begin_afresh()
                 events += [told | self._locate(loss.seen), *self._ask(loss, news.time_s)]
@@ -191,7 +219,7 @@ class FeederLoop:
             ended = {"end_s": round(incident.last_burning_s, 4)}
             ended["persisted_s"] = round(incident.burning_s, 3)
             ended |= fault.strikes
-            return [event("clear", time_s, **fault.identity, **ended)]
+            return [event("clear", time_s, **fault.identity, **ended, **self.basis)]
         if incident.number in self.kept or (
             kind == lib.HIFLOC_ALARM and len(self.kept) < _KEPT_FAULTS
         ):
@@ -266,4 +294,5 @@ class FeederLoop:
             **fault.strikes,
             **location,
             arc=explain(current_a, abs(seen.faulted.item(0, fault.phase, 1))) | grounds,
+            **self.basis,
         )

@@ -1,41 +1,29 @@
-"""All that the page knows: each feeder's state, recent events, and incidents."""
+"""All that the page knows: each feeder's state, recent events, and where incidents are kept."""
 
-import hashlib
-import json
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from hifloc.edge.base.errors import HiflocError
-from hifloc.edge.base.events import LOCATED_KINDS, Event
-from hifloc.edge.locate.model import BUNDLED_MODEL, Card, load_model
-from hifloc.edge.service.journal.reader import read_newest
-from hifloc.edge.service.outputs.capture import LOST, folder_of
+from hifloc.edge.base.events import Event
+from hifloc.edge.locate.model import Card, load_model
+from hifloc.edge.service.journal.reader import read_journal, read_newest
+from hifloc.edge.service.outputs.capture_folder import capture_of
+from hifloc.report.incidents import Incident, bears_on_incidents, incidents_in
 
-MOST_EVENTS, _MOST_INCIDENTS, _MOST_OF_AN_INCIDENT = 50, 50, 40
-_RECALLED_EVENTS = 1000  # of the journal's incidents
+State = dict[str, Any]  # of one feeder, as edge/service/outputs/page.py gives it
+
+_SHOWN_EVENTS = 50
+_HELD_EVENTS = 1000  # of incidents. Without a journal, these are all that there are
 _SILENT_S = 3.0  # six heartbeats
-
-
-@dataclass(frozen=True)
-class Feeder:
-    name: str | None
-    model: str | None  # an empty one is the bundled model
-
-    def card(self) -> Card | None:
-        """Read again whenever its file changes, as the service is told to."""
-        if self.model is None:
-            return None
-        path = Path(self.model or BUNDLED_MODEL)
-        try:
-            return _card_of(path, path.stat().st_mtime_ns)
-        except (OSError, HiflocError):
-            return None
+_UNRESET = "alarms", "open_conductors", "ended"  # a state's events, gravest first
 
 
 @lru_cache(maxsize=4)
@@ -43,102 +31,84 @@ def _card_of(path: Path, _changed_ns: int) -> Card:
     return load_model(path).card
 
 
-@dataclass(frozen=True)
-class Incident:
-    """An alarm, an open conductor or a short circuit."""
-
-    key: str
-    feeder: Feeder
-    others: tuple[Feeder, ...]  # any of which it may now be, if its name has gone
-    captures: Path | None  # the folder
-    events: tuple[Event, ...] = ()
-    has_lost_capture: bool = False
-
-    @property
-    def located(self) -> Event | None:
-        return next((each for each in reversed(self.events) if "bus" in each), None)
-
-    @property
-    def has_ended(self) -> bool:
-        return bool(self.events[-1]["event"] == "clear")
-
-    @property
-    def capture(self) -> Path | None:
-        name = next((each["capture"] for each in self.events if each.get("capture")), None)
-        return self.captures / Path(name).name if name and self.captures else None
-
-
-def key_of(event: Event) -> str | None:
-    """The same for every event of one incident, across restarts too."""
-    is_arc = event["event"] in ("alarm", "update", "clear") and not event.get("test")
-    if not (is_arc or event.get("kind") in LOCATED_KINDS):
-        return None
-    about = [event.get(name) for name in ("feeder", "phase", "phases", "onset_s")]
-    about.append(event.get("onset_utc", event["run"]) if is_arc else event["run"])
-    return hashlib.sha256(json.dumps(about).encode()).hexdigest()[:16]
+def _once_each(events: Iterable[Event]) -> Iterator[Event]:
+    seen = set[str]()
+    for event in events:
+        if event["id"] not in seen:
+            seen.add(event["id"])
+            yield event
 
 
 class Board:
     def __init__(self, site: dict[str, Any]) -> None:
         self.name: str = site["site"]
-        self.feeders = [Feeder(**each) for each in site["feeders"]]
-        self.states: list[dict[str, Any]] = [{} for _ in self.feeders]
-        self.former: list[dict[str, Any]] = []  # states of unreset feeders that are named no more
-        self._captures, self._beats = site["captures"], -1
-        self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
-        self._incidents: dict[str, Incident] = {}
-        self._heard_s, self._lock = -_SILENT_S, threading.Lock()
+        self.states: list[State] = [{"name": name} for name in site["feeders"]]
+        self.former: list[State] = []  # of unreset feeders that are named no more
+        self.changes = 0  # counts the events that bear on incidents
+        self.as_of = ""  # when the service was last heard, in UTC
+        self._journal, self._captures = (site[k] and Path(site[k]) for k in ("journal", "captures"))
+        self._beats, self._heard_s, self._lock = -1, -_SILENT_S, threading.Lock()
+        recalled: list[Event] = []
         with suppress(HiflocError):  # the service itself tells of a journal that it cannot read
-            if site["journal"]:
-                for event in read_newest(Path(site["journal"]), MOST_EVENTS, _RECALLED_EVENTS):
-                    self._note(event)
+            recalled = (
+                read_newest(self._journal, _SHOWN_EVENTS, _HELD_EVENTS) if self._journal else []
+            )
+        self._events = deque(recalled, _SHOWN_EVENTS)
+        self._recalled = [each for each in reversed(recalled) if bears_on_incidents(each)]
+        self._live: deque[Event] = deque(maxlen=_HELD_EVENTS)
 
     @property
     def is_live(self) -> bool:
         return time.monotonic() < self._heard_s + _SILENT_S
 
     def take(self, news: dict[str, Any]) -> None:
+        with self._lock:
+            if (event := news["event"]) and all(e["id"] != event["id"] for e in self._events):
+                self._events.append(event)
+                if bears_on_incidents(event):
+                    self._live.append(event)
+                    self.changes += 1
         self.states = [old | new for old, new in zip(self.states, news["states"], strict=True)]
         self.former = news["former"]
         if news["beats"] > self._beats:
             self._heard_s, self._beats = time.monotonic(), news["beats"]
-        standing = (alarm for state in self.states + self.former for alarm in state["alarms"])
-        unknown = [alarm for alarm in standing if not self.incident(key_of(alarm) or "")]
-        for event in filter(None, [news["event"], *unknown]):
-            self._note(event)
-
-    def _note(self, event: Event) -> None:
-        with self._lock:
-            if any(each["id"] == event["id"] for each in self._events):
-                return
-            self._events.append(event)
-            if event.get("kind") == LOST:
-                self._incidents |= {
-                    key: replace(each, has_lost_capture=True)
-                    for key, each in self._incidents.items()
-                    if each.capture and each.capture.name == event["capture"]
-                }
-            if key := key_of(event):
-                known = self._incidents.get(key) or self._new_incident(key, event.get("feeder"))
-                kept = known.events[:1] + known.events[1:][-_MOST_OF_AN_INCIDENT:]
-                self._incidents[key] = replace(known, events=(*kept, event))
-                for oldest in list(self._incidents)[:-_MOST_INCIDENTS]:
-                    del self._incidents[oldest]
-
-    def _new_incident(self, key: str, name: str | None) -> Incident:
-        captures = folder_of(Path(self._captures), name) if self._captures else None
-        if feeder := next((each for each in self.feeders if each.name == name), None):
-            return Incident(key, feeder, (), captures)
-        return Incident(key, Feeder(name, None), tuple(self.feeders), captures)
+            self.as_of = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
 
     def events(self) -> list[Event]:
         """Newest first, as are the incidents."""
         with self._lock:
             return list(reversed(self._events))
 
-    def incidents(self) -> list[Incident]:
-        with self._lock:
-            return list(reversed(self._incidents.values()))
+    def unreset(self) -> list[tuple[str, Event]]:
+        """The last word on each incident that needs a person, with its field of the state."""
+        states = self.former + self.states
+        return [(key, word) for key in _UNRESET for each in states for word in each.get(key, ())]
 
-    def incident(self, key: str) -> Incident | None:
-        return self._incidents.get(key)
+    def _incidents(self, older: Iterable[Event]) -> Iterator[Incident]:
+        with self._lock:
+            live = list(reversed(self._live))
+        return incidents_in(_once_each(chain(live, older, (word for _, word in self.unreset()))))
+
+    def recent_incidents(self) -> list[Incident]:
+        """With no reading of the journal. Every unreset one is among them."""
+        return list(self._incidents(self._recalled))
+
+    def _stored(self) -> Iterator[Event]:
+        with suppress(HiflocError):
+            if self._journal:
+                yield from filter(
+                    bears_on_incidents, read_journal(self._journal, newest_first=True)
+                )
+
+    def all_incidents(self) -> Iterator[Incident]:
+        return self._incidents(self._stored())
+
+    def capture_of(self, incident: Incident) -> Path | None:
+        return capture_of(self._captures, incident.first)
+
+    def cards_for(self, feeder: str | None) -> Iterator[Card]:
+        """Of its model; or if its name has gone, of every feeder's. Each follows its file."""
+        for state in [each for each in self.states if each["name"] == feeder] or self.states:
+            with suppress(OSError, HiflocError):
+                if path := state.get("model_path"):
+                    yield _card_of(Path(path), Path(path).stat().st_mtime_ns)

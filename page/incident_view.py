@@ -1,62 +1,46 @@
 """One incident: where to look, as the service last said, and what its capture shows."""
 
-from contextlib import suppress
+from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
+from urllib.parse import quote
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event, is_earth_fault
-from hifloc.edge.detect.settings import Settings
-from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Card
-from hifloc.hil.formats.channel_table import Reading
-from hifloc.hil.replay import open_for_replay, play
-from hifloc.page.board import Incident
+from hifloc.edge.service.outputs.capture_folder import is_newer_than_all
+from hifloc.hil.captures import replay_capture
+from hifloc.page.board import Board
+from hifloc.page.layout import View, event_table, view_of
 from hifloc.report import signal_charts
-from hifloc.report.fault_page import BROKEN, where_to_look
-from hifloc.report.markup import Markup, document, table, tag
-from hifloc.report.wording import by_sensors, capitalised, distance, doubts, fault_name, sentences
+from hifloc.report.fault_page import where_to_look
+from hifloc.report.incident_words import SHORT_ID, facts, headline
+from hifloc.report.incidents import ALARM, NEAR_MISS, Incident
+from hifloc.report.markup import Markup, tag
+from hifloc.report.wording import basis_in_words
 
 _SAME_PLACE_M = 1.0
-_LEAST_PICKUP_A = 0.3  # the service has alarmed already, at whatever its own was
+_SAVED_WITHIN_S = 30.0
+_MOST_EVENTS = 60
 
 
-def time_of(utc: str) -> str:
-    return utc[:19].replace("T", " ")
+def address_of(incident: Incident) -> str:
+    return f"/incident/{quote(incident.id, safe='')}"
 
 
-def began(incident: Incident) -> str:
-    first = incident.events[0]
-    return time_of(first.get("onset_utc") or first["utc"])
+def title_of(board: Board, incident: Incident) -> str:
+    return f"{incident.feeder or board.name}: {headline(incident)}"
 
 
-def headline(incident: Incident) -> str:
-    first, located = incident.events[0], incident.located or {}
-    what = capitalised(fault_name(located or first))
-    if located.get("search_m") is not None:
-        return f"{what}: patrol {distance(located['search_m'])}"
-    return f"{what}, best guess bus {located['bus']}" if located.get("bus") else what
-
-
-def _size(event: Event) -> str:
-    if event.get("kind") == "short_circuit":
-        return f"{event['current_change_a']:,.0f} A"
-    if (current_a := event.get("fault_current_a")) is None:
-        return "Load lost"
-    return f"{current_a:.{int(is_earth_fault(event))}f} A"
-
-
-def facts(incident: Incident) -> list[Markup]:
-    located = incident.located or {}
-    lines = [f"{_size(incident.located or incident.events[0])} from {began(incident)} UTC."]
-    if located.get("distance_m") is not None:
-        lines.append(f"It is about {distance(located['distance_m'])} of line from the head.")
-    lines += [BROKEN] * ("broken_conductor" in located.get("evidence", ()))
-    lines += [f"Located {each}." for each in by_sensors(located)]
-    lines += [f"{capitalised(each)}." for each in doubts(located)]
-    lines += [f"It is not located because {located['reason']}."] if located.get("reason") else []
-    lines += ["The arc went out. The wire may still be down, and live."] * incident.has_ended
-    lines += ["SIMULATED: from a test set's sampled values."] * bool(located.get("simulated"))
-    return [tag("p", line) for line in lines]
+def verdict(board: Board, incident: Incident, *more: Markup) -> Markup:
+    is_lesser = incident.kind == NEAR_MISS or incident.first.get("test")
+    return tag(
+        "div",
+        tag("h1", title_of(board, incident)),
+        [tag("p", line) for line in facts(incident)],
+        *more,
+        class_=f"verdict {'trouble' if is_lesser else 'alarm'}",
+    )
 
 
 def _is_its_map(card: Card, located: Event) -> bool:
@@ -72,10 +56,10 @@ def _is_its_map(card: Card, located: Event) -> bool:
     )
 
 
-def where(incident: Incident) -> list[Markup]:
+def where(board: Board, incident: Incident) -> list[Markup]:
     if not ((located := incident.located) and located["bus"]):
         return []
-    cards = filter(None, (each.card() for each in incident.others or [incident.feeder]))
+    cards = board.cards_for(incident.feeder)
     if not (card := next((each for each in cards if _is_its_map(each, located)), None)):
         return [
             tag("p", "The model that located it is not in use, so there is no map.", class_="aside")
@@ -83,53 +67,70 @@ def where(incident: Incident) -> list[Markup]:
     return where_to_look(located, card) if "stretches" in located else []
 
 
-def capture_links(incident: Incident) -> list[object]:
-    if not (incident.capture and incident.capture.is_file()):
-        return ["lost"] * incident.has_lost_capture
-    cfg, dat = (
-        tag("a", suffix, href=f"/incident/{incident.key}{suffix}") for suffix in (".cfg", ".dat")
-    )
-    return [cfg, " ", dat]
+def capture_links(board: Board, incident: Incident) -> list[object]:
+    """Or why there are none."""
+    if not (path := board.capture_of(incident)):
+        return ["no capture"]
+    if path.is_file():
+        cfg, dat = (tag("a", end, href=address_of(incident) + end) for end in (".cfg", ".dat"))
+        return ["capture ", cfg, " ", dat]
+    if incident.has_lost_capture:
+        return ["its capture was lost"]
+    age_s = (datetime.now(UTC) - datetime.fromisoformat(incident.first["utc"])).total_seconds()
+    if abs(age_s) < _SAVED_WITHIN_S and is_newer_than_all(path):
+        return ["its capture is being saved"]
+    return ["its capture has been removed, as the oldest are to make room"]
 
 
-def event_table(events: list[Event]) -> Markup:
-    def what(event: Event) -> str:
-        feeder = f"{event['feeder']}: " if "feeder" in event else ""
-        return feeder + "; ".join(line.strip() for line in sentences(event)).replace(":;", ":")
-
-    rows = [(time_of(each["utc"]), each["event"], what(each)) for each in events]
-    return table(("UTC", "event", "what"), rows)
-
-
-def _signals(capture: Path, first: Event) -> list[Markup]:
-    recording, phase = open_for_replay(capture, Reading()), first["phase"]
-    if is_earth_fault(first):
-        return [tag("h2", "Waveforms"), *signal_charts.waveforms(recording, None)]
-    monitor = FeederLoop(recording.rate_hz, settings=Settings(pickup_a=_LEAST_PICKUP_A))
-    alarms = [each for each in play(recording, monitor) if each["event"] == "alarm"]
-    found = (
-        each
-        for each in zip(alarms, monitor.kept.values(), strict=False)
-        if each[0]["phase"] == phase
-    )
-    alarm, fault = next(found, (None, None))
-    parts = [tag("h2", "Waveforms"), *signal_charts.waveforms(recording, alarm)]
-    if alarm and fault:
-        parts += [tag("h2", "Voltage against current"), signal_charts.trajectories(fault, alarm)]
+def _signals(capture: Path, live: Event) -> list[Markup]:
+    """Times are the capture's own, and the marks are those of the live event."""
+    recording, at_s, decision, fault = replay_capture(capture, live, {})
+    is_alarm, onset_s = live["event"] == ALARM, at_s - (live["time_s"] - live["onset_s"])
+    marked = live | {"onset_s": max(onset_s, 0), "time_s": at_s}
+    parts = [tag("h2", "Waveforms"), *signal_charts.waveforms(recording, marked)]
+    if is_alarm and decision and fault and not is_earth_fault(live):
+        parts += [tag("h2", "Voltage against current"), signal_charts.trajectories(fault, decision)]
     return parts
 
 
-def incident_page(site: str, incident: Incident) -> str:
-    title = f"{incident.feeder.name or site}: {headline(incident)}"
-    body = [
-        tag("p", tag("a", f"Back to {site}", href="/")),
-        tag("div", tag("h1", title), facts(incident), class_="verdict alarm"),
-        *where(incident),
-    ]
-    if incident.capture and incident.capture.is_file():
-        with suppress(HiflocError):  # it has just made way for a newer one
-            body += _signals(incident.capture, incident.events[0])
-        body.append(tag("p", "The capture, as COMTRADE: ", capture_links(incident)))
-    elif incident.has_lost_capture:
-        body.append(tag("p", "Its capture was lost."))
-    return document(title, [*body, tag("h2", "Events"), event_table(list(incident.events))])
+class IncidentViews:
+    """An open page asks each second, so the slow parts are kept until they change."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._found = lru_cache(8)(self._find)
+        self._drawn = lru_cache(4)(self._draw)
+
+    def _find(self, event_id: str, _changes: int) -> Incident | None:
+        incidents = self._board.all_incidents()
+        return next((i for i in incidents if any(e["id"] == event_id for e in i.events)), None)
+
+    def find(self, event_id: str) -> Incident | None:
+        return self._found(event_id, self._board.changes)
+
+    def _draw(self, event_id: str, capture: Path) -> list[Markup]:
+        incident = self.find(event_id)
+        try:
+            return _signals(capture, incident.first) if incident else []
+        except HiflocError:  # it has just made way for a newer one, or is damaged
+            return [tag("p", "Its capture cannot be read.")]
+
+    def view(self, incident: Incident) -> View:
+        board, capture = self._board, self._board.capture_of(incident)
+        about = f"Id {incident.id[:SHORT_ID]}; verdict: {incident.verdict}; "
+        word = incident.located or incident.first
+        events = [*incident.events[:1], *incident.events[1:][-_MOST_EVENTS:], *incident.marks]
+        return view_of(
+            title_of(board, incident),
+            verdict=[
+                tag("p", tag("a", f"Back to {board.name}", href="/")),
+                verdict(board, incident, tag("p", about, capture_links(board, incident), ".")),
+            ],
+            where=where(board, incident),
+            signals=self._drawn(incident.id, capture) if capture and capture.is_file() else [],
+            events=[
+                tag("h2", "Events"),
+                event_table(events),
+                tag("p", basis_in_words(word) if "settings" in word else "", class_="aside"),
+            ],
+        )

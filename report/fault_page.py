@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hifloc.edge.base.events import Event, hides_arcs, is_earth_fault, last_located
+from hifloc.edge.base.events import NEAR_MISS, Event, hides_arcs, is_earth_fault, last_located
 from hifloc.edge.base.text import counted
 from hifloc.edge.detect.fault import Fault
 from hifloc.edge.locate.field_features import FieldFeatures
@@ -12,8 +12,9 @@ from hifloc.edge.locate.model import Card, Model
 from hifloc.edge.locate.stretches import stretches_of
 from hifloc.report import signal_charts
 from hifloc.report.charts import key
-from hifloc.report.feeder_drawing import draw_stretches, rank_colour
-from hifloc.report.markup import Markup, row, table, tag, write_page
+from hifloc.report.incident_words import BROKEN, OPEN
+from hifloc.report.markup import Markup, records, row, table, tag, write_page
+from hifloc.report.patrol_drawing import draw_stretches, rank_colour
 from hifloc.report.wording import (
     beyond_switch,
     by_sensors,
@@ -23,16 +24,18 @@ from hifloc.report.wording import (
     doubts,
     finding,
     group_name,
+    joined,
     sentences,
     stretch_length,
     stretch_name,
+    why,
 )
 
 MOST_EVENTS = 500
 _TRUST = "In simulated trials, such a list held the fault about 9 times in 10, or more."
 _DISTRUST = "This model does not use an arc's scatter, so its list may be too short."
 _PROBABLY = 0.6
-BROKEN = "Load was lost on that phase with it, or just before: the conductor has probably broken."
+_MOST_OTHERS = 8  # faults with no alarm
 
 
 def _verdict(alarm: Event, located: Event, has_baseline: bool) -> tuple[str, list[str]]:
@@ -40,6 +43,7 @@ def _verdict(alarm: Event, located: Event, has_baseline: bool) -> tuple[str, lis
         return f"Earth fault on phase {alarm['phase']} of this feeder", [
             f"It began at {alarm['onset_s']:.3f} s and drew {alarm['fault_current_a']:.1f} A. The "
             f"alarm came at {alarm['time_s']:.3f} s, after {counted(alarm['strikes'], 'strike')}.",
+            f"{capitalised(why(alarm))}.",
             f"It is not located because {alarm['reason']}.",
         ]
     found = (
@@ -53,7 +57,11 @@ def _verdict(alarm: Event, located: Event, has_baseline: bool) -> tuple[str, lis
             f"{located['fault_current_a']:.0f} A and its curve below are a rough guess."
         )
     headline = f"High-impedance fault on phase {alarm['phase']}"
-    lines = [found, *[BROKEN] * ("broken_conductor" in located["evidence"])]
+    lines = [
+        found,
+        f"{capitalised(why(alarm))}.",
+        *[BROKEN] * ("broken_conductor" in located["evidence"]),
+    ]
     if located["bus"] is None:
         return f"{headline}, not located", [
             *lines,
@@ -111,6 +119,7 @@ def where_to_look(located: Event, card: Card) -> list[Markup]:
             draw_stretches(
                 feeder_map,
                 stretches_of(feeder_map, candidates),
+                located["bus"],
                 card.places_of_sensors(located.get("sensors", ())),
             )
         ),
@@ -151,7 +160,7 @@ def _other_verdict(fault: Event) -> tuple[str, list[str]]:
     if fault["kind"] == "open_conductor":
         return f"Open conductor on phase {fault['phases']}, and no arc was found", [
             f"{fault['current_change_a']:.0f} A was lost at {fault['onset_s']:.3f} s.",
-            "A wire may be down and live without arcing. An open fuse or switch looks the same.",
+            OPEN,
         ]
     if fault["kind"] == "earth_fault":
         return capitalised(finding(fault) or ""), [
@@ -162,9 +171,7 @@ def _other_verdict(fault: Event) -> tuple[str, list[str]]:
     ]
 
 
-def _other_fault(
-    fault: Event, model: Model | None, source: signal_charts.Waveforms
-) -> tuple[str, list[Markup]]:
+def _other_fault(fault: Event, model: Model | None) -> tuple[str, list[Markup]]:
     """One that gave a disturbance, and no alarm."""
     headline, lines = _other_verdict(fault)
     lines += [_advice(fault)] if fault.get("stretches") else []
@@ -173,7 +180,7 @@ def _other_fault(
         tag("div", tag("h1", headline), [tag("p", line) for line in lines], class_="verdict alarm")
     ]
     parts += where_to_look(fault, model.card) if model and fault.get("stretches") else []
-    return headline, [*parts, tag("h2", "Waveforms"), *signal_charts.waveforms(source, None)]
+    return headline, parts
 
 
 def _no_alarm(events: list[Event], source: signal_charts.Waveforms) -> tuple[str, list[Markup]]:
@@ -183,7 +190,9 @@ def _no_alarm(events: list[Event], source: signal_charts.Waveforms) -> tuple[str
         if is_blind
         else "No high-impedance fault was found"
     )
-    lines = ["See the events below."] * bool(events)
+    misses = [each for each in events if each.get("kind") == NEAR_MISS][:_MOST_OTHERS]
+    lines = [f"{capitalised(joined(sentences(each)))}." for each in misses]
+    lines += ["See the events below."] * bool(events)
     lines.append(
         "An arc that was already burning when the recording began is found only if it is erratic, "
         "and takes some seconds."
@@ -201,12 +210,14 @@ def write_fault_page(
     model: Model | None,
     source: signal_charts.Waveforms,
 ) -> None:
-    others = [each for each in events if each["event"] == "disturbance" and finding(each)]
-    # Line sensors may give a second word on the first.
-    first = [each for each in others if each["onset_s"] == others[0]["onset_s"]]
-    sections = [_incident(fault, events, model, source) for fault in faults] or [
-        _other_fault(first[-1], model, source) if first else _no_alarm(events, source)
-    ]
+    # Line sensors may give a second word on one.
+    others = {e["onset_s"]: e for e in events if e["event"] == "disturbance" and finding(e)}
+    sections = [_incident(fault, events, model, source) for fault in faults]
+    sections += [_other_fault(each, model) for each in list(others.values())[:_MOST_OTHERS]]
+    if not sections:
+        sections = [_no_alarm(events, source)]
+    elif not faults:
+        sections[-1][1].extend([tag("h2", "Waveforms"), *signal_charts.waveforms(source, None)])
     about = f"{name}: {source.duration_s:.2f} s at {source.rate_hz:g} Hz."
     if model:
         origin = "simulated faults" if model.training["source"] == "feeder" else "recordings"
@@ -217,11 +228,11 @@ def write_fault_page(
     body.insert(1, tag("p", about, class_="aside"))
     if events:
         rows = [
-            (f"{each['time_s']:.3f}", each["event"], "; ".join(sentences(each)))
+            (f"{each['time_s']:.3f}", each["event"], joined(sentences(each)))
             for each in events[:MOST_EVENTS]
         ]
         body += [
             tag("h2", "Events" if len(events) < MOST_EVENTS else f"The first {MOST_EVENTS} events"),
-            table(("time (s)", "event", "what"), rows),
+            records(("time (s)", "event", "what"), rows),
         ]
     write_page(path, f"{name}: {sections[0][0]}", body)

@@ -19,6 +19,7 @@ from hifloc.report.markup import Markup, row, tag
 _COLUMNS = 880
 _ANGLES = np.linspace(0, 2 * np.pi, 257)
 _COMPARED = 4
+_MOST_STRAY = 0.04  # of the loop's size: a fit that leaves the curve by more is not drawn
 
 
 class Waveforms(Protocol):
@@ -49,26 +50,37 @@ def _outline(source: Waveforms, start_s: float, stop_s: float) -> tuple[Floats, 
 
 
 def waveforms(source: Waveforms, alarm: Event | None) -> list[Markup]:
+    """About an alarm or a near miss, or else whole."""
     start_s, stop_s = 0.0, source.duration_s
     if alarm:
-        start_s, stop_s = max(alarm["onset_s"] - 0.1, 0), min(alarm["time_s"] + 0.08, stop_s)
+        end_s = alarm["onset_s"] + alarm["duration_s"] if "duration_s" in alarm else alarm["time_s"]
+        start_s, stop_s = max(alarm["onset_s"] - 0.1, 0), min(end_s + 0.08, stop_s)
     times_s, values = _outline(source, start_s, stop_s)
     figures = []
     for label, waves in (("voltage (kV)", values[:, :3] / 1e3), ("current (A)", values[:, 3:])):
-        chart = Chart((start_s, stop_s), span(waves), ("time (s)", label), (960, 220))
+        chart = Chart((start_s, stop_s), span(waves), ("time (s)", label), 170)
         for phase, wave, colour in zip(PHASES, waves.T, COLOURS, strict=False):
             chart.line(
                 times_s,
                 wave,
                 colour,
                 f"phase {phase}",
-                "2" if alarm and alarm["phase"] == phase else "1",
+                "2" if alarm and alarm.get("phase") == phase else "1",
             )
         if alarm:
             chart.mark(alarm["onset_s"], "onset", is_before=True)
+        if alarm and alarm["event"] == "alarm":
             chart.mark(alarm["time_s"], "alarm")
         figures.append(chart.draw())
     return figures
+
+
+def _stray(nodes: Floats, curve: Floats) -> float:
+    """How far a line through nodes [2, node] gets from a curve [2, point], per unit."""
+    along = np.linspace(0, nodes.shape[1] - 1, len(_ANGLES))
+    line = np.array([np.interp(along, np.arange(nodes.shape[1]), each) for each in nodes])
+    gaps = (line[:, :, None] - curve[:, None]) / np.ptp(curve, axis=1)[:, None, None]
+    return float(np.linalg.norm(gaps, axis=0).min(axis=1).max())
 
 
 def trajectories(fault: Fault, located: Event) -> Markup:
@@ -83,6 +95,8 @@ def trajectories(fault: Fault, located: Event) -> Markup:
     whole.line(during[0], during[1], COLOURS[0], "faulted")
     try:
         fit = fit_piecewise(*lower_half(*during[:, :-1]))
+        if not _stray(np.array([fit.nodes_a, fit.nodes_v]), during) <= _MOST_STRAY:
+            raise FitError("voltage is no function of current here, as when PV cancels the load")
         whole.line(fit.nodes_a, fit.nodes_v, COLOURS[4], "piecewise fit", "2.5")
         slopes = (
             "The lower half has slopes of "
@@ -146,7 +160,7 @@ def likeness(fault: Fault, located: Event, card: Card) -> list[Markup]:
             span(rings[..., k], shown[0, column], np.percentile(typical[:, column], [25, 75]))
             for k, column in enumerate(pair)
         ]
-        chart = Chart(limits[0], limits[1], (labels[pair[0]], labels[pair[1]]), (320, 270))
+        chart = Chart(limits[0], limits[1], (labels[pair[0]], labels[pair[1]]), 210)
         for name, (x, y) in zip(names, typical[:, pair], strict=True):
             if limits[0][0] < x < limits[0][1] and limits[1][0] < y < limits[1][1]:
                 chart.dot(x, y, "#d8dde4", tip=f"bus {name}")

@@ -1,14 +1,38 @@
 """Events and scores in words, for the terminal and the pages alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from hifloc.edge.base.events import LOCATED_KINDS, Event, is_earth_fault
+from hifloc.edge.base.events import LOCATED_KINDS, NEAR_MISS, Event, is_earth_fault
 from hifloc.edge.base.text import counted
 from hifloc.edge.detect.settings import EARTHINGS
 
 _LISTED, _MOST_STRETCHES = 12, 5
 _LEAST_TAPS_M = 10.0
 _DIFFERS = "the feeder seems to differ from its model: check its switches and capacitor banks"
+_MODEL_DOUBT = "the model may be another feeder's, and then these places are wrong"
+_SHORTFALLS = {
+    "too_brief": ("too brief to confirm", "the confirmation time"),
+    "under_pickup": ("under the pickup", "the pickup"),
+    "unclear": ("not clearly an arc", "the evidence that an alarm needs"),
+}
+SIMULATED = "SIMULATED: from a test set's sampled values"
+
+
+def time_of(utc: str) -> str:
+    return utc[:19].replace("T", " ")
+
+
+def _onset(event: Event) -> str:
+    """A service's seconds count from its own start, which tells a reader nothing."""
+    utc = event.get("onset_utc")
+    return f"{utc[11:23]} UTC" if utc else f"{event['onset_s']:.3f} s"
+
+
+def joined(lines: Sequence[str]) -> str:
+    """Those of one event, as one line."""
+    parts = [line.strip() for line in lines]
+    return "".join(each + (" " if each.endswith(":") else "; ") for each in parts[:-1]) + parts[-1]
 
 
 def capitalised(text: str) -> str:
@@ -74,7 +98,9 @@ def by_sensors(event: Event) -> list[str]:
 
 
 def doubts(event: Event) -> list[str]:
-    return [_DIFFERS] * bool(event.get("feeder_differs"))
+    return [_DIFFERS] * bool(event.get("feeder_differs")) + [_MODEL_DOUBT] * bool(
+        event.get("model_doubt")
+    )
 
 
 def _location(event: Event) -> list[str]:
@@ -95,6 +121,7 @@ def _location(event: Event) -> list[str]:
     return [
         f"bus {event['bus']}{zone}, {confidence}",
         f"search {', '.join(listed[:_LISTED])}{more}",
+        *doubts(event),
     ]
 
 
@@ -111,7 +138,41 @@ def fault_name(event: Event) -> str:
         what = "earth fault" if is_earth_fault(event) else "arc"
         return f"{what} on phase {event['phase']}"
     phases = f"phase {event['phases']}" if event["phases"] else "an unknown phase"
-    return f"{event['kind'].replace('_', ' ')} on {phases}"
+    what = "near miss" if event["kind"] == NEAR_MISS else event["kind"].replace("_", " ")
+    return f"{what} on {phases}"
+
+
+def shortfall(miss: Event) -> str:
+    """Journals hold near misses from before they gave their reason."""
+    return _SHORTFALLS[miss["reason"]][0] if "reason" in miss else "too brief or too unclear"
+
+
+def _near_miss_lines(miss: Event) -> list[str]:
+    lines = [f"{fault_name(miss)} at {_onset(miss)}: {shortfall(miss)}"]
+    if "reason" in miss:
+        lasted = f"{miss['duration_s']:.2f} s" + ", and went on" * miss["still_burning"]
+        lines.append(
+            f"an arc-like current of {miss['current_change_a']:.1f} A lasted {lasted}; it reached "
+            f"{miss['share_of_threshold']:.0%} of {_SHORTFALLS[miss['reason']][1]}"
+        )
+    return lines
+
+
+def meters_in_words(meters: dict[str, float] | None) -> str:
+    if not meters:
+        return "The meters read nothing while it cannot see."
+    least_a, clear_a = (round(meters[name], 1) for name in ("least_fault_a", "clear_of_noise_a"))
+    harder = f", and one under {clear_a} A is easily missed" * (clear_a > least_a)
+    return (
+        f"Noise {meters['noise_a']:.2f} A. The least fault that could alarm is {least_a} A"
+        f"{harder}. The last minute reached {meters['share_of_threshold']:.0%} of the threshold."
+    )
+
+
+def basis_in_words(event: Event) -> str:
+    settings = ", ".join(f"{name} {value}" for name, value in event["settings"].items() if value)
+    model = f"Model {event['model']} ({event['model_id']})" if event["model"] else "No model"
+    return f"{model}; {settings}."
 
 
 def finding(event: Event) -> str | None:
@@ -136,7 +197,7 @@ def earthing_in_words(earthing: dict[str, Any]) -> str:
 def _earth_fault_lines(event: Event) -> list[str]:
     strikes = f"{counted(event['strikes'], 'strike')}; " * bool(event["strikes"])
     return [
-        f"{fault_name(event)} at {event['onset_s']:.3f} s, {_SIDES[event['direction']]}",
+        f"{fault_name(event)} at {_onset(event)}, {_SIDES[event['direction']]}",
         f"{strikes}the neutral reached {event['neutral_pu']:.2f} pu, and the residual current "
         f"{event['current_change_a']:.1f} A",
         *filter(None, [event.get("message")]),
@@ -145,14 +206,14 @@ def _earth_fault_lines(event: Event) -> list[str]:
 
 def _short_circuit_lines(event: Event) -> list[str]:
     """Journals hold some from before they were located."""
-    found = f"short circuit on {event['phases']} at {event['onset_s']:.3f} s"
+    found = f"short circuit on {event['phases']} at {_onset(event)}"
     line = f"{found}: {event['current_change_a']:,.0f} A"
     if event.get("distance_m") is not None:
         line += f", about {distance(event['distance_m'])} of line from the head"
     return [line, *(_location(event) if "bus" in event else [])]
 
 
-def _why(alarm: Event) -> str:
+def why(alarm: Event) -> str:
     arc = alarm["arc"]
     if is_earth_fault(alarm):
         return (
@@ -185,8 +246,11 @@ def reset_in_words(reset: dict[str, Any]) -> str:
         if reset["released"]
         else "released nothing"
     )
-    return released + f"; phase {', '.join(reset['standing'])} still has its alarm" * bool(
-        reset["standing"]
+    standing, acknowledged = (", ".join(reset.get(k, ())) for k in ("standing", "open_conductors"))
+    return (
+        released
+        + f"; acknowledged the open conductor on {acknowledged}" * bool(acknowledged)
+        + f"; phase {standing} still has its alarm" * bool(standing)
     )
 
 
@@ -199,12 +263,21 @@ def sentences(event: Event) -> list[str]:
 
 def _sentences(event: Event) -> list[str]:
     name = event["event"]
-    if event.get("test"):
-        lines = ["TEST: sent for commissioning; there is no fault"]
+    if event.get("test") and event.get("incident") == 0:
+        return ["TEST: sent for commissioning; there is no fault"]
+    if name == "verdict":
+        note = f": {event['note']}" if event["note"] else ""
+        lines = [f"marked {event['verdict']} by {event['user']}{note}"]
     elif name == "reset":
         lines = [reset_in_words(event) + f", by {event['user']}"]
     elif event.get("by_reset"):
-        lines = [f"phase {event['phase']}: ended by a reset; it was not seen to go out"]
+        by = "with test mode" if event.get("test") else "by a reset"
+        lines = [f"phase {event['phase']}: ended {by}; it was not seen to go out"]
+    elif event.get("after_test"):
+        lines = [
+            f"phase {event['phase']}: ALARM, since a fault still burns after test mode",
+            *_location(event),
+        ]
     elif event.get("restored"):
         lines = [
             f"phase {event['phase']}: the ALARM from before the restart still stands",
@@ -217,25 +290,25 @@ def _sentences(event: Event) -> list[str]:
         ]
     elif name == "alarm":
         lines = [
-            (
-                f"phase {event['phase']}, {event['fault_current_a']:.1f} A since "
-                f"{event['onset_s']:.3f} s"
-            ),
+            f"phase {event['phase']}, {event['fault_current_a']:.1f} A since {_onset(event)}",
             *_location(event),
-            _why(event),
+            why(event),
         ]
     elif name == "update":
         lines = _location(event)
     elif name == "clear":
+        out = (
+            f"for {event['time_s'] - event['end_s']:.1f} s"
+            if "utc" in event
+            else f"since {event['end_s']:.3f} s"
+        )
         lines = [
-            (
-                f"phase {event['phase']}: out since {event['end_s']:.3f} s, after "
-                f"{event['persisted_s']:.2f} s of fault current"
-            )
+            f"phase {event['phase']}: out {out}, after {event['persisted_s']:.2f} s of fault "
+            "current"
         ]
     elif event.get("kind") == "open_conductor":
         lines = [
-            f"open conductor on {event['phases']} at {event['onset_s']:.3f} s: "
+            f"open conductor on {event['phases']} at {_onset(event)}: "
             f"{event['current_change_a']:.0f} A was lost; a wire may be down, or a fuse open",
             *_location(event),
         ]
@@ -243,19 +316,19 @@ def _sentences(event: Event) -> list[str]:
         lines = _earth_fault_lines(event)
     elif event.get("kind") == "short_circuit":
         lines = _short_circuit_lines(event)
+    elif event.get("kind") == NEAR_MISS:
+        lines = _near_miss_lines(event)
     elif name == "disturbance":
-        verdict = (
-            "too brief or too unclear to confirm" if event["kind"] == "arc_like" else "not an arc"
-        )
         kind = event["kind"].replace("_", " ")
-        lines = [f"{kind} on {event['phases']} at {event['onset_s']:.3f} s: {verdict}"]
+        lines = [f"{kind} on {event['phases']} at {_onset(event)}: not an arc"]
     else:
         lines = [event["message"]]
-    return lines + ["SIMULATED: from a test set's sampled values"] * bool(event.get("simulated"))
+    lines[0] = "TEST: " * bool(event.get("test")) + lines[0]
+    return lines + [SIMULATED] * bool(event.get("simulated"))
 
 
-def describe_event(event: Event, when: str | None = None) -> str:
-    name, lines = event["event"], sentences(event)
+def describe_event(event: Event, when: str | None = None, more: Sequence[str] = ()) -> str:
+    name, lines = event["event"], [*sentences(event), *more]
     when = when or f"{event['time_s']:8.3f} s"
     head = f"{when}  {name.upper() if name == 'alarm' else name:<7} "
     if "feeder" in event:

@@ -15,6 +15,11 @@ from counterparts.network import Network
 from counterparts.service import Running
 from support import BUSES, DATA, atp
 
+DATA_FOLDERS = (
+    "oedi-hif", "atp-short-circuit", "field-comtrade", "comtrade-samples", "measured", "field",
+    "sampled-values", "opendss", "../cases",
+)  # fmt: skip
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -45,8 +50,8 @@ def pytest_terminal_summary(terminalreporter):
 
 @pytest.fixture(scope="session")
 def data():
-    if not DATA.is_dir():
-        pytest.skip(f"the public recordings and feeders are not in {DATA}; set HIFLOC_DATA")
+    if missing := [name for name in DATA_FOLDERS if not (DATA / name).is_dir()]:
+        pytest.skip(f"{DATA} lacks {', '.join(missing)}; see docs/development.md")
     return DATA
 
 

@@ -1,5 +1,6 @@
 """Paths, and a waveform maker that shares no code with the simulator."""
 
+import itertools
 import json
 import os
 import socket
@@ -136,13 +137,17 @@ ic = { input = 5 }
 """
 
 
-def two_feeders(*names):
+STORED = '[journal]\npath = "j.db"\n[capture]\nfolder = "c"\n'
+DETECT_ONLY = "[model]\ndetect_only = true\n"
+
+
+def site_of_feeders(*names):
     """They share voltages, and a frame holds those and then each one's currents."""
-    shared = SITE.partition("ia =")[0].replace("rate_hz", "width = 9\nrate_hz")
+    shared = SITE.partition("ia =")[0].replace("rate_hz", f"width = {3 + 3 * len(names)}\nrate_hz")
     return shared + "".join(
         f"[[feeder]]\nname = {json.dumps(name)}\nmodel.detect_only = true\n"
         + "".join(f"channels.i{phase}.input = {first + k}\n" for k, phase in enumerate("abc"))
-        for name, first in zip(names, (3, 6), strict=True)
+        for name, first in zip(names, itertools.count(3, 3))
     )
 
 
@@ -150,6 +155,12 @@ def incident(phase=0):
     """Two seconds that hold one alarm and its clearing, and that join up with the next two."""
     signal = Signal(2)
     return signal.arc(signal.between(0.4, 0.7), phase).frames()
+
+
+def burst(duration_s, phase=0, ohm=60.0, whole_s=4):
+    """An arc from 1 s, in whole seconds that join up with the next. 600 ohm draw 2.7 A."""
+    signal = Signal(whole_s)
+    return signal.arc(signal.between(1, 1 + duration_s), phase, ohm=ohm).frames()
 
 
 def free_port():

@@ -28,8 +28,8 @@ BUILDS_ON = {
     "train/evaluate": ["train/fit"],
     "export": ["edge"],
     "export/relay": ["edge"],
-    "report": ["edge"],
-    "page": ["report", "hil", "edge/service"],
+    "report": ["edge/service"],
+    "page": ["report", "hil"],
     "api": ["hil", "train/evaluate", "export"],
     "cli": ["api", "hil/rig", "report", "export/relay"],
 }

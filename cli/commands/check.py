@@ -6,6 +6,7 @@ from typing import Any
 from hifloc.cli.options import (
     BUNDLED_NOTICE,
     Options,
+    add_config,
     command,
 )
 from hifloc.cli.output import say, say_json, say_table, warn
@@ -13,12 +14,12 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.text import counted
 from hifloc.edge.service import control
 from hifloc.edge.service.commission import commission, send_test_alarm, try_outputs
-from hifloc.edge.service.loop import models_of
 from hifloc.edge.service.outputs.building import check_extras
+from hifloc.edge.service.reload import models_of
 from hifloc.edge.service.site import SampledValuesSource
 from hifloc.edge.service.site_file.reading import read_site
 from hifloc.edge.service.sources.merging_units import listen
-from hifloc.report.wording import earthing_in_words
+from hifloc.report.wording import basis_in_words, earthing_in_words, meters_in_words
 
 
 def register(commands: Any) -> None:
@@ -29,7 +30,7 @@ def register(commands: Any) -> None:
         "validate a site file, try its outputs, sample briefly, and show the wiring",
         "--config site.toml",
     )
-    parser.add_argument("--config", required=True, type=Path, metavar="site.toml")
+    add_config(parser)
     parser.add_argument(
         "--test-alarm",
         action="store_true",
@@ -77,6 +78,9 @@ def _say_running(status: dict[str, Any], options: Options) -> int:
             "\n".join(f"Problem: {each}." for each in status["messages"].values())
             or "It has no problems."
         )
+        for each in status.get("feeders", ()):
+            whose = f"{each['feeder']}: " * bool(each["feeder"])
+            say(f"{whose}{basis_in_words(each)} {meters_in_words(each['meters'])}")
         if options.test_alarm:
             say(f"A test alarm stands for {status['test_s']:g} s.")
     return int(bool(status["messages"]))
@@ -138,6 +142,7 @@ def _say_channels(report: dict[str, Any]) -> None:
     if powers := ", ".join(f"{kw:.0f}" for kw in report["power_kw"]):
         say(f"Power into the feeder, by phase: {powers} kW.")
     if "earthing" in report:
+        say(meters_in_words(report["meters"]))
         say(earthing_in_words(report["earthing"]))
     say(
         "\n".join(f"Doubt: {doubt}." for doubt in report["doubts"]) or "No doubts about the wiring."

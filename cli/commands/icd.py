@@ -1,10 +1,9 @@
 """`hifloc icd`."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from hifloc.cli.options import Options, command, output_file
+from hifloc.cli.options import Options, add_config, command, output_file
 from hifloc.cli.output import say, say_json
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.files import atomic_write
@@ -20,7 +19,7 @@ def register(commands: Any) -> None:
         "describe a site's GOOSE output for an IEC 61850 engineering tool",
         "--config site.toml -o hifloc.icd",
     )
-    parser.add_argument("--config", required=True, type=Path, metavar="site.toml")
+    add_config(parser)
     described = partial(output_file, suffixes=(".icd", ".iid", ".cid"))
     parser.add_argument("-o", "--output", required=True, type=described, metavar="FILE.icd")
 

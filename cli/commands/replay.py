@@ -12,6 +12,7 @@ from hifloc.cli.options import (
     add_report,
     add_streams,
     command,
+    given_settings,
     model_of,
     output_file,
     reading_of,
@@ -22,9 +23,10 @@ from hifloc.edge.base.errors import HiflocError, RecordingError
 from hifloc.edge.base.events import Event
 from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.model import Model
+from hifloc.hil.captures import open_with_settings
 from hifloc.hil.formats.archive import is_archive
 from hifloc.hil.formats.opening import find_recordings, nothing_found
-from hifloc.hil.replay import open_for_replay, play
+from hifloc.hil.replay import play
 from hifloc.hil.sensor_files import line_of
 from hifloc.report.fault_page import MOST_EVENTS, write_fault_page
 from hifloc.report.geojson import StretchMap
@@ -136,9 +138,11 @@ def _replay_one(
 ) -> Verdict:
     from tqdm import tqdm  # slow to load, and the service has no use for it
 
-    recording = open_for_replay(path, reading_of(options))
+    recording, settings = open_with_settings(path, reading_of(options), given_settings(options))
     warn_of_reading(recording)
-    monitor = FeederLoop(recording.rate_hz, model, settings_of(options))
+    if changes := settings.changes_from(settings_of(options)):
+        warn(f"{path}: note: it is a capture, whose own settings change {changes}")
+    monitor = FeederLoop(recording.rate_hz, model, settings)
     monitor.line = line_of(
         _sensor_files(options.sensor, model), model, recording, reading_of(options)
     )
@@ -163,7 +167,9 @@ def _replay_one(
                 kept.append(event)
     if options.report:
         faults = list(monitor.kept.values())
-        write_fault_page(options.report, path.name, kept, verdict.alarms, faults, model, recording)
+        origin = recording.table.origin
+        name = ", ".join(filter(None, [path.name, origin.station, origin.began]))
+        write_fault_page(options.report, name, kept, verdict.alarms, faults, model, recording)
     if not (verdict.alarms or options.json):
         say(f"  {verdict.without_alarm}")
     return verdict

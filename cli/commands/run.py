@@ -71,6 +71,6 @@ def _run(options: Options) -> None:
 
         left_over = Station(site, options.config, line_of).run()
     else:
-        left_over = Service(site, options.config, line_of).run()
+        left_over = Service(partial(_site_of, options), site, options.config, line_of).run()
     if left_over:
         warn(f"Warning: the input ended {left_over} bytes into a frame; check its format.")

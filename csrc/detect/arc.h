@@ -2,17 +2,9 @@
 #ifndef HIFLOC_ARC_H
 #define HIFLOC_ARC_H
 
-#include "detect/burning.h"
+#include "detect/integrator.h"
 
-enum { ARC_CLASSES = HIFLOC_LOAD };
 typedef enum { IDLE, PICKED_UP, IN_ALARM } arc_state;
-
-/* The classifier's answers at one level of the history, averaged. */
-typedef struct {
-    float log_odds, classes[ARC_CLASSES];
-    bool saw_arc; /* in its last look */
-    int resting_looks;
-} integrator;
 
 typedef struct {
     arc_state state;

@@ -195,6 +195,21 @@ bool hifloc_earth_is_plain(const earth_element *earth)
            (episode->is_forward || episode->is_displaced);
 }
 
+void hifloc_earth_meters(const earth_element *earth, const hifloc_settings *settings,
+                         hifloc_meters *meters)
+{
+    const residual_meter *meter = &earth->meter;
+    *meters = (hifloc_meters){0};
+    if (meter->cycles < FEWEST_BEFORE)
+        return;
+    const float least_a = threshold_a(earth, pickup_of(meter, settings));
+    const phasor excess_a =
+        hifloc_meter_excess_a(meter, &meter->mean_change, MOST_CHARGING_A * per_ampere(meter));
+    meters->noise_a = hifloc_meter_noise_a(meter) / ROOT_2;
+    meters->least_fault_a = meters->clear_of_noise_a = least_a / ROOT_2;
+    meters->share_of_threshold = magnitude(excess_a) / least_a;
+}
+
 void hifloc_earth_end(earth_element *earth)
 {
     earth->state = EARTH_IDLE;

@@ -34,6 +34,8 @@ bool hifloc_earth_is_untold(const earth_element *earth);
 void hifloc_earth_tell(earth_element *earth, hifloc_earthing earthing, hifloc_earth_fault *told);
 /* Whether the fault of its alarm is plainly there, so that a reset must not clear it. */
 bool hifloc_earth_is_plain(const earth_element *earth);
+void hifloc_earth_meters(const earth_element *earth, const hifloc_settings *settings,
+                         hifloc_meters *meters);
 /* Its alarm has cleared. */
 void hifloc_earth_end(earth_element *earth);
 

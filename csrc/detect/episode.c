@@ -7,7 +7,7 @@ enum { JUST_BEFORE = 2 };                   /* the bit of the cycle before the n
 enum { FEWEST_VOTES = 4 };
 static const float GONE_PU = 0.5f;
 
-void hifloc_episode_open(episode *state, const entry *before, double onset_s)
+static void open_episode(episode *state, const entry *before, double onset_s)
 {
     *state =
         (episode){.is_open = true,
@@ -36,7 +36,7 @@ void hifloc_episode_watch(episode *episode, const history *history, const admiss
         const float moved = magnitude(at(set_of(cycle), c, 1) - before->waves[c][1]);
         if (moved > least &&
             magnitude(next->waves[c][1] - before->waves[c][1]) < CALM_SHARE * moved) {
-            hifloc_episode_open(episode, before, cycle->start_s);
+            open_episode(episode, before, cycle->start_s);
             return;
         }
     }
@@ -93,7 +93,7 @@ bool hifloc_episode_shows_supply_loss(const episode *episode, const hifloc_cycle
     return !cycle->not_finite && left[0] == 0 && left[1] < 2;
 }
 
-static hifloc_reason reason_of(const episode *episode)
+static hifloc_reason upset_of(const episode *episode)
 {
     const hifloc_disturbance *summary = &episode->summary;
     float lowest_pu = 1, highest_pu = 1;
@@ -109,12 +109,21 @@ static hifloc_reason reason_of(const episode *episode)
         return HIFLOC_BY_NOTHING;
     if (lowest_pu < 1 - SAG_SHARE)
         return HIFLOC_BY_SAG;
-    if (highest_pu > 1 + SAG_SHARE)
-        return HIFLOC_BY_SWELL;
-    if (episode->holds_alarm)
+    return highest_pu > 1 + SAG_SHARE ? HIFLOC_BY_SWELL : HIFLOC_BY_NOTHING;
+}
+
+bool hifloc_episode_is_upset(const episode *episode)
+{
+    return episode->holds_earth_fault || upset_of(episode) != HIFLOC_BY_NOTHING;
+}
+
+static hifloc_reason reason_of(const episode *episode)
+{
+    const hifloc_disturbance *summary = &episode->summary;
+    if (hifloc_episode_is_upset(episode))
+        return upset_of(episode);
+    if (episode->holds_alarm || episode->holds_near_miss)
         return HIFLOC_BY_NOTHING; /* the arc may be the cause of any lesser change */
-    if (episode->is_arc_like)
-        return HIFLOC_BY_ARC_LIKENESS;
     if (magnitude(phasor_at(summary->fullest_a[episode->peak_phase][1], 0)) >=
         summary->stands_out_a)
         return HIFLOC_BY_CURRENT;
@@ -153,7 +162,7 @@ bool hifloc_episode_is_miswired(const episode *episode, hifloc_event *event)
         event->voltage_phase = fit > best ? k : event->voltage_phase;
         best = at_least(fit, best);
     }
-    return !episode->holds_alarm && !episode->holds_earth_fault && !episode->is_short_circuit &&
-           looks >= FEWEST_VOTES &&
+    return !episode->holds_alarm && !episode->holds_near_miss && !episode->holds_earth_fault &&
+           !episode->is_short_circuit && looks >= FEWEST_VOTES &&
            episode->votes[phase][HIFLOC_MISWIRED_ARC] > MISWIRED_PROBABILITY * looks;
 }

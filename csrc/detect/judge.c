@@ -1,5 +1,5 @@
 /* What happens in each cycle, in order: supervision, the earth-fault element, the looks, the arc
- * elements, disturbances. */
+ * elements, disturbances, near misses. */
 #include "detect/relay.h"
 
 enum { START_CYCLES = FEWEST_BEFORE + FEWEST_AFTER };
@@ -105,6 +105,9 @@ static bool has_newer_fault(const hifloc_relay *relay, int phase)
 static void follow_faults(hifloc_relay *relay)
 {
     const bool is_seen = relay->admission.is_admitted && relay->health.is_usable;
+    if (is_seen)
+        hifloc_near_miss_follow(&relay->near, relay->arcs, &relay->history,
+                                relay->admission.near_miss_a);
     for (int phase = 0; phase < 3; phase++) {
         arc_element *arc = relay->arcs + phase;
         if (arc->state == IDLE || arc->incident.is_earth_fault)
@@ -217,6 +220,7 @@ static void judge_episode(hifloc_relay *relay, const hifloc_cycle *cycle)
         episode->holds_alarm |= arc->state == IN_ALARM;
         is_undecided |= arc->state == PICKED_UP || hifloc_arc_log_odds(arc) > DROPOUT_LOG_ODDS;
     }
+    episode->holds_near_miss |= relay->near.is_following;
     episode->holds_earth_fault |=
         relay->earth.episode.is_displaced || relay->earth.episode.is_forward;
     if (admission->is_short_circuit)
@@ -234,36 +238,65 @@ static void judge_episode(hifloc_relay *relay, const hifloc_cycle *cycle)
         close_episode(relay, cycle->end_s);
 }
 
+static void announce_near_miss(hifloc_relay *relay, double time_s)
+{
+    hifloc_near_miss_end(&relay->near, relay->admission.pickup_a, relay->settings.confirm_s);
+    raise_event(relay, HIFLOC_NEAR_MISS, relay->near.found.phase, time_s);
+}
+
+static void judge_near_miss(hifloc_relay *relay, double time_s)
+{
+    if (has_alarm(relay) || (relay->episode.is_open && hifloc_episode_is_upset(&relay->episode)))
+        hifloc_near_miss_forget(&relay->near, time_s);
+    else if (hifloc_near_miss_is_over(&relay->near, relay->arcs, time_s))
+        announce_near_miss(relay, time_s);
+}
+
+/* Returns whether the classifier must be asked about it. */
+static bool take_look(hifloc_relay *relay, int phase, int level)
+{
+    arc_element *arc = relay->arcs + phase;
+    integrator *near = &relay->near.integrators[phase][level];
+    const float pickup_a = relay->admission.pickup_a;
+    if (!hifloc_arc_wants_look(arc, level))
+        return false;
+    const bool wants_smaller = hifloc_is_awake(near) && !has_alarm(relay);
+    const bool has_change =
+        hifloc_look(&relay->history, phase, level, arc->since_s, pickup_a,
+                    wants_smaller ? relay->admission.near_miss_a : pickup_a, &relay->look);
+    relay->is_for_arc = has_change && !relay->look.is_under_pickup;
+    if (!relay->is_for_arc)
+        hifloc_arc_integrate(arc, level, NULL, NULL);
+    if (!has_change)
+        hifloc_run_down(near);
+    return has_change;
+}
+
 /* Takes the looks that are due, until one needs the classifier; after the last, concludes. */
 static void go_on(hifloc_relay *relay)
 {
     for (; relay->next_look < JUDGED; relay->next_look++) {
         const int level = relay->next_look / 3, phase = relay->next_look % 3;
-        arc_element *arc = relay->arcs + phase;
-        if (!is_due(&relay->history, level) || !hifloc_arc_wants_look(arc, level))
-            continue;
-        if (hifloc_look(&relay->history, phase, level, arc->since_s, relay->admission.pickup_a,
-                        &relay->look))
+        if (is_due(&relay->history, level) && take_look(relay, phase, level))
             return;
-        hifloc_arc_integrate(arc, level, NULL, NULL);
     }
     const hifloc_cycle *cycle = newest_cycle(relay);
     move_arcs(relay, cycle->end_s);
     judge_episode(relay, cycle);
+    judge_near_miss(relay, cycle->end_s);
+    hifloc_meters_follow(relay);
 }
 
 void hifloc_judge_answer(hifloc_relay *relay, const float *probabilities)
 {
     const look *look = &relay->look;
     arc_element *arc = relay->arcs + look->phase;
-    episode *episode = &relay->episode;
-    hifloc_arc_integrate(arc, look->level, look, probabilities);
-    const bool is_arc_like = arc->integrators[look->level].log_odds > DROPOUT_LOG_ODDS;
-    if (is_arc_like && !episode->is_open)
-        hifloc_episode_open(episode, &look->before, look->onset_s);
-    episode->is_arc_like |= is_arc_like;
-    for (int k = 0; k < HIFLOC_CLASSES; k++)
-        episode->votes[look->phase][k] += probabilities[k];
+    if (relay->is_for_arc) {
+        hifloc_arc_integrate(arc, look->level, look, probabilities);
+        for (int k = 0; k < HIFLOC_CLASSES; k++)
+            relay->episode.votes[look->phase][k] += probabilities[k];
+    }
+    hifloc_near_miss_weigh(&relay->near, arc, look, probabilities, newest_cycle(relay)->end_s);
     relay->next_look++;
     go_on(relay);
 }
@@ -305,4 +338,6 @@ void hifloc_judge_end(hifloc_relay *relay)
         announce_earth_fault(relay, time_of(relay));
     if (relay->episode.is_open)
         close_episode(relay, time_of(relay));
+    if (relay->near.is_following)
+        announce_near_miss(relay, time_of(relay));
 }

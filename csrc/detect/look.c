@@ -20,11 +20,11 @@ static float difference(signs *sums, size_t start, size_t split, size_t stop, si
 }
 
 /* How far the newest entry is from any other, if that is enough to ask about; or else 0. */
-static float gated_change_a(const look *look, const site_noise *noise)
+static float gated_change_a(look *look, const site_noise *noise)
 {
     const entry *newest = look->window[look->count - 1];
     const float weights[2] = {weight_of(noise, 0), weight_of(noise, 1)};
-    const float least_a = GATE_SHARE * look->pickup_a;
+    const float least_a = GATE_SHARE * look->least_a, gate_a = GATE_SHARE * look->pickup_a;
     const bool is_slow = look->level > LAST_SUDDEN_LEVEL;
     const float over_noise = is_slow ? SLOW_GATE_OVER_NOISE : GATE_OVER_NOISE;
     const float limits[2] = {
@@ -43,6 +43,7 @@ static float gated_change_a(const look *look, const site_noise *noise)
         const float sudden = at_least(power(moved), GATE_THIRD_GAIN * GATE_THIRD_GAIN * hidden);
         most = at_least(is_slow ? gain_a * gain_a : sudden, most);
     }
+    look->is_under_pickup |= !(most > gate_a * gate_a);
     return most > limits[0] ? sqrtf(most) : 0;
 }
 
@@ -224,7 +225,13 @@ static bool only_returns(const history *history, const look *look)
     return false;
 }
 
-/* Returns false if it is under the pickup, or cannot be a fault. */
+static bool is_large_enough(look *look, float size_a)
+{
+    look->is_under_pickup |= size_a < look->pickup_a;
+    return size_a >= look->least_a;
+}
+
+/* Returns false if it is too small, or cannot be a fault. */
 static bool measure(const history *history, look *look)
 {
     const site_noise *noise = &look->before.noise;
@@ -239,7 +246,7 @@ static bool measure(const history *history, look *look)
     const phasor *change = look->change;
     look->size_a = sqrtf(power(change[1]) + harmonic_dot(change, change));
     /* Only a sudden loss of load can hide an arc's size. */
-    if (look->level % LEVELS > LAST_SUDDEN_LEVEL && look->size_a < look->pickup_a)
+    if (look->level % LEVELS > LAST_SUDDEN_LEVEL && !is_large_enough(look, look->size_a))
         return false;
     if (is_loss(change[1]) && only_returns(history, look))
         return false;
@@ -249,7 +256,7 @@ static bool measure(const history *history, look *look)
     if (look->level == START_UP_LOOK)
         look->size_a = look->guess_a = look->scatter_a / USUAL_SCATTER;
     look->size_a += FEATURE_FLOOR * look->pickup_a;
-    return at_least(look->size_a, look->guess_a) >= look->pickup_a;
+    return is_large_enough(look, at_least(look->size_a, look->guess_a));
 }
 
 /* Leaves out the entries of another supply than the newest's, so that a look spans a shallow sag.
@@ -266,11 +273,13 @@ static bool drop_other_supplies(look *look)
 }
 
 bool hifloc_look(const history *history, int phase, int level, double since_s, float pickup_a,
-                 look *look)
+                 float least_a, look *look)
 {
     look->phase = phase;
     look->level = level;
     look->pickup_a = pickup_a;
+    look->least_a = level == START_UP_LOOK ? pickup_a : least_a;
+    look->is_under_pickup = false;
     look->count = 0;
     for (size_t age = held(history, level % LEVELS); age--;)
         if ((look->window[look->count] = aged(history, level % LEVELS, age))->start_s >= since_s)
@@ -291,5 +300,9 @@ bool hifloc_look(const history *history, int phase, int level, double since_s, f
             return false;
         average_both_sides(look);
     }
-    return measure(history, look);
+    if (!measure(history, look))
+        return false;
+    /* The classifier has seen nothing under a pickup, so it is asked as if that were lower. */
+    look->pickup_a = look->is_under_pickup ? look->least_a : pickup_a;
+    return true;
 }

@@ -10,7 +10,8 @@ enum { NODES = 12 };             /* in a half cycle: about as many as its harmon
 
 typedef struct {
     int phase, level;
-    float pickup_a;
+    float pickup_a, least_a;
+    bool is_under_pickup; /* so that only a near miss can come of it */
     /* Oldest first. The baseline is from `first` up to `onset`, the entry in which it began. */
     const entry *window[ENTRIES];
     size_t count, first, onset, full_count;
@@ -33,9 +34,17 @@ static inline bool is_due(const history *history, int level)
     return history->cycles % (1u << (level == START_UP_LOOK ? START_UP_LEVEL : level)) == 0;
 }
 
-/* Returns false if nothing since `since_s` has changed enough to ask the classifier about. */
+/* Returns false if nothing since `since_s` has changed enough to ask the classifier about.
+ * `least_a` is the smallest fault that is wanted, and is no more than the pickup. */
 bool hifloc_look(const history *history, int phase, int level, double since_s, float pickup_a,
-                 look *look);
+                 float least_a, look *look);
+
+/* The change has burned in the look's full entries, and in part of the one that it began in. */
+static inline double burned_s(const look *look, double time_s)
+{
+    const double full_share = (double)look->full_count / (double)(look->count - look->onset - 1);
+    return fmin(full_share, 1) * (time_s - look->onset_s);
+}
 
 /* From orders 1 to 13 to the node values of each half cycle's piecewise fit, both upright. */
 typedef float half_cycle_fit[2 * NODES][2 * (ORDERS - 1)];

@@ -41,12 +41,17 @@ static hifloc_status start_stream(hifloc_relay *relay)
     return status;
 }
 
+static bool are_in_range(const hifloc_settings *settings)
+{
+    return settings->confirm_s > 0 && settings->clear_s > 0 && settings->pickup_a >= 0 &&
+           settings->earth_pickup_a >= 0 && (unsigned)settings->earthing < HIFLOC_EARTHINGS;
+}
+
 hifloc_status hifloc_relay_init(hifloc_relay *relay, size_t size, const hifloc_settings *settings)
 {
     if (!relay || !settings || settings->kept_cycles < HIFLOC_FEWEST_KEPT ||
         settings->kept_cycles > size / sizeof(hifloc_cycle) || size < hifloc_relay_size(settings) ||
-        !(settings->confirm_s > 0 && settings->clear_s > 0 && settings->pickup_a >= 0) ||
-        !(settings->earth_pickup_a >= 0 && (unsigned)settings->earthing < HIFLOC_EARTHINGS))
+        !are_in_range(settings))
         return HIFLOC_BAD_ARGUMENT;
     for (int c = 0; c < HIFLOC_CHANNELS; c++)
         if (!(fabs(settings->delays_s[c]) <= MOST_DELAY_S))
@@ -56,9 +61,28 @@ hifloc_status hifloc_relay_init(hifloc_relay *relay, size_t size, const hifloc_s
     relay->next_look = JUDGED;
     for (int phase = 0; phase < 3; phase++)
         relay->arcs[phase].since_s = -INFINITY;
+    relay->near.since_s = -INFINITY;
     hifloc_prepare_half_cycles(relay->fit);
     hifloc_scatter_window(relay->window);
     return start_stream(relay);
+}
+
+hifloc_status hifloc_relay_adjust(hifloc_relay *relay, const hifloc_settings *settings)
+{
+    if (!are_in_range(settings) || has_alarm(relay) || relay->next_look != JUDGED)
+        return HIFLOC_BAD_ARGUMENT;
+    hifloc_settings *own = &relay->settings;
+    if (settings->earthing != own->earthing) {
+        relay->earth = (earth_element){0};
+        for (int phase = 0; phase < 3; phase++)
+            hifloc_arc_end(relay->arcs + phase, time_of(relay));
+    }
+    own->confirm_s = settings->confirm_s;
+    own->clear_s = settings->clear_s;
+    own->pickup_a = settings->pickup_a;
+    own->earthing = settings->earthing;
+    own->earth_pickup_a = settings->earth_pickup_a;
+    return HIFLOC_OK;
 }
 
 /* The period in frames that the first two cycles show, if it is near this frequency's; or 0. */
@@ -223,6 +247,11 @@ void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fau
     *fault = relay->earth_told;
 }
 
+void hifloc_relay_near_miss(const hifloc_relay *relay, hifloc_near_miss *miss)
+{
+    *miss = relay->near.found;
+}
+
 void hifloc_relay_observe_loss(const hifloc_relay *relay, hifloc_observation *observation)
 {
     hifloc_observe_step(&relay->lost, recent_of(relay), observation);
@@ -247,20 +276,19 @@ static bool is_plain(const hifloc_relay *relay, int phase)
 void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state)
 {
     const double period_s = relay->admission.period_s;
-    *state = (hifloc_state){
-        .cycles = relay->stream.cycles,
-        .incidents = relay->incidents,
-        .frequency_hz = period_s > 0 ? 1 / period_s : 0,
-        .pickup_a = relay->admission.pickup_a / ROOT_2,
-        .can_see = hifloc_health_can_see(&relay->health) && relay->history.cycles >= FEWEST_BEFORE,
-        .may_alarm_soon =
-            relay->episode.is_open && time_of(relay) < relay->episode.summary.onset_s + SETTLING_S};
-    if (relay->settings.earthing != HIFLOC_MULTI_GROUNDED) {
-        state->can_see &= relay->health.has_true_residuals;
+    *state = (hifloc_state){.cycles = relay->stream.cycles,
+                            .incidents = relay->incidents,
+                            .has_alarm = has_alarm(relay),
+                            .frequency_hz = period_s > 0 ? 1 / period_s : 0,
+                            .pickup_a = relay->admission.pickup_a / ROOT_2,
+                            .can_see = can_see(relay),
+                            .watched_s = relay->watched_s,
+                            .may_alarm_soon =
+                                relay->episode.is_open &&
+                                time_of(relay) < relay->episode.summary.onset_s + SETTLING_S};
+    if (relay->settings.earthing != HIFLOC_MULTI_GROUNDED)
         state->may_alarm_soon |= relay->earth.state == EARTH_STARTED;
-    }
     for (const arc_element *arc = relay->arcs; arc < relay->arcs + 3; arc++) {
-        state->has_alarm |= arc->state == IN_ALARM;
         state->is_plain[arc - relay->arcs] = is_plain(relay, (int)(arc - relay->arcs));
         state->may_alarm_soon |= arc->state == PICKED_UP || hifloc_arc_log_odds(arc) > 0;
     }
@@ -269,6 +297,15 @@ void hifloc_relay_state(const hifloc_relay *relay, hifloc_state *state)
 const hifloc_cycle *hifloc_relay_cycles(const hifloc_relay *relay)
 {
     return relay->ring;
+}
+
+size_t hifloc_relay_replay_starts(const hifloc_relay *relay, double *starts_s)
+{
+    _Static_assert(HIFLOC_REPLAY_STARTS == ENTRIES, "one for each entry of the slowest level");
+    const size_t count = held(&relay->history, LEVELS - 1);
+    for (size_t age = 0; age < count; age++)
+        starts_s[age] = aged(&relay->history, LEVELS - 1, age)->start_s;
+    return count;
 }
 
 void hifloc_relay_remember(const hifloc_relay *relay, int phase, hifloc_memory *memory)

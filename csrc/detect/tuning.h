@@ -120,7 +120,7 @@
 #define NOISE_HANDICAP 2.2f
 /* 33 to 1. Lower, and measured loads that are scaled up begin to alarm. */
 #define PICKUP_LOG_ODDS 3.5f
-/* 12 to 1: a pickup drops out under it, and a change that passes it is told as arc-like. */
+/* 12 to 1: a pickup drops out under it, and a change that passes it is a near miss. */
 #define DROPOUT_LOG_ODDS 2.5f
 /* For each look that finds no change. A burst is then remembered for about a window's length. */
 #define RUN_DOWN_LOG_ODDS 0.25f
@@ -135,6 +135,19 @@
 #define RETURNS_WITHIN_S 60.0
 #define HOLD_GROWTH 4.0
 #define LONGEST_HOLD_S 60.0
+
+/* ---- Near misses ---- */
+
+/* Of the pickup. An arc of the default pickup is a near miss too, however high that is set. */
+#define NEAR_MISS_SHARE 0.5f
+/* A near miss is told when it has been out so long, or has gone on so long that its capture could
+ * lose its onset. */
+#define NEAR_MISS_OUT_S 1.0
+#define LONGEST_NEAR_MISS_S 10.0
+/* What passed each threshold at some moment, and still did not alarm, came this near. */
+#define MOST_NEAR_MISS_SHARE 0.99f
+/* The meter holds its peak so long, since people and masters read it seldom. */
+#define METER_HOLD_S 60.0
 
 /* ---- While an alarm stands ---- */
 

@@ -13,6 +13,7 @@ static const char *const EVIDENCE[] = {"shape", "erratic", "build_up", "broken_c
 static const char *const PROBLEMS[] = {"not_finite", "clipping",     "stuck",
                                        "dead",       "voltage_lost", "unlocked",
                                        "wiring",     "slipping",     "sample_rate"};
+static const char *const SHORTFALLS[] = {"unclear", "too_brief", "under_pickup"};
 static const char *const DIRECTIONS[] = {"unknown", "forward", "reverse"};
 static const char *const OBSTACLES[] = {"",
                                         "no locator",
@@ -125,6 +126,7 @@ void print_event(const hifloc_event *event, const hifloc_relay *relay)
     static hifloc_disturbance change;
     hifloc_earth_fault fault;
     hifloc_incident incident;
+    hifloc_near_miss miss;
     switch (event->kind) {
     case HIFLOC_ALARM:
     case HIFLOC_UPDATE:
@@ -142,6 +144,12 @@ void print_event(const hifloc_event *event, const hifloc_relay *relay)
         hifloc_relay_disturbance(relay, event->kind, &change);
         begin("disturbance", change.reason == HIFLOC_BY_SHORT_CIRCUIT ? "short_circuit" : NULL,
               event);
+        break;
+    case HIFLOC_NEAR_MISS:
+        hifloc_relay_near_miss(relay, &miss);
+        begin("disturbance", "arc_like", event);
+        print_text(", \"reason\": ", SHORTFALLS[miss.reason]);
+        printf(", \"share_of_threshold\": %.2f", (double)miss.share_of_threshold);
         break;
     case HIFLOC_EARTH_FAULT:
         hifloc_relay_earth_fault(relay, &fault);

@@ -52,7 +52,7 @@ size_t hifloc_looks_take(void *memory, const float *cycles, size_t count, float 
         for (int level = 0; level < HIFLOC_LOOKS; level++)
             for (int phase = 0; phase < 3 && is_due(&state->history, level); phase++)
                 if (kept < most && is_drawn(state, shares[level]) &&
-                    hifloc_look(&state->history, phase, level, 0, pickup_a, &state->look))
+                    hifloc_look(&state->history, phase, level, 0, pickup_a, pickup_a, &state->look))
                     keep(state, examples + kept++);
     }
     return kept;

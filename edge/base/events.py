@@ -4,7 +4,10 @@ from typing import Any
 
 Event = dict[str, Any]
 LOCATED_KINDS = ("open_conductor", "short_circuit")  # of disturbance
-_IMPORTANCE = {"alarm": 2, "update": 1, "clear": 1, "reset": 1}
+NEAR_MISS = "arc_like"  # a kind of disturbance
+OF_AN_ALARM = ("alarm", "update", "clear")
+VERDICTS = ("true", "false", "test")
+_IMPORTANCE = {"alarm": 2, "verdict": 2, "update": 1, "clear": 1, "reset": 1}
 
 
 def event(name: str, time_s: float, **fields: Any) -> Event:
@@ -13,7 +16,7 @@ def event(name: str, time_s: float, **fields: Any) -> Event:
 
 def importance(each: Event) -> int:
     """Where there is no room for all events, the least go first, and alarms last."""
-    return _IMPORTANCE.get(each.get("event", ""), 0)
+    return _IMPORTANCE.get(each.get("event", ""), int(each.get("kind") in LOCATED_KINDS))
 
 
 def is_earth_fault(alarm: Event) -> bool:
@@ -34,4 +37,4 @@ def hides_arcs(each: Event) -> bool:
     if each.get("kind") == "earth_fault":
         # A message names the earthing setting, without which a displaced neutral blinds it.
         return "message" in each or bool(each["direction"] != "reverse")
-    return each["event"] == "health" or each.get("kind") in ("arc_like", "open_conductor")
+    return each["event"] == "health" or each.get("kind") in (NEAR_MISS, "open_conductor")

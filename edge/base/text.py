@@ -96,6 +96,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
+def ratio_in(text: str) -> tuple[float, float] | None:
+    """A transformer's primary and secondary, as in 600:5."""
+    found = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*[:/]\s*(\d{1,9}(?:\.\d+)?)\s*", text)
+    primary, secondary = map(float, found.groups()) if found else (0, 0)
+    return (primary, secondary) if primary and secondary else None
+
+
 def some_of(names: Sequence[str], most: int = 3) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

@@ -1,4 +1,4 @@
-"""Names the changes that stand out and are not arcs."""
+"""Names the changes that stand out and do not alarm."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from hifloc._native import lib
 from hifloc.edge.base.arrays import PHASES
-from hifloc.edge.base.events import Event, event
+from hifloc.edge.base.events import NEAR_MISS, Event, event
 from hifloc.edge.detect.fault import EARTH_FAULT
 from hifloc.edge.signal.kernel import phasors_in
 
@@ -23,6 +23,11 @@ _DIRECTIONS = {
     lib.HIFLOC_FORWARD: "forward",
     lib.HIFLOC_REVERSE: "reverse",
 }
+_SHORTFALLS = {
+    lib.HIFLOC_UNCLEAR: "unclear",
+    lib.HIFLOC_TOO_BRIEF: "too_brief",
+    lib.HIFLOC_UNDER_PICKUP: "under_pickup",
+}
 _NO_EARTHING = (
     "earth faults alarm only on a network that is set to have three wires; give --earthing, or "
     "earthing under [detector], as isolated, resonant or resistance"
@@ -32,7 +37,6 @@ _KINDS = {
     lib.HIFLOC_BY_SUPPLY_LOSS: "supply_loss",
     lib.HIFLOC_BY_SAG: "voltage_sag",
     lib.HIFLOC_BY_SWELL: "voltage_swell",
-    lib.HIFLOC_BY_ARC_LIKENESS: "arc_like",
     lib.HIFLOC_BY_VOLTAGE: "voltage_step",
 }
 
@@ -68,6 +72,23 @@ def disturbance_event(news: Any, change: Any) -> Event:
         phases="".join(PHASES[k] for k in range(3) if sizes[k] > _INVOLVED_SHARE * sizes.max()),
         current_change_a=round(float(peaks_a.max() / np.sqrt(2)), 1),
         lowest_voltage_pu=round(min(change.lowest_pu), 3),
+    )
+
+
+def near_miss_event(time_s: float, miss: Any) -> Event:
+    """Of a `hifloc_near_miss`."""
+    return event(
+        "disturbance",
+        time_s,
+        onset_s=round(miss.onset_s, 4),
+        kind=NEAR_MISS,
+        phases=PHASES[miss.phase],
+        current_change_a=round(miss.current_a, 1),
+        lowest_voltage_pu=round(miss.lowest_pu, 3),
+        duration_s=round(miss.burning_s, 3),
+        still_burning=miss.is_burning,
+        reason=_SHORTFALLS[miss.reason],
+        share_of_threshold=round(miss.share_of_threshold, 2),
     )
 
 

@@ -1,6 +1,7 @@
 """Drives the C detector through csrc/hifloc_relay.h alone, as a relay would."""
 
 from collections.abc import Callable, Iterable, Sequence
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -22,21 +23,24 @@ Scorer = Callable[[Floats], Floats]  # from features [1, column] to scores [1, c
 News = Iterable[Any]  # of `hifloc_event`. Each is good until the next is asked for.
 
 
+def _settings_in_c(settings: Settings, **fixed: Any) -> Any:
+    fields = {
+        "confirm_s": settings.confirm_s,
+        "clear_s": settings.clear_s,
+        "pickup_a": settings.pickup_a or 0,
+        "earthing": EARTHINGS.index(settings.earthing),
+        "earth_pickup_a": settings.earth_pickup_a or 0,
+    }
+    return ffi.new("hifloc_settings *", fields | fixed)
+
+
 class Relay:
     def __init__(self, rate_hz: float, delays_s: Delays, settings: Settings, scorer: Scorer):
         check_sampling(rate_hz, delays_s, SLOWEST_RATE_HZ)
         self.rate_hz = rate_hz
-        fields = {
-            "rate_hz": rate_hz,
-            "confirm_s": settings.confirm_s,
-            "clear_s": settings.clear_s,
-            "pickup_a": settings.pickup_a or 0,
-            "delays_s": list(delays_s),
-            "kept_cycles": _KEPT_CYCLES,
-            "earthing": EARTHINGS.index(settings.earthing),
-            "earth_pickup_a": settings.earth_pickup_a or 0,
-        }
-        chosen = ffi.new("hifloc_settings *", fields)
+        chosen = _settings_in_c(
+            settings, rate_hz=rate_hz, delays_s=list(delays_s), kept_cycles=_KEPT_CYCLES
+        )
         size = lib.hifloc_relay_size(chosen)
         self._memory = ffi.new("char[]", size)
         self._relay = relay = ffi.cast("hifloc_relay *", self._memory)
@@ -56,6 +60,26 @@ class Relay:
     def cycles(self) -> CycleRing:
         ring = lib.hifloc_relay_cycles(self._relay)
         return CycleRing(ring, _KEPT_CYCLES, self.rate_hz, lambda: int(self.state.cycles))
+
+    @property
+    def meters(self) -> dict[str, float]:
+        """The fields of `hifloc_meters`."""
+        meters = ffi.new("hifloc_meters *")
+        lib.hifloc_relay_meters(self._relay, meters)
+        return {
+            name: round(value, 3) if isfinite(value := getattr(meters, name)) else 0.0
+            for name in dir(meters)
+        }
+
+    @property
+    def replay_starts_s(self) -> list[float]:
+        """Newest first; see `hifloc_relay_replay_starts`."""
+        starts_s = ffi.new("double[]", lib.HIFLOC_REPLAY_STARTS)
+        return list(starts_s[0 : lib.hifloc_relay_replay_starts(self._relay, starts_s)])
+
+    def adjust(self, settings: Settings) -> bool:
+        """Returns False, and changes nothing, while an alarm stands."""
+        return bool(lib.hifloc_relay_adjust(self._relay, _settings_in_c(settings)) == lib.HIFLOC_OK)
 
     def set_resolutions(self, steps: Sequence[float]) -> None:
         lib.hifloc_relay_set_resolutions(self._relay, steps)
@@ -114,6 +138,12 @@ class Relay:
         disturbance = ffi.new("hifloc_disturbance *")
         lib.hifloc_relay_disturbance(self._relay, kind, disturbance)
         return disturbance
+
+    def near_miss(self) -> Any:
+        """A `hifloc_near_miss`."""
+        miss = ffi.new("hifloc_near_miss *")
+        lib.hifloc_relay_near_miss(self._relay, miss)
+        return miss
 
     def earth_fault(self) -> Any:
         """A `hifloc_earth_fault`."""

@@ -1,6 +1,7 @@
 """The detector's settings."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from hifloc._native import lib
 from hifloc.edge.base.errors import HiflocError
@@ -10,6 +11,14 @@ DEFAULT_EARTH_PICKUP_A = lib.HIFLOC_DEFAULT_EARTH_PICKUP_MA / 1000
 PICKUP_RANGE_A = (0.001, 10_000)
 # In the order of `hifloc_earthing`. The first has four wires, and the rest have three.
 EARTHINGS = ("multi-grounded", "uni-grounded", "resistance", "isolated", "resonant")
+OPTIONS = {
+    "earthing": "--earthing",
+    "pickup_a": "--pickup",
+    "earth_pickup_a": "--earth-pickup",
+    "confirm_s": "--confirm",
+    "clear_s": "--clear",
+}
+_DEVICE = "hifloc"
 
 
 @dataclass(frozen=True)
@@ -37,3 +46,35 @@ class Settings:
     @property
     def is_three_wire(self) -> bool:
         return self.earthing != EARTHINGS[0]
+
+    def changes_from(self, old: "Settings") -> str:
+        """In words, by their names in a site file."""
+        pairs = ((name, vars(old)[name], value) for name, value in vars(self).items())
+        return ", ".join(
+            f"{name} from {was or 'the default'} to {now or 'the default'}"
+            for name, was, now in pairs
+            if was != now
+        )
+
+    def as_device(self) -> str:
+        """A capture's recording device: hifloc, with the options that are not the defaults."""
+        own, usual = vars(self), vars(Settings())
+        changed = (
+            f"{option} {own[name]}" for name, option in OPTIONS.items() if own[name] != usual[name]
+        )
+        return " ".join([_DEVICE, *changed])
+
+    @staticmethod
+    def of_device(text: str) -> "Settings":
+        """The defaults, unless it is a capture's."""
+        device, *words = text.split() or [""]
+        given = dict(zip(words[::2], words[1::2], strict=False)) if device == _DEVICE else {}
+        try:
+            values: dict[str, Any] = {
+                name: given[option] if name == "earthing" else float(given[option])
+                for name, option in OPTIONS.items()
+                if option in given
+            }
+        except ValueError:
+            raise HiflocError(f"{text!r} has a setting that is no number") from None
+        return Settings(**values)

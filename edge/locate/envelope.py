@@ -6,6 +6,7 @@ from collections.abc import Iterator
 # The file's checksum follows this mark, and is taken with zeros in its own place.
 _SEAL_MARK, _DIGITS = b"hifloc-sha256:", 64
 UNSEALED = _SEAL_MARK + b"0" * _DIGITS
+_FINGERPRINT_DIGITS = 12
 _METADATA_FIELD = 14  # of ONNX's ModelProto
 _NUMBER, _SIZED = 0, 2  # the wire types that its fields have
 _MOST_FIELDS = 1000  # a model has about ten
@@ -21,6 +22,12 @@ def _checksum(data: bytes, at: int) -> bytes:
 def seal(unsealed: bytes) -> bytes:
     at = unsealed.rindex(UNSEALED) + len(_SEAL_MARK)
     return unsealed[:at] + _checksum(unsealed, at) + unsealed[at + _DIGITS :]
+
+
+def fingerprint(data: bytes) -> str:
+    """The start of an intact file's checksum, which tells one model from another."""
+    at = data.rfind(_SEAL_MARK) + len(_SEAL_MARK)
+    return data[at : at + _FINGERPRINT_DIGITS].decode()
 
 
 def is_intact(data: bytes) -> bool:

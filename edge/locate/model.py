@@ -20,7 +20,7 @@ from hifloc.edge.base.errors import ModelError
 from hifloc.edge.base.files import atomic_write
 from hifloc.edge.base.onnx_session import open_paged_session, open_session
 from hifloc.edge.locate.change_features import ChangeFeatures
-from hifloc.edge.locate.envelope import is_intact, take_apart
+from hifloc.edge.locate.envelope import fingerprint, is_intact, take_apart
 from hifloc.edge.locate.feeder_map import FeederMap, Place
 from hifloc.edge.locate.field_features import FieldFeatures, SiteFeatures
 from hifloc.edge.locate.impedances import Impedances
@@ -229,6 +229,7 @@ class Model:
                 )
             if not is_intact(data):
                 raise ModelError(f"{origin}: fails its checksum: it {damaged}")
+            self.fingerprint = fingerprint(data)
             if not with_sensors:
                 stored["sensors"], metadata = None, {}
             self.card = Card.from_json(stored, bytes(metadata.get(SIGNATURES_KEY, b"")))

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -19,7 +20,7 @@ from hifloc.edge.service.outputs.building import journal_of, outputs_of
 from hifloc.edge.service.outputs.console import Console
 from hifloc.edge.service.outputs.dispatch import Dispatcher
 from hifloc.edge.service.outputs.output import BusIndex
-from hifloc.edge.service.site import Site
+from hifloc.edge.service.site import FeederSite, Site
 from hifloc.edge.service.status import Status
 from hifloc.edge.service.trouble import Trouble
 
@@ -77,10 +78,15 @@ class Announcer:
             self._gap_told_s[feeder] = now_s
         self.dispatcher.emit(stamped, memory)
 
-    def start(self) -> None:
+    def start(self, **fields: Any) -> None:
         version = own_version()
         message = f"hifloc {version} has started"
-        self.emit(self.stamp(event("start", 0.0, version=version, message=message)))
+        self.emit(self.stamp(event("start", 0.0, version=version, message=message, **fields)))
+
+    def take_settings(self, feeder: FeederSite) -> None:
+        """Those that are now in force, after a reload."""
+        feeders = (feeder if each.name == feeder.name else each for each in self._site.feeders)
+        self._site = replace(self._site, feeders=tuple(feeders))
 
     def note(
         self,
@@ -97,10 +103,17 @@ class Announcer:
         )
 
     def trouble(
-        self, kind: str, message: str | None, feeder: str | None = None, cleared: str = ""
+        self,
+        kind: str,
+        message: str | None,
+        feeder: str | None = None,
+        cleared: str = "",
+        again: bool = False,
     ) -> None:
-        """From any thread: raises or clears one kind of health problem, once."""
+        """From any thread: raises or clears one kind of health problem, once unless `again`."""
         if (message is not None) == (kind in self.troubles[feeder]):
+            if again and message:
+                self.note(kind, message, "raised", feeder)
             return
         with self._lock:
             if (message is not None) != (kind in self.troubles[feeder]):
@@ -113,25 +126,36 @@ class Announcer:
 
     def reset(self, user: str) -> dict[str, Any]:
         """Releases every latch whose alarm has cleared, and all that a former feeder had."""
-        status, released, standing = self.dispatcher.status, list[str](), list[str]()
+        status = self.dispatcher.status
+        released, standing, acknowledged = list[str](), list[str](), list[str]()
         for name, own in status.former.items():
             self._end_alarms(name or None, own)
             released += _phases_of(name or None, own.latched)
+            acknowledged += _phases_of(name or None, own.open_conductors)
         of_former = [*released]
         for feeder in (*status.feeders, None):
             own = status.own(feeder)
             free = own.latched - own.alarms.keys()
             released += _phases_of(feeder, free)
             standing += _phases_of(feeder, own.alarms)
+            acknowledged += _phases_of(feeder, own.open_conductors)
             said = {"released": sorted(free), "standing": sorted(own.alarms)}
+            said["open_conductors"] = sorted(own.open_conductors)
             said["released"] += of_former * (feeder is None)
             is_only = feeder is None and not status.feeders
-            if is_only or own.latched or own.former or own.unknown:
+            if is_only or own.awaits_reset or own.former or own.unknown:
                 told = event("reset", self.times_s[feeder], user=user, **said)
                 self.emit(self.stamp(told, feeder))
         doubt = why_in_doubt(self._site, self.dispatcher.status)
         self.trouble(LAST_RUN, doubt, cleared="what the last run left has been reset")
-        return {"released": released, "standing": standing}
+        return {"released": released, "standing": standing, "open_conductors": acknowledged}
+
+    def mark(self, user: str, feeder: str | None, **verdict: Any) -> Event:
+        """Its message is for earlier releases, which show that of any event they do not know."""
+        message = f"{user} marked {verdict['event_id']} as {verdict['verdict']}"
+        told = event("verdict", self.times_s[feeder], **verdict, user=user, message=message)
+        self.emit(stamped := self.stamp(told, feeder))
+        return stamped
 
     def _end_alarms(self, feeder: str | None, former: Status) -> None:
         time_s = round(self.times_s[None], 4)

@@ -12,13 +12,13 @@ import numpy as np
 from hifloc.edge.base.arrays import CHANNELS, Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.detect.earthing import suggest_earthing
+from hifloc.edge.feeder_loop import FeederLoop
 from hifloc.edge.locate.locator import mismatch, rotation_of
 from hifloc.edge.locate.model import Model
-from hifloc.edge.monitor import Monitor
 from hifloc.edge.sensors.recorder import Recorder
 from hifloc.edge.service.announcer import Announcer, no_bus
 from hifloc.edge.service.claim import claim_outputs
-from hifloc.edge.service.journal.reader import has_whole_standing, read_journal
+from hifloc.edge.service.journal.reader import read_journal, read_standing
 from hifloc.edge.service.journal.witness import Witness
 from hifloc.edge.service.outputs.building import outputs_of
 from hifloc.edge.service.site import FeederSite, JournalSettings, MqttSettings, Site
@@ -123,7 +123,8 @@ def _try_journal(settings: JournalSettings) -> None:
         deque(read_journal(path, damage.append), 0)
         path.open("r+b").close()
     is_new = not (path.exists() or witness.has_seen_a_journal)
-    if not is_new and (witness.is_behind or not (path.exists() and has_whole_standing(path))):
+    standing = read_standing(path) if path.exists() else None
+    if not is_new and (standing is None or witness.doubt_of(standing)):
         raise OSError(
             f"{path}: does not show which alarms stood; start the service, make sure that the "
             "line is safe, and run `hifloc reset`"
@@ -193,7 +194,8 @@ def _wiring(
 ) -> dict[str, Any]:
     delays_s, measured = feeder.delays_s, frames
     frames = with_residuals(measured, feeder.residuals)
-    events = Monitor(site.rate_hz, delays_s=delays_s).process(frames)
+    loop = FeederLoop(site.rate_hz, None, feeder.detector, delays_s)
+    events = loop.process(frames)
     doubts = [
         each["message"]
         for each in events
@@ -240,5 +242,6 @@ def _wiring(
         ],
         "power_kw": [round(float(each), 1) for each in power_kw],
         "earthing": earthing,
+        "meters": loop.meters,
         "doubts": doubts,
     }

@@ -44,7 +44,7 @@ def why_in_doubt(site: Site, status: Status) -> str | None:
     """While there is a reason, an arc may burn that no feeder's own alarm shows."""
     reasons = [f"{status.unknown}, so an alarm may have been lost"] * bool(status.unknown)
     for name, own in status.former.items():
-        phases = ", ".join(sorted({*own.latched, *own.dismissed}))
+        phases = ", ".join(sorted({*own.latched, *own.dismissed, *own.open_conductors}))
         what = "is in alarm" if own.alarms else "had a fault"
         reasons.append(
             f"phase {phases} of {name or site.name} {what}, and the site file no longer has that "

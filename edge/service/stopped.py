@@ -1,5 +1,6 @@
-"""A reset while the service is stopped, which only the journal can take."""
+"""A reset or a verdict while the service is stopped, which only the journal can take."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from hifloc.edge.service.announcer import Announcer, no_bus
 from hifloc.edge.service.site import Site
 
 
-def reset_stopped(site: Site, user: str) -> dict[str, Any]:
+def announce_stopped(site: Site, job: Callable[[Announcer], dict[str, Any]]) -> dict[str, Any]:
     """Alarms that stand stay: whether their arcs burn is for the service to see."""
     if not (site.journal and site.journal.path.is_file()):
         raise HiflocError(
@@ -21,8 +22,8 @@ def reset_stopped(site: Site, user: str) -> dict[str, Any]:
     )
     announcer.dispatcher.is_forwarded = site.mqtt is not None
     announcer.dispatcher.start()
-    done = announcer.reset(user)
+    done = job(announcer)
     announcer.finish(None)
     if problem := announcer.dispatcher.status.problems.get("journal"):
-        raise HiflocError(f"nothing was reset: {problem.rpartition('. ')[0]}")
+        raise HiflocError(f"nothing was changed: {problem.rpartition('. ')[0]}")
     return done

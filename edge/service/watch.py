@@ -1,4 +1,4 @@
-"""One feeder of the service: its loop, its captures and its line sensors."""
+"""One feeder of the service: its loop, and all that attends to it."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,17 +9,22 @@ import numpy as np
 from hifloc.edge.base.arrays import Floats
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
-from hifloc.edge.feeder_loop import FeederLoop, as_frames
-from hifloc.edge.locate.model import Model
+from hifloc.edge.decision import is_near_miss
+from hifloc.edge.detect.settings import Settings
+from hifloc.edge.feeder_loop import NO_MODEL, FeederLoop, as_frames
+from hifloc.edge.locate.model import BUNDLED_MODEL, Model
 from hifloc.edge.service.announcer import Announcer
+from hifloc.edge.service.injection import Injection
 from hifloc.edge.service.last_run import marked, settings_mark, usable
+from hifloc.edge.service.model_doubt import ModelDoubt
 from hifloc.edge.service.second_look import SecondLooks
 from hifloc.edge.service.sensors.wall_clock import WallClock
 from hifloc.edge.service.site import FeederSite, Site, topic_of
 from hifloc.edge.service.sources.acquisition import Acquisition
 from hifloc.edge.service.sources.source import Run
 from hifloc.edge.service.status import Status
-from hifloc.edge.signal.cycles import check_sampling
+from hifloc.edge.service.timekeeper import Timekeeper
+from hifloc.edge.signal.cycles import UNLOCKED, check_sampling
 from hifloc.edge.signal.residuals import residual_doubts, with_residuals
 
 if TYPE_CHECKING:
@@ -85,15 +90,44 @@ class Watch:
         self._site, self._feeder, self._mark = site, feeder, settings_mark(site, feeder)
         self._looks = SecondLooks(site.rate_hz, feeder, self._mark, announcer)
         self._line: LiveLine | None = None
+        self._next_settings: Settings | None = None  # that wait for its alarms to end
+        self.timekeeper = Timekeeper(self.name, self.monitor.relay)
+        self.injection = Injection(self.name, announcer)
+        self._doubt = ModelDoubt(self.monitor, self.name, announcer)
         if isinstance(model, HiflocError):
             self.monitor.why_no_model = "the model file could not be read"
         else:
-            self.use(model)
+            self.use(model, feeder)
 
-    def use(self, model: Model | None) -> None:
-        """From any thread."""
+    def use(self, model: Model | None, named_by: FeederSite) -> None:
+        self._feeder = replace(self._feeder, model=named_by.model, detect_only=named_by.detect_only)
+        self.monitor.why_no_model = NO_MODEL
         self._line = self._line or _live_line(self._site, self._feeder, model, self._clock)
         self.monitor.line, self.monitor.model = self._line, model
+
+    def adjust(self, settings: Settings) -> None:
+        self._next_settings = None if settings == self.monitor.settings else settings
+        self._take_next_settings()
+        if self._next_settings:
+            message = "the detector's new settings will apply when this feeder's alarms have ended"
+            self._announcer.note("settings_waiting", message, feeder=self.name)
+
+    def _take_next_settings(self) -> None:
+        settings = self._next_settings
+        if not settings or self._looks.by_phase or not self.monitor.adjust(settings):
+            return
+        changes = settings.changes_from(self._feeder.detector)
+        self._next_settings, self._feeder = None, replace(self._feeder, detector=settings)
+        self._mark = settings_mark(self._site, self._feeder)
+        self._looks = SecondLooks(self._rate_hz, self._feeder, self._mark, self._announcer)
+        self._announcer.take_settings(self._feeder)
+        message = f"the detector's settings have changed: {changes}"
+        self._announcer.note("settings_changed", message, feeder=self.name, **self.monitor.basis)
+
+    @property
+    def has_alarm(self) -> bool:
+        """A real one, or one that may yet return."""
+        return bool(self._status.alarms or self._looks.by_phase)
 
     @property
     def _status(self) -> Status:
@@ -109,6 +143,11 @@ class Watch:
 
     def take(self, runs: list[Run]) -> None:
         for lost, frames in runs:
+            if self.injection.is_due_to_end:
+                self._end_test_mode()
+            if self._next_settings:
+                self._take_next_settings()
+            self.timekeeper.frames += len(frames)
             if self._capture:
                 self._capture.add(self.frames + lost, frames)
             self.frames += lost + len(frames)
@@ -123,9 +162,18 @@ class Watch:
                 self.emit(events)
             if self._looks.by_phase and self._is_fed:
                 for alarm, memory in self._looks.take(as_frames(phases), lost):
-                    self.emit(self.monitor.bring_back(alarm, memory), memory)
+                    self.emit(self.monitor.bring_back(alarm, memory, "returned"), memory)
         if self._capture:
             self._capture.write_due(even_if_short="source" in self._announcer.troubles[self.name])
+
+    def _end_test_mode(self) -> None:
+        """Its alarms end with it. A fault that is still plainly there alarms anew, as real."""
+        burning = self.injection.still_burning(self.monitor) if self.can_see else []
+        self.emit(self.monitor.reset(can_see=False))
+        self.injection.end()
+        for last_word, memory in burning:
+            self.emit(self.monitor.bring_back(last_word, memory, "after_test"), memory)
+        self.injection.tell_ended()
 
     def counts(self) -> dict[str, int]:
         tally = self._acquisition.tallies[self._index]
@@ -154,9 +202,14 @@ class Watch:
                 self._looks.begin(status.alarms[each["phase"]], memory)
             self.emit([each], memory)
         self._looks.give_up_the_hopeless()
+        self._doubt.accept()
 
     def do_chores(self) -> None:
         feed = self._acquisition.feed
+        if self.injection.is_due_to_end:
+            self._end_test_mode()
+        self._take_next_settings()
+        self._doubt.judge(self._feeder, self.can_see)
         for kind, message in feed.problems(self._index).items():
             self._trouble(kind, message)
         for kind, message in feed.notes(self._index):
@@ -176,22 +229,26 @@ class Watch:
             said = "; ".join(f"the sensor at {bus}: {why}" for bus, why in problems.items())
             self._trouble("sensor_link", said or None)
 
-    def _rms(self) -> list[float] | None:
-        """Of each channel, in the newest cycle."""
+    def _newest_cycle(self) -> dict[str, Any]:
         cycles = self.monitor.relay.cycles
         if not cycles.count:
-            return None
-        newest = cycles.cycle(cycles.count - 1).phasors
-        sizes: list[float] = (np.linalg.norm(newest[:, 1:], axis=1) / 2**0.5).tolist()
-        return sizes
+            return {"rms": None, "frequency_hz": None}
+        newest = cycles.cycle(cycles.count - 1)
+        return {
+            "rms": (np.linalg.norm(newest.phasors[:, 1:], axis=1) / 2**0.5).tolist(),
+            "frequency_hz": None if newest.flags & UNLOCKED else 1 / newest.period_s,
+        }
+
+    @property
+    def meters(self) -> dict[str, float] | None:
+        return self.monitor.meters if self._is_fed else None
 
     def readings(self) -> dict[str, Any]:
         """For the page."""
-        sensors = self._line.problems() if self._line else {}
-        return {
-            "rms": self._rms(),
-            "frequency_hz": self.monitor.relay.state.frequency_hz,
-            "sensors": sensors,
+        feeder = self._feeder
+        return self._newest_cycle() | {
+            "sensors": self._line.problems() if self._line else {},
+            "model_path": None if feeder.detect_only else str(feeder.model or BUNDLED_MODEL),
         }
 
     def emit(self, events: list[Event], known: dict[str, Any] | None = None) -> None:
@@ -199,15 +256,20 @@ class Watch:
         for event in events:
             is_new = event["event"] == "alarm" and not known
             memory = marked(self._memories.pop(event["incident"]), self._mark) if is_new else known
-            alarms = self._status.alarms
-            if event["event"] in ("update", "clear") and event["phase"] in alarms:
-                first = alarms[event["phase"]]
+            status = self._status
+            words = status.tests if self.injection.marks(event) else status.alarms
+            if event["event"] in ("update", "clear") and (first := words.get(event["phase"])):
                 event |= {"onset_utc": first.get("onset_utc", first["utc"])}
+            if self.injection.marks(event):
+                event |= {"test": True}
+                self.injection.memories |= {event["phase"]: memory} if memory else {}
             if self._acquisition.feed.is_simulated(self._index):
                 event |= {"simulated": True}
+            if self._doubt.stands and event.get("bus"):
+                event |= {"model_doubt": True}
             stamped = self._announcer.stamp(event, self.name)
-            if self._capture and is_new:
-                stamped["capture"] = self._capture.want(stamped)
+            if self._capture and (is_new or is_near_miss(event)):
+                stamped["capture"] = self._capture.want(stamped, self.monitor.relay.replay_starts_s)
             self._announcer.emit(stamped, memory)
 
     def finish(self) -> None:

@@ -14,7 +14,6 @@ Delays = Sequence[float]  # how late each channel shows the truth, in seconds
 
 MAX_DELAY_S = 0.001
 UNLOCKED: int = lib.HIFLOC_UNLOCKED
-ROTATION_ACB: int = lib.HIFLOC_ROTATION_ACB
 SLIPPED: int = lib.HIFLOC_SLIPPED
 
 _FIELDS = {

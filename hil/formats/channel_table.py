@@ -39,6 +39,16 @@ class Column:
     is_counts: bool = False  # its unit is a guess, and its scale follows the unit that it is given
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a file says of itself, where it does."""
+
+    station: str = ""
+    device: str = ""
+    began: str = ""  # as it is written, since recorders differ on the order of day and month
+    trigger_s: float = 0.0  # from its first sample
+
+
 @dataclass
 class Table:
     path: Path
@@ -49,6 +59,7 @@ class Table:
     times_s: Callable[[int, int], Floats] | None  # None if the rows are even
     rate_hz: float | None = None  # with `times_s` too, some rows are missing
     notes: list[str] = field(default_factory=list)
+    origin: Origin = field(default_factory=Origin)
 
 
 class Spool:

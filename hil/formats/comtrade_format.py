@@ -94,6 +94,7 @@ def read_comtrade(path: Path, named_encoding: str | None) -> Table:
     table = Table(
         path, f"COMTRADE {header.revision} {header.data_type}", columns, rows, values, None
     )
+    table.origin = header.origin
     table.notes += guess_notes(encoding, named_encoding)
     if found > rows:
         table.notes.append(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from hifloc.edge.base.errors import RecordingError
-from hifloc.hil.formats.channel_table import MAX_COLUMNS, Column
+from hifloc.hil.formats.channel_table import MAX_COLUMNS, Column, Origin
 from hifloc.hil.formats.units import parse_unit, side_of, split_pair
 
 BINARY_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
@@ -37,6 +37,7 @@ class Header:
     goes_by_stamps: bool
     tick_s: float  # of a time stamp
     data_type: str
+    origin: Origin
 
 
 class _Fields:
@@ -125,6 +126,14 @@ def _rate(fields: _Fields) -> tuple[float, int]:
     return rate_hz, int(last)
 
 
+def _origin(top: _Fields, began: _Fields, trigger: _Fields) -> Origin:
+    pattern = r"(\d{1,2}):(\d{1,2}):(\d{1,2}(?:\.\d{1,9})?)"
+    clocks = [re.fullmatch(pattern, each[1]) for each in (began, trigger)]
+    times_s = [3600 * int(each[1]) + 60 * int(each[2]) + float(each[3]) for each in clocks if each]
+    trigger_s = (times_s[1] - times_s[0]) % 86_400 if len(times_s) == 2 else 0.0
+    return Origin(top[0], top[1], f"{began[0]} {began[1]}" if clocks[0] else "", trigger_s)
+
+
 def parse_header(path: Path, text: str) -> Header:
     lines = text.replace("\x1a", "").rstrip().split("\n")
 
@@ -156,5 +165,12 @@ def parse_header(path: Path, text: str) -> Header:
     year = re.fullmatch(r"\d{4}", at(top).texts[-1]) if len(at(top).texts) > 2 else None
     tick_s = base_s * (multiplier.number(0, 1) or 1)
     return Header(
-        year[0] if year else "1991", analogs, status, rates, goes_by_stamps, tick_s, data_type
+        year[0] if year else "1991",
+        analogs,
+        status,
+        rates,
+        goes_by_stamps,
+        tick_s,
+        data_type,
+        _origin(at(top), at(dates), at(dates + 1)),
     )

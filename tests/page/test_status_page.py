@@ -1,6 +1,7 @@
 """The status page of the real service, in a real browser."""
 
 import http.client
+import re
 import signal
 import socket
 import subprocess
@@ -10,7 +11,6 @@ from contextlib import ExitStack, suppress
 from importlib.metadata import version
 
 import numpy as np
-import pytest
 from playwright.sync_api import expect
 
 from hifloc import replay
@@ -18,34 +18,14 @@ from hifloc.hil.rig.sender import wait_until
 from support import (
     HOSTILE,
     SITE,
+    STORED,
     Signal,
     atp_frames,
     faulted,
-    free_port,
     incident,
     named,
-    two_feeders,
+    site_of_feeders,
 )
-
-expect.set_options(timeout=60_000)
-STORED = '[journal]\npath = "j.db"\n[capture]\nfolder = "c"\n'
-
-
-@pytest.fixture
-def port():
-    return free_port()
-
-
-@pytest.fixture
-def page(browser, port):
-    """At a phone's width. Whatever a test does, it must fetch nothing from elsewhere."""
-    context, requests = browser.new_context(viewport={"width": 380, "height": 800}), []
-    context.on("request", lambda request: requests.append(request.url))
-    yield (opened := context.new_page())
-    assert opened.evaluate("document.documentElement.scrollWidth") <= 380
-    assert opened.locator("img").count() == 0
-    assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in requests)
-    context.close()
 
 
 def fetch(port, path, method="GET", **headers):
@@ -66,15 +46,16 @@ def keep_sending(running, frames):
 
 
 def test_it_follows_each_feeder_by_itself_and_names_stay_text(service, page, port):
-    running = service(f"[page]\nport = {port}\n", site=two_feeders("east", HOSTILE))
+    running = service(f"[page]\nport = {port}\n", site=site_of_feeders("east", HOSTILE))
     page.goto(f"http://127.0.0.1:{port}/")
     expect(page.locator(".feeder h2")).to_have_text(["east", HOSTILE])
     expect(page.locator(".state")).to_have_text(["Blind: arcs cannot be seen"] * 2)
     healthy = Signal(0.5).frames()
     running.send(np.hstack([healthy, healthy[:, 3:]]))
     keep_sending(running, np.hstack([healthy, faulted(0.5, 0, 2).frames()[:, 3:]]))
-    expect(page.locator(".state")).to_have_text(["No alarm", "ALARM on phase C"])
-    expect(page.locator(".feeder").first).to_contain_text("2,402")
+    expect(page.locator(".state")).to_have_text(["ALARM on phase C", "No alarm"])
+    expect(page.locator(".feeder").last).to_contain_text("2,402")
+    expect(page.locator(".feeder").last).to_contain_text("least fault that could alarm is 3.5 A")
     expect(page.locator("#alarms h1")).to_contain_text(f"{HOSTILE}: Arc on phase C")
     expect(page).to_have_title("ALARM: north")
 
@@ -86,6 +67,7 @@ def test_it_says_when_the_service_hangs_and_when_it_has_gone(service, page, port
     expect(page.locator("#version")).to_have_text(f"hifloc {version('hifloc')}")
     running.process.send_signal(signal.SIGSTOP)
     expect(lost).to_be_visible()
+    expect(lost).to_contain_text(re.compile(r"as of \d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC"))
     running.process.send_signal(signal.SIGCONT)
     expect(lost).to_be_hidden()
     running.stop(9)
@@ -106,6 +88,7 @@ def test_an_incident_its_report_and_its_capture_outlast_a_restart(service, page,
         with page.expect_download() as download:
             page.get_by_role("link", name=suffix).click()
         download.value.save_as(tmp_path / f"saved{suffix}")
+    assert download.value.suggested_filename.startswith("north-000001-")
     assert named(replay(tmp_path / "saved.cfg"), "alarm")[0]["phase"] == "B"
 
 
@@ -149,7 +132,7 @@ def test_clients_that_trickle_keep_nobody_out_and_are_dropped(service, port):
 
 
 def test_a_renamed_feeders_alarm_keeps_its_name_its_map_and_its_capture(service, page, port, data):
-    site = two_feeders("east", "west").replace("model.detect_only = true", "")
+    site = site_of_feeders("east", "west").replace("model.detect_only = true", "")
     site, frames = site.replace("7680", "20000"), atp_frames("82")
     first = service(f"{STORED}[page]\nport = {port}\n", site=site)
     first.send(

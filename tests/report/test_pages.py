@@ -40,7 +40,7 @@ def test_a_faults_page_gives_the_verdict_then_the_evidence(shown, data):
     # At a phone's width, each chance and length is on the screen.
     assert stretches.first.bounding_box()["width"] <= 400
     assert page.evaluate("(t => t.scrollWidth - t.clientWidth)(stretches.firstChild)") == 0
-    assert page.locator("svg").count() == 9
+    assert page.locator("figure > svg").count() == 9
     for words in ("onset", "alarm", "piecewise fit", "this fault"):
         assert words in page.inner_text("body")
 
@@ -106,3 +106,48 @@ def test_evaluation_shows_error_confusion_and_calibration(shown):
         "Calibration",
     ]
     assert page.locator("circle.shaded").count() > 10
+
+
+def test_a_fit_that_leaves_the_loop_is_not_drawn_and_the_close_up_can_be_driven_by(
+    shown, cli, tmp_path
+):
+    options = "--bus", 64, "--phase", "A", "--load", 0.8, "--seed", 1, "--sample-rate", 7680
+    cli("simulate", *options, "-o", tmp_path / "f.cfg")
+    page = shown("replay", tmp_path / "f.cfg")
+    assert "There is no fit" in page.inner_text("body")
+    assert "piecewise fit" not in page.inner_text("body")
+    assert "Why: an arc's shape" in page.inner_text(".verdict")
+    assert "f.cfg, ieee123_pv, 01/01/2000 00:00:00" in page.inner_text("body")
+    close_up = page.locator(".map").first
+    ranks = close_up.locator(".rank").all_text_contents()
+    assert sorted(map(int, ranks)) == list(
+        range(1, page.locator("#stretches tr:has(td)").count() + 1)
+    )
+    assert close_up.locator(".best-guess, .scale").count() == 2 and page.locator(".switch").count()
+    frame = close_up.bounding_box()
+    for box in (each.bounding_box() for each in close_up.locator(".stretch").all()):
+        for start, size in (("x", "width"), ("y", "height")):
+            assert frame[start] <= box[start] <= frame[start] + frame[size] - box[size]
+
+
+def test_an_open_conductor_keeps_its_warning_beside_an_arc(shown, cli, tmp_path):
+    options = (
+        "--broken",
+        "source",
+        "--fall",
+        1,
+        "--bus",
+        52,
+        "--phase",
+        "A",
+        "--load",
+        0.9,
+        "--pv",
+        0,
+    )
+    cli("simulate", *options, "-o", tmp_path / "f.csv")
+    headlines = shown("replay", tmp_path / "f.csv").locator("h1").all_inner_texts()
+    assert [each.split(" on ")[0] for each in headlines] == [
+        "High-impedance fault",
+        "Open conductor",
+    ]

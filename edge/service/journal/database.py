@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from hifloc.edge.base.errors import HiflocError
+from hifloc.edge.service.journal import days
 from hifloc.edge.service.journal.rows import Row, event_in, row_of, sealed, standing_in
 from hifloc.edge.service.journal.salvage import PAGE_BYTES
 from hifloc.edge.service.journal.witness import give_to_folders_owner
@@ -31,6 +32,7 @@ CREATE TABLE events (
 );
 CREATE INDEX by_importance ON events (importance, seq);
 {_STANDING};
+{days.TABLE};
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 """
@@ -94,6 +96,7 @@ def bring_up_to_date(connection: sqlite3.Connection, version: int) -> None:
         connection.execute("BEGIN")
         if b"crc" not in (row[1] for row in connection.execute("PRAGMA table_info(events)")):
             connection.execute("ALTER TABLE events ADD COLUMN crc INTEGER")
+        connection.execute(days.TABLE)
         if version < 2:  # which had no latches
             standing = left_by_last_run(connection).after({"event": "reset"}).lasting()
             connection.execute(_STANDING)
@@ -112,6 +115,8 @@ def make(path: Path, rows: Iterable[Row], aside: Path | None = None) -> int:
             for row in rows:
                 if event := event_in(row):
                     events += connection.execute(INSERT, row_of(event, bool(row[3]))).rowcount
+                elif day := days.day_in(row):
+                    days.keep(connection, *day)
                 elif len(row) == 2 and (standing := standing_in(row[1])):
                     standings.append((standing.get("serial", 0), row[1].decode()))
             if standings:

@@ -11,11 +11,13 @@ from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.text import counted
 from hifloc.edge.service.journal import database
-from hifloc.edge.service.journal.rows import Row, event_in, standing_in
+from hifloc.edge.service.journal.days import Days, day_in
+from hifloc.edge.service.journal.rows import Row, Standing, event_in, standing_in
 from hifloc.edge.service.journal.salvage import salvage
 
 _PAGE_ROWS = 200  # a reader holds its lock for no more than this, so the service never waits long
 _LOCKED_S = 5.0
+_LAST_SEQ = 2**63 - 1
 
 
 def _opened(path: Path) -> closing[sqlite3.Connection]:
@@ -24,12 +26,15 @@ def _opened(path: Path) -> closing[sqlite3.Connection]:
     return closing(database.connect(path, _LOCKED_S))
 
 
-def _rows(path: Path) -> Iterator[Row]:
-    query, first = f"SELECT * FROM events WHERE seq >= ? ORDER BY seq LIMIT {_PAGE_ROWS + 1}", 0
+def _rows(path: Path, newest_first: bool) -> Iterator[Row]:
+    order = "seq <= ? ORDER BY seq DESC" if newest_first else "seq >= ? ORDER BY seq"
+    query, sign = f"SELECT * FROM events WHERE {order} LIMIT {_PAGE_ROWS + 1}", 1 - 2 * newest_first
+    first = _LAST_SEQ if newest_first else 0
     with _opened(path) as connection:
         while database.version_of(connection, path):
             rows = connection.execute(query, (first,)).fetchall()
-            if any(not first <= row[0] < after[0] for row, after in pairwise(rows)):
+            seqs = [sign * row[0] for row in rows]
+            if any(not sign * first <= seq < after for seq, after in pairwise(seqs)):
                 raise ValueError("its rows are out of order")
             yield from rows[:_PAGE_ROWS]
             if len(rows) <= _PAGE_ROWS:
@@ -37,11 +42,12 @@ def _rows(path: Path) -> Iterator[Row]:
             first = rows[-1][0]
 
 
-def read_journal(path: Path, warn: Callable[[str], None] = lambda _: None) -> Iterator[Event]:
-    """Oldest first."""
+def read_journal(
+    path: Path, warn: Callable[[str], None] = lambda _: None, newest_first: bool = False
+) -> Iterator[Event]:
     given, damaged = set[str](), 0
     try:
-        for event in map(event_in, _rows(path)):
+        for event in map(event_in, _rows(path, newest_first)):
             damaged += not event
             if event and event["id"] not in given:
                 given.add(event["id"])
@@ -51,7 +57,7 @@ def read_journal(path: Path, warn: Callable[[str], None] = lambda _: None) -> It
             raise HiflocError(
                 f"{path}: cannot be read ({error}); check its permissions and its disk"
             ) from None
-        for event in map(event_in, salvage(path)):
+        for event in map(event_in, salvage(path, newest_first)):
             if event and event["id"] not in given:
                 given.add(event["id"])
                 yield event
@@ -76,10 +82,18 @@ def read_newest(path: Path, of_any_kind: int, important: int) -> list[Event]:
     return list(deque(read_journal(path), of_any_kind + important))
 
 
-def has_whole_standing(path: Path) -> bool:
-    """Or is of format 1, which has none."""
+def read_days(path: Path) -> Days:
+    """None, of a journal that an earlier release wrote."""
+    with suppress(*database.FAILURES), _opened(path) as connection:
+        return dict(filter(None, map(day_in, connection.execute("SELECT * FROM days").fetchall())))
+    return {}
+
+
+def read_standing(path: Path) -> Standing | None:
+    """None unless it is whole. Format 1 has none to lose, and gives an empty one."""
     with suppress(*database.FAILURES), _opened(path) as connection:
         if database.version_of(connection, path) == 1:
-            return True
-        return any(standing_in(row[0]) for row in connection.execute("SELECT body FROM standing"))
-    return False
+            return {}
+        row = connection.execute("SELECT body FROM standing").fetchone()
+        return standing_in(row[0]) if row else None
+    return None

@@ -75,9 +75,11 @@ def _cells(stream: BinaryIO, pages: int) -> Iterator[tuple[int, int, int]]:
                     yield _varint(page, _varint(page, at)[1])[0], number, at
 
 
-def salvage(path: Path) -> Iterator[Row]:
+def salvage(path: Path, newest_first: bool = False) -> Iterator[Row]:
     """Of every table, in the order of their ids. Any may be damaged, or an old copy of another."""
     with path.open("rb", buffering=0) as stream:
-        for _, number, at in sorted({*_cells(stream, path.stat().st_size // PAGE_BYTES)}):
+        for _, number, at in sorted(
+            {*_cells(stream, path.stat().st_size // PAGE_BYTES)}, reverse=newest_first
+        ):
             with suppress(IndexError):
                 yield _values(_payload(stream, _page(stream, number), at))

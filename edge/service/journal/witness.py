@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from hifloc.edge.base.files import atomic_write
 
@@ -37,6 +38,12 @@ class Witness:
                 return int(stream.read(len(_FORMAT) + 18).removeprefix(_FORMAT))
         except (OSError, ValueError):
             return 0
+
+    def doubt_of(self, standing: dict[str, Any]) -> str | None:
+        """Why a journal's whole record of what stands may not be the last one."""
+        if standing.get("serial", self.serial) < self.serial:
+            return "the journal is an older copy"
+        return "the journal could not be written during an alarm" if self.is_behind else None
 
     def note_written(self, serial: int) -> None:
         if serial != self.serial:

@@ -11,7 +11,7 @@ from typing import TypeVar
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.base.text import counted
-from hifloc.edge.service.journal import database
+from hifloc.edge.service.journal import database, days
 from hifloc.edge.service.journal.rows import Row, Standing, event_in, row_of, sealed, standing_in
 from hifloc.edge.service.journal.salvage import PAGE_BYTES, salvage
 from hifloc.edge.service.journal.witness import Witness
@@ -114,23 +114,23 @@ class Journal:
                 raise ValueError("its record of standing alarms is not as it was written")
             return standing
 
-        standing, witnessed = self._do(read), self._witness.serial
-        serial = standing.pop("serial", witnessed)
-        self._serial = max(serial, witnessed)
-        if serial < witnessed:
-            return standing | {"unknown": "the journal is an older copy"}
-        if self._witness.is_behind:
-            return standing | {"unknown": "the journal could not be written during an alarm"}
-        return standing
+        standing = self._do(read)
+        unknown = self._witness.doubt_of(standing)
+        self._serial = max(standing.pop("serial", 0), self._witness.serial)
+        return standing | {"unknown": unknown} if unknown else standing
 
-    def append(self, events: list[Event], pending: bool, standing: Standing) -> None:
+    def append(
+        self, events: list[Event], pending: bool, standing: Standing, more: days.Days | None = None
+    ) -> None:
         """On the disk when this returns, together or not at all. `pending` events are still to be
-        forwarded."""
+        forwarded. `more` adds to the days."""
         serial = self._serial + (standing != self._kept)
 
         def write(connection: sqlite3.Connection) -> None:
             connection.executemany(database.INSERT, [row_of(each, pending) for each in events])
             connection.execute(database.KEEP_STANDING, (sealed(standing, serial),))
+            if more:
+                days.add(connection, more, self._most_bytes)
 
         self._do(write)
         self._kept, self._serial = standing, serial

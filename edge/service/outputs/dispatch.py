@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
+from hifloc.edge.service.journal.days import Days, summed
 from hifloc.edge.service.last_run import LAST_RUN, why_in_doubt
 from hifloc.edge.service.outputs.output import Backlog, News, Output, Readings
 from hifloc.edge.service.site import Site
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _DISK_WAIT_S = 3.0  # an alarm waits no longer for a disk that hangs
 _HUNG_S, _LOOK_S = 2.0, 0.5  # four heartbeats missed show that the loop sees nothing
 _BATCH = 100
+_DAYS_SAVED_S = 600.0  # writing more often would wear a card
 
 
 class Dispatcher:
@@ -41,7 +43,9 @@ class Dispatcher:
         self._job: Future[Any] | None = None
         self._batch: list[News] = []
         self._may_be_over = False  # the journal, over its size
+        self.unsaved_days: Days = {}
         self._beat_s = time.monotonic()
+        self._save_by_s = self._beat_s + _DAYS_SAVED_S
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="dispatch", daemon=True)
 
@@ -60,6 +64,15 @@ class Dispatcher:
             self._beat_s = time.monotonic()
             self.status = self.status.seeing(can_see, self.status.beats + 1)
             self._backlog.put(News(self.status, None, readings))
+
+    def add_days(self, days: Days) -> None:
+        with self._lock:
+            self.unsaved_days = summed([*self.unsaved_days.items(), *days.items()])
+
+    def keep_circuit(self, feeder: str | None, circuit: dict[str, Any]) -> None:
+        with self._lock:
+            if circuit != self.status.own(feeder).circuit:
+                self.status, self._save_by_s = self.status.with_circuit(feeder, circuit), 0
 
     def _notice_a_hang(self) -> None:
         with self._lock:
@@ -93,12 +106,16 @@ class Dispatcher:
         """Until the journal has been read, what it holds is left alone."""
         journal = self._journal
         assert journal
+        with self._lock:
+            days, self.unsaved_days = self.unsaved_days, {}
+            self._save_by_s = time.monotonic() + _DAYS_SAVED_S
         try:
             if not self.status.is_recalled:
                 self._recall(journal)
             events = [news.event for news in self._batch if news.event]
-            journal.append(events, self.is_forwarded, self.status.lasting())
+            journal.append(events, self.is_forwarded, self.status.lasting(), days)
         except (OSError, HiflocError):
+            self.add_days(days)
             if self.status.of(None).latched:
                 journal.note_unwritten(self.status.lasting())
             raise
@@ -111,7 +128,7 @@ class Dispatcher:
             self._may_be_over = False
             with suppress(OSError, HiflocError):  # the next write tells of it
                 self._may_be_over = self._journal.prune()
-        elif self._journal.needs_trying:
+        elif self._journal.needs_trying or time.monotonic() > self._save_by_s:
             self._write()
 
     def start(self) -> None:
@@ -132,6 +149,8 @@ class Dispatcher:
             if not (is_written and self._on_disk(self._tend)):
                 self._may_be_over = False
             self._notice_a_hang()
+        if self._journal and self.unsaved_days:
+            self._on_disk(self._write)
 
     def _record(self, batch: list[News]) -> bool:
         for news in batch:

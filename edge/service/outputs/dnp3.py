@@ -44,7 +44,7 @@ def _own_binaries(status: Status) -> list[BinaryPoint]:
     latches = [bool(status.latched), *(phase in status.latched for phase in PHASES)]
     return [
         *(BinaryPoint(state, seen) for state in alarms),
-        *map(BinaryPoint, [status.is_healthy, *latches, status.test is not None]),
+        *map(BinaryPoint, [status.is_healthy, *latches, status.is_test]),
     ]
 
 
@@ -117,7 +117,7 @@ class Dnp3(Output):
 
     def _own_analogs(self, feeder: str | None, status: Status) -> list[AnalogPoint]:
         values = [0, 0, 0, 0]
-        if located := status.test or status.located:
+        if located := status.shown:
             values = [
                 self._bus_index(feeder, located["bus"]),
                 round(100 * (located["confidence"] or 0)),

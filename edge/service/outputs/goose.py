@@ -20,7 +20,7 @@ from hifloc.edge.service.goose_points import (
 from hifloc.edge.service.outputs.output import BusIndex, News, Output
 from hifloc.edge.service.site import GooseSettings
 from hifloc.edge.service.sources.packet_ring import raw_socket
-from hifloc.edge.service.status import Status
+from hifloc.edge.service.status import TEST_MODE, Status
 from hifloc.edge.service.trouble import Trouble
 
 _INVALID, _TEST, _UNUSED_BITS = 0x4000, 0x0010, 3  # of a quality's 13 bits, from the left of 16
@@ -28,6 +28,7 @@ _SYNCHRONISED = 7  # a time's quality: bits of accuracy, so about 10 ms
 _UNSYNCHRONISED = 0x20 | 31  # ClockNotSynchronized, and no stated accuracy
 _LEAST_TIME_TO_LIVE_MS = 200  # this is no real-time system, and a subscriber must not cry wolf
 _HUNG_S = 3.0  # without a heartbeat it stops repeating, so that its time to live runs out
+_MADE_UP = {"simulation", TEST_MODE}  # under which the signals are a test set's
 _LAST_NUMBER = 2**32 - 1  # after which a counter starts again at 1
 
 
@@ -73,8 +74,8 @@ class Goose(Output):
     def _content(self, status: Status) -> list[IECData]:
         data: list[IECData] = []
         for feeder, own in status.by_feeder().items():
-            bus = own.located["bus"] if own.located and not own.test else None
-            is_made_up = (own.test and not own.alarms) or "simulation" in own.problems
+            bus = own.shown["bus"] if own.shown else None
+            is_made_up = own.is_test or not _MADE_UP.isdisjoint(own.problems)
             for point, value in zip(
                 POINTS, values_of(own, self._bus_index(feeder, bus)), strict=True
             ):

@@ -44,6 +44,7 @@ class Mqtt(Output):
         self._link: Link | None = None
         self._shown: dict[str | None, dict[str, Any]] = {}  # by feeder, and the whole site's
         self._formers: set[str] = set()
+        self._meters: dict[str | None, Any] = {}  # by feeder
         self._beat_s, self._beats = 0.0, 0
         self._client_id = settings.client_id or client_id_of(settings, site.name)
 
@@ -129,7 +130,8 @@ class Mqtt(Output):
         if time.monotonic() >= self._beat_s and self.status.beats > self._beats:
             self._beat_s = time.monotonic() + self._settings.heartbeat_s
             self._beats = self.status.beats
-            body = self._body(None, summaries[None] | {"beats": self._beats})
+            meters = self._meters if status.feeders else self._meters.get(None)
+            body = self._body(None, summaries[None] | {"beats": self._beats, "meters": meters})
             # An access list may have no place for heartbeats, and then nothing is lost.
             link.publish(f"{self._settings.topic}/heartbeat", body)
         return is_shown
@@ -138,6 +140,7 @@ class Mqtt(Output):
         link, event = self._link, news.event
         assert link
         link.check()
+        self._meters |= {feeder: own["meters"] for feeder, own in (news.readings or {}).items()}
         # An alarm that came and went in a moment is shown too, but an old status never is.
         feeder = event.get("feeder") if event else None
         own = feeder if feeder in news.status.feeders else None

@@ -22,7 +22,7 @@ class News(NamedTuple):
 
     status: Status
     event: Event | None = None
-    readings: Readings | None = None  # with a heartbeat, where there is a page to show them
+    readings: Readings | None = None  # with a heartbeat
 
 
 class Backlog:

@@ -20,7 +20,8 @@ def _state(status: Status) -> dict[str, Any]:
     return status.summary() | {
         "messages": status.problems,
         "alarms": list(status.alarms.values()),
-        "located": status.located,
+        "ended": list(status.ended.values()),
+        "open_conductors": list(status.open_conductors.values()),
     }
 
 
@@ -57,14 +58,10 @@ class Page(Output):
                 pass_fds=[listener.fileno()],
                 start_new_session=True,  # it ends with its input, and not on the terminal's signals
             )
-        feeders = [
-            {"name": each.name, "model": None if each.detect_only else str(each.model or "")}
-            for each in site.feeders
-        ]
         self._write(
             {
                 "site": site.name,
-                "feeders": feeders,
+                "feeders": [each.name for each in site.feeders],
                 "journal": str(site.journal.path) if site.journal else None,
                 "captures": str(site.capture.folder) if site.capture else None,
             }

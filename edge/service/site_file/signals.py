@@ -4,6 +4,7 @@ import re
 
 from hifloc.edge.base.arrays import CHANNELS
 from hifloc.edge.base.settings_file import REQUIRED, Section
+from hifloc.edge.base.text import ratio_in
 from hifloc.edge.service.site import RAW_FORMATS, Channel, IioSource, RawSource, SampledValuesSource
 from hifloc.edge.signal import sampled_values as sv
 from hifloc.edge.signal.cycles import MAX_DELAY_S
@@ -68,12 +69,11 @@ def _ratio(section: Section) -> float:
     text = section.raw("ratio")
     if not isinstance(text, str):
         return float(section.number("ratio", 1e-6, 1e9, 1.0))
-    found = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*[:/]\s*(\d{1,9}(?:\.\d+)?)\s*", text)
-    if not (found and float(found[1]) and float(found[2])):
+    if not (ratio := ratio_in(text)):
         section.fail(
             "ratio", f'is "{text}"; set it to a number, or primary to secondary as in "600:5"'
         )
-    return float(found[1]) / float(found[2])
+    return ratio[0] / ratio[1]
 
 
 def streams_of(section: Section, outer: tuple[str, str] = ("", "")) -> tuple[str, str]:

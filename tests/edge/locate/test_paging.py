@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hifloc.edge.locate.model import BUNDLED_MODEL, load_to_run
-from hifloc.edge.service.loop import models_of
+from hifloc.edge.service.reload import models_of
 from hifloc.edge.service.site import FeederSite, Site
 from support import atp_frames, named, watch
 

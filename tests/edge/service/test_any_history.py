@@ -13,7 +13,7 @@ import pytest
 
 from counterparts.scada import polling
 from hifloc.hil.rig.sender import wait_until
-from support import Signal, faulted, free_port, two_feeders
+from support import Signal, faulted, free_port, site_of_feeders
 
 STEPS = 30
 SOUND, ARC = (
@@ -33,7 +33,7 @@ class Substation:
         self._start()
 
     def _start(self):
-        site = two_feeders(*self._names) + f"channels.ia.ratio = {self._ratio}\n"
+        site = site_of_feeders(*self._names) + f"channels.ia.ratio = {self._ratio}\n"
         self.running = self._service(self._outputs, site=site)
 
     def _restart(self, meanwhile=lambda: None):

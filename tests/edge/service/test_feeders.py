@@ -7,10 +7,10 @@ from counterparts.scada import polling
 from hifloc import HiflocError
 from hifloc.edge.service.site_file.reading import read_site
 from hifloc.hil.rig.sender import wait_until
-from support import Signal, faulted, free_port, json_lines, two_feeders
+from support import Signal, faulted, free_port, json_lines, site_of_feeders
 
 WEST = "west/#1"
-SITE = two_feeders("east", WEST)
+SITE = site_of_feeders("east", WEST)
 
 
 def beside(west):
@@ -55,7 +55,7 @@ def test_an_incident_is_restored_on_its_own_feeder_and_reset_there(service, cli)
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (two_feeders("east", "east"), "give each its own"),
+        (site_of_feeders("east", "east"), "give each its own"),
         (SITE.replace("ia.input = 6", "ia.input = 3"), "ia of east has already"),
         (SITE.replace("channels.ic.input = 8", ""), "ic is missing"),
     ],

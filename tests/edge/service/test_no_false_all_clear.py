@@ -14,7 +14,7 @@ from counterparts.scada import polling
 from hifloc.edge.locate.model import BUNDLED_MODEL
 from hifloc.edge.service.journal.reader import read_journal
 from hifloc.hil.rig.sender import wait_until
-from support import SITE, Signal, erratic, faulted, free_port, incident, named, two_feeders
+from support import SITE, Signal, erratic, faulted, free_port, incident, named, site_of_feeders
 
 JOURNAL = '[journal]\npath = "j.db"\n'
 CAPTURE = '[capture]\nfolder = "c"\n'
@@ -64,11 +64,11 @@ def test_a_loop_that_hangs_is_not_healthy(service, tmp_path):
 @pytest.mark.parametrize(
     ("before", "after"),
     [
-        (two_feeders("east", "west"), two_feeders("east", "renamed")),
-        (two_feeders("east", "west"), SITE.replace("rate_hz", "width = 9\nrate_hz")),
+        (site_of_feeders("east", "west"), site_of_feeders("east", "renamed")),
+        (site_of_feeders("east", "west"), SITE.replace("rate_hz", "width = 9\nrate_hz")),
         (
             SITE.replace("rate_hz", "width = 9\nrate_hz").replace("input = 3", "input = 6"),
-            two_feeders("east", "west"),
+            site_of_feeders("east", "west"),
         ),
     ],
     ids=["renamed", "to one", "from one"],
@@ -244,5 +244,5 @@ def test_each_capture_that_a_full_disk_refuses_is_said_to_be_lost(service):
 
 def test_names_are_taken_as_their_languages_spell_them(service, cli):
     names = "\u0645\u06cc\u200c\u062f\u0627\u0646", "\u5317\u3000\u7dda"
-    running = alarmed(service, frames=west(ONSET), site=two_feeders(*names))
+    running = alarmed(service, frames=west(ONSET), site=site_of_feeders(*names))
     assert names[1] in cli("events", "--config", running.site)[1]

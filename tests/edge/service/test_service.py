@@ -248,7 +248,7 @@ def resident_kb(process):
 
 def test_memory_and_disk_stay_flat_for_24_simulated_hours(service, tmp_path):
     site = SITE.replace("7680", "3000").replace("float32", "int16")
-    running = service(JOURNAL + "max_mb = 0.2\n" + CAPTURE + "max_captures = 3\n", site=site)
+    running = service(JOURNAL + "max_mb = 0.25\n" + CAPTURE + "max_captures = 3\n", site=site)
     quiet, arcing = (Signal(60, rate_hz=3000, frequency_hz=50) for _ in range(2))
     minutes = [
         np.round(each.frames()).astype("<i2").tobytes()
@@ -265,6 +265,6 @@ def test_memory_and_disk_stay_flat_for_24_simulated_hours(service, tmp_path):
     # A leak grows every hour. The heap also takes a few steps of 2 MB, the size of a read.
     assert np.median(np.diff(sizes_kb[4:])) < 50
     assert max(sizes_kb) < sizes_kb[0] + 12_000
-    assert (tmp_path / "journal.db").stat().st_size <= 200_000
+    assert (tmp_path / "journal.db").stat().st_size <= 250_000
     assert len(named(read_journal(tmp_path / "journal.db"), "alarm")) == 96
     assert len(list((tmp_path / "captures").iterdir())) == 6

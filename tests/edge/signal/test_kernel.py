@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hifloc import EmptySegmentError, FitError, HiflocError, SingularFitError, fit_piecewise
+from hifloc._native import lib
 from hifloc.edge.signal import kernel
-from hifloc.edge.signal.cycles import ROTATION_ACB, UNLOCKED, CycleStream
+from hifloc.edge.signal.cycles import UNLOCKED, CycleStream
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -102,7 +103,8 @@ def test_cycles_lock_to_the_measured_frequency(seed, frequency_hz, rate_hz, rota
     stream = stream_of((np.exp(1j * np.outer(angle, range(14))) @ truth.T).real, rate_hz)
     cycle = stream.cycle(stream.count - 1)
     assert 1 / cycle.period_s == pytest.approx(frequency_hz, abs=0.002)
-    assert cycle.flags & (UNLOCKED | ROTATION_ACB) == ROTATION_ACB * (rotation < 0)
+    acb = lib.HIFLOC_ROTATION_ACB
+    assert cycle.flags & (UNLOCKED | acb) == acb * (rotation < 0)
     np.testing.assert_allclose(
         cycle.phasors[3:, :14], truth[3:], atol=0.25 if rate_hz < 10_000 else 0.02
     )

@@ -20,7 +20,7 @@ from hifloc.edge.service.outputs.output import MOST_WAITING, Backlog, News
 from hifloc.edge.service.site_file.reading import read_site
 from hifloc.edge.service.status import Status
 from hifloc.hil.rig.sender import wait_until
-from support import ROOT, SITE, Signal, faulted, incident, two_feeders
+from support import ROOT, SITE, Signal, faulted, incident, site_of_feeders
 
 JOURNAL = '[journal]\npath = "journal.db"\n'
 
@@ -200,7 +200,7 @@ def retained_status(broker):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 def test_no_retained_topic_is_healthy_for_a_dead_service_and_alarms_stay(service, broker, stop):
     broker.start()
-    heard, running = broker.listen(), service(mqtt(broker), site=two_feeders("east", "west"))
+    heard, running = broker.listen(), service(mqtt(broker), site=site_of_feeders("east", "west"))
     running.feed(np.hstack([Signal(2).frames(), faulted(2, 0.5).frames(1)[:, 3:]]))
     wait_until(lambda: alarm_ids(heard), "the alarm")
     assert broker.retained()["hifloc/north/east/status"]["healthy"]
@@ -219,7 +219,10 @@ def test_a_broker_that_takes_one_connection_still_gets_every_alarm(service, brok
     (rules := tmp_path / "rules").write_text("topic read #\npattern write %c/#\n")
     broker.start(f"allow_anonymous true\nacl_file {rules}\nclientid_prefixes listener")
     own = 'client_id = "listener9"\ntopic = "listener9"'
-    heard, running = broker.listen(), service(mqtt(broker, own), site=two_feeders("east", "west"))
+    heard, running = (
+        broker.listen(),
+        service(mqtt(broker, own), site=site_of_feeders("east", "west")),
+    )
     running.wait_for(kind="mqtt_will", state="raised")
     running.send(np.hstack([Signal(1).frames(), faulted(1, 0.5).frames(1)[:, 3:]]))
     wait_until(lambda: alarm_ids(heard), "the alarm")
