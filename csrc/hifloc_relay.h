@@ -329,7 +329,7 @@ typedef struct {
 /* Fills `*fault` for the last HIFLOC_EARTH_FAULT. */
 void hifloc_relay_earth_fault(const hifloc_relay *relay, hifloc_earth_fault *fault);
 
-/* The threshold that a near miss fell furthest short of. */
+/* Why a near miss did not alarm. It is unclear only if it was neither too brief nor too small. */
 typedef enum { HIFLOC_UNCLEAR, HIFLOC_TOO_BRIEF, HIFLOC_UNDER_PICKUP } hifloc_shortfall;
 
 typedef struct {

@@ -12,7 +12,7 @@ from hifloc.report.wording import distance
 
 WIRE, SENSOR_COLOUR = "#98a2b0", "#0b6e4f"
 AUTOMATIC = " The model has no coordinates, so the layout is automatic."
-_MARGIN, _SYMBOL_PX, _LONGEST_SCALE_PX = 34, 9, 120
+_MARGIN, _SYMBOL_PX, _LETTER_PX, _LONGEST_SCALE_PX = 34, 12, 8, 120
 _LEAST_VIEW_SHARE = 0.04  # of the feeder, so that a short stretch has its surroundings
 
 
@@ -109,6 +109,7 @@ class MapView:
         bar_m, y = float(sizes_m[sizes_m <= most_m][-1]), self.size[1] - 8
         bar = f"M8 {y - 5}v5h{bar_m * drawn_px / length_m:.1f}v-5"
         words = f"about {distance(bar_m)}" + ", across" * (not is_own)
+        self._taken.append((12 + _LETTER_PX * len(words) / 2, y - 5, _LETTER_PX * len(words) / 2))
         return [
             tag("path", d=bar, fill="none", stroke=INK, class_="scale"),
             tag("text", words, x=12, y=y - 5, class_="name"),
@@ -117,7 +118,7 @@ class MapView:
     def label(self, place: int, text: str = "") -> list[Markup]:
         """Beside the place, if there is room."""
         text = text or self._places[place].buses[0][:24]
-        half = 4.0 * len(text)
+        half = _LETTER_PX * len(text) / 2
         beside = half + _SYMBOL_PX + 2
         spots = (0, -14), (0, 23), (beside, 4), (-beside, 4), (0, -29), (0, 38)
         for across, down in spots * self.shows(place):

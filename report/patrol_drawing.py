@@ -64,7 +64,11 @@ def _switches(view: MapView, switches: dict[str, int]) -> list[Markup]:
 
 
 def _best_guess(view: MapView, place: int) -> list[Markup]:
-    rings = [tag("circle", r=r, fill=fill) for r, fill in ((8, INK), (6, "#fff"), (3, INK))]
+    """Open, since a switch may be at the same place."""
+    rings = [
+        tag("circle", r=11, fill="none", stroke=INK, stroke_width=2),
+        tag("circle", r=3, fill=INK),
+    ]
     return view.symbol([place], *rings, class_="best-guess")
 
 
@@ -97,18 +101,19 @@ def draw_stretches(
     overview = [whole.wires(), *_lines(whole, stretches, "4"), frame, *whole.head()]
     overview += whole.sensors(sensors) + _switches(whole, switches) + whole.scale_bar(is_own)
     detail = [close.wires(), *_lines(close, stretches, "5"), *close.head(), *close.sensors(sensors)]
-    detail += _best_guess(close, best) + _numbers(close, stretches)
-    detail += close.label(best, best_bus[:_LONGEST_NAME]) + _switches(close, switches)
+    on_top = close.scale_bar(is_own) + _best_guess(close, best)
+    detail += _numbers(close, stretches) + close.label(best, best_bus[:_LONGEST_NAME])
+    detail += _switches(close, switches) + on_top
     ends = [end for each in stretches[:_MOST_NAMED] for end in (each.top, each.run[-1])]
     named = [place for place in dict.fromkeys(ends) if place not in (0, best)]
-    detail += [text for place in named for text in close.label(place)] + close.scale_bar(is_own)
+    detail += [text for place in named for text in close.label(place)]
     return [
         map_figure(
             "close-up of the map",
             _SIZE,
             detail,
             "Close-up. Stretches are numbered as in the table, and their ends are named. The "
-            "target is the best guess." + " Triangles are their switches." * bool(switches),
+            "ring is the best guess." + " Triangles are their switches." * bool(switches),
         ),
         map_figure(
             "map of the feeder",

@@ -8,7 +8,7 @@ from typing import Any
 
 from hifloc.cli.journal_options import add_selection, journal_of, selection_of, warn_of_damage
 from hifloc.cli.options import Options, command
-from hifloc.cli.output import say, say_json, say_table
+from hifloc.cli.output import say, say_json, say_table, warn
 from hifloc.edge.base.errors import HiflocError
 from hifloc.edge.base.events import Event
 from hifloc.edge.decision import is_near_miss
@@ -74,9 +74,12 @@ def _events(options: Options) -> None:
             say_json(event)
         return
     stored = incidents_in(read_journal(path, newest_first=True))
-    incidents = {each.id: each for each in stored if is_wanted(each.first)}
+    newest = islice((each for each in stored if is_wanted(each.first)), options.last)
+    incidents, event = {each.id: each for each in newest}, {}
     for event in events:
         say(_in_words(event, incidents.get(event["id"])))
+    if not event and (options.kind or options.feeder):
+        warn("No event matches. Check the spelling of --kind and --feeder.")
 
 
 def _in_words(event: Event, incident: Incident | None) -> str:

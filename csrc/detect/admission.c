@@ -138,8 +138,8 @@ void hifloc_admit(admission *state, history *history, const hifloc_health *healt
     state->wild_cycles = 0;
     state->was_idle = is_idle(health, cycle);
     state->period_s = cycle->period_s;
-    state->pickup_a = set_pickup_a > 0 ? ROOT_2 * set_pickup_a : default_pickup_a(state);
-    state->near_miss_a = at_most(NEAR_MISS_SHARE * state->pickup_a, default_pickup_a(state));
+    state->default_pickup_a = default_pickup_a(state);
+    state->pickup_a = set_pickup_a > 0 ? ROOT_2 * set_pickup_a : state->default_pickup_a;
     if (is_first && state->was_dead)
         add_dead_line(history, cycle, state->pickup_a);
     const cycle_times times = {cycle->start_s, cycle->end_s, cycle->number};

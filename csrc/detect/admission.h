@@ -12,9 +12,9 @@ enum { FIRST_HIGH_ORDER = 16, HIGH_ORDERS = 8 };
 typedef struct {
     /* Of the newest cycle. */
     bool is_admitted, is_wild, is_short_circuit;
-    uint64_t admitted;           /* bit k: the cycle k before the newest was admitted */
-    float pickup_a, near_miss_a; /* the least current of an alarm, and of a near miss */
-    double period_s;             /* of the last one admitted */
+    uint64_t admitted; /* bit k: the cycle k before the newest was admitted */
+    float pickup_a, default_pickup_a;
+    double period_s; /* of the last one admitted */
 
     float level_v[3], load_a; /* as they usually are */
     phasor earlier_a[2][3];   /* in the last cycle and the one before, admitted or not */

@@ -107,7 +107,7 @@ static void follow_faults(hifloc_relay *relay)
     const bool is_seen = relay->admission.is_admitted && relay->health.is_usable;
     if (is_seen)
         hifloc_near_miss_follow(&relay->near, relay->arcs, &relay->history,
-                                relay->admission.near_miss_a);
+                                least_near_miss_a(&relay->admission, NEAR_MISS_LEVEL));
     for (int phase = 0; phase < 3; phase++) {
         arc_element *arc = relay->arcs + phase;
         if (arc->state == IDLE || arc->incident.is_earth_fault)
@@ -261,9 +261,9 @@ static bool take_look(hifloc_relay *relay, int phase, int level)
     if (!hifloc_arc_wants_look(arc, level))
         return false;
     const bool wants_smaller = hifloc_is_awake(near) && !has_alarm(relay);
+    const float least_a = wants_smaller ? least_near_miss_a(&relay->admission, level) : pickup_a;
     const bool has_change =
-        hifloc_look(&relay->history, phase, level, arc->since_s, pickup_a,
-                    wants_smaller ? relay->admission.near_miss_a : pickup_a, &relay->look);
+        hifloc_look(&relay->history, phase, level, arc->since_s, pickup_a, least_a, &relay->look);
     relay->is_for_arc = has_change && !relay->look.is_under_pickup;
     if (!relay->is_for_arc)
         hifloc_arc_integrate(arc, level, NULL, NULL);
@@ -296,7 +296,9 @@ void hifloc_judge_answer(hifloc_relay *relay, const float *probabilities)
         for (int k = 0; k < HIFLOC_CLASSES; k++)
             relay->episode.votes[look->phase][k] += probabilities[k];
     }
-    hifloc_near_miss_weigh(&relay->near, arc, look, probabilities, newest_cycle(relay)->end_s);
+    hifloc_near_miss_weigh(&relay->near, arc, look, probabilities,
+                           least_near_miss_a(&relay->admission, NEAR_MISS_LEVEL),
+                           newest_cycle(relay)->end_s);
     relay->next_look++;
     go_on(relay);
 }

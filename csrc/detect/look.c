@@ -33,7 +33,7 @@ static float gated_change_a(look *look, const site_noise *noise)
     const phasor first = weighted(newest, look->phase, 1, weights[0]);
     const phasor third = weighted(newest, look->phase, 3, weights[1]);
     const phasor voltage = newest->waves[look->phase][1], crest = voltage / magnitude(voltage);
-    float most = 0;
+    float most = 0, most_gain_a = 0;
     /* Every baseline holds one of these entries. */
     for (size_t n = 1; n + FEWEST_AFTER <= look->count; n += FEWEST_BEFORE) {
         const entry *then = look->window[n];
@@ -41,10 +41,11 @@ static float gated_change_a(look *look, const site_noise *noise)
         const float gain_a = at_least(dot(moved, crest), 0);
         const float hidden = power(third - weighted(then, look->phase, 3, weights[1])) - limits[1];
         const float sudden = at_least(power(moved), GATE_THIRD_GAIN * GATE_THIRD_GAIN * hidden);
+        most_gain_a = at_least(gain_a, most_gain_a);
         most = at_least(is_slow ? gain_a * gain_a : sudden, most);
     }
     look->is_under_pickup |= !(most > gate_a * gate_a);
-    return most > limits[0] ? sqrtf(most) : 0;
+    return (look->is_under_pickup ? most_gain_a * most_gain_a : most) > limits[0] ? sqrtf(most) : 0;
 }
 
 static float middle(float a, float b, float c)
@@ -302,7 +303,9 @@ bool hifloc_look(const history *history, int phase, int level, double since_s, f
     }
     if (!measure(history, look))
         return false;
-    /* The classifier has seen nothing under a pickup, so it is asked as if that were lower. */
-    look->pickup_a = look->is_under_pickup ? look->least_a : pickup_a;
+    /* An arc that hides in a step of load is looked for only from the pickup up. */
+    if (look->is_under_pickup && (look->size_a < look->least_a || is_loss(look->change[1])))
+        return false;
+    look->pickup_a = look->is_under_pickup ? look->size_a / USUAL_OVER_PICKUP : pickup_a;
     return true;
 }

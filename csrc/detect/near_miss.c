@@ -17,14 +17,14 @@ static void begin(near_miss_element *near, const integrator *mean, const look *l
 }
 
 void hifloc_near_miss_weigh(near_miss_element *near, const arc_element *arc, const look *look,
-                            const float *trained, double time_s)
+                            const float *trained, float least_a, double time_s)
 {
     integrator *mean = &near->integrators[look->phase][look->level];
     if (look->onset_s < near->since_s) {
         hifloc_run_down(mean);
         return;
     }
-    hifloc_integrate(mean, look, trained, look->least_a);
+    hifloc_integrate(mean, look, trained, least_a);
     if (!mean->saw_arc)
         return;
     const float own_odds = arc->integrators[look->level].log_odds;
@@ -53,7 +53,9 @@ void hifloc_near_miss_follow(near_miss_element *near, const arc_element arcs[3],
     const entry *cycle = aged(history, 0, 0);
     const double period_s = cycle->end_s - cycle->start_s;
     const arc_element *arc = arcs + near->found.phase;
-    hifloc_burning_follow(&near->burning, history, least_a);
+    /* Load soon drifts by more than `least_a`, and would make a brief arc seem to burn on. */
+    const float size_a = ROOT_2 * near->found.current_a;
+    hifloc_burning_follow(&near->burning, history, at_least(DRAWING_SHARE * size_a, least_a));
     near->out_s = near->burning.is_burning ? 0 : near->out_s + period_s;
     if (near->burning.is_burning) {
         near->found.burning_s += period_s;
@@ -78,11 +80,14 @@ bool hifloc_near_miss_is_over(const near_miss_element *near, const arc_element a
 void hifloc_near_miss_end(near_miss_element *near, float pickup_a, double confirm_s)
 {
     hifloc_near_miss *found = &near->found;
-    const float shares[] = {[HIFLOC_UNCLEAR] = at_most(found->log_odds / PICKUP_LOG_ODDS, 1),
+    const float shares[] = {[HIFLOC_UNCLEAR] = found->log_odds / PICKUP_LOG_ODDS,
                             [HIFLOC_TOO_BRIEF] = (float)(found->burning_s / confirm_s),
                             [HIFLOC_UNDER_PICKUP] = ROOT_2 * found->current_a / pickup_a};
-    for (size_t k = 1; k < LENGTH(shares); k++)
-        found->reason = shares[k] < shares[found->reason] ? (hifloc_shortfall)k : found->reason;
+    /* An arc that is brief or small has low odds for that very reason. */
+    const hifloc_shortfall least = shares[HIFLOC_TOO_BRIEF] < shares[HIFLOC_UNDER_PICKUP]
+                                       ? HIFLOC_TOO_BRIEF
+                                       : HIFLOC_UNDER_PICKUP;
+    found->reason = shares[least] < 1 ? least : HIFLOC_UNCLEAR;
     found->share_of_threshold = at_most(shares[found->reason], MOST_NEAR_MISS_SHARE);
     found->is_burning = near->burning.is_burning;
     hifloc_near_miss_forget(near, near->last_burning_s);

@@ -5,6 +5,7 @@
 #ifndef HIFLOC_NEAR_MISS_H
 #define HIFLOC_NEAR_MISS_H
 
+#include "detect/admission.h"
 #include "detect/arc.h"
 
 typedef struct {
@@ -16,9 +17,16 @@ typedef struct {
     double last_burning_s, out_s;
 } near_miss_element;
 
+/* The least current that a look at this level must show. */
+static inline float least_near_miss_a(const admission *admission, int level)
+{
+    const float share = level == NEAR_MISS_LEVEL ? NEAR_MISS_SHARE : 1;
+    return at_most(share * admission->pickup_a, admission->default_pickup_a);
+}
+
 /* Takes in a look's probabilities, after the phase's arc element has. */
 void hifloc_near_miss_weigh(near_miss_element *near, const arc_element *arc, const look *look,
-                            const float *trained, double time_s);
+                            const float *trained, float least_a, double time_s);
 /* Each admitted cycle. */
 void hifloc_near_miss_follow(near_miss_element *near, const arc_element arcs[3],
                              const history *history, float least_a);

@@ -138,8 +138,14 @@
 
 /* ---- Near misses ---- */
 
-/* Of the pickup. An arc of the default pickup is a near miss too, however high that is set. */
-#define NEAR_MISS_SHARE 0.5f
+/* Of the pickup. Lower, and every household's switching is asked about. An arc of the default
+ * pickup is a near miss too, however high the pickup is set. */
+#define NEAR_MISS_SHARE 0.6f
+/* Only this level looks so far down. Drifting load would have the others ask far more often.
+ */
+#define NEAR_MISS_LEVEL LAST_SUDDEN_LEVEL
+/* The classifier has seen no arc under a pickup, so it is told that one is so many times over. */
+#define USUAL_OVER_PICKUP 2.0f
 /* A near miss is told when it has been out so long, or has gone on so long that its capture could
  * lose its onset. */
 #define NEAR_MISS_OUT_S 1.0

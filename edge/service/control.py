@@ -52,7 +52,7 @@ def ask(site_file: Path, command: str, **arguments: Any) -> Message | None:
                 raise HiflocError(
                     f"{site_file}: its service is another user's; use sudo -u {user_name(owner)}"
                 )
-            channel.send(f"{command} {json.dumps(arguments)}".encode())
+            channel.send((command + f" {json.dumps(arguments)}" * bool(arguments)).encode())
             answer: Message = json.loads(channel.recv(_MOST_BYTES))
         except (OSError, ValueError) as error:
             if getattr(error, "errno", None) == errno.ECONNREFUSED:

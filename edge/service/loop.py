@@ -127,11 +127,8 @@ class Service:
         for watch in watches:
             watch.do_chores()
         if reloaded and not isinstance(reloaded.models, HiflocError):
-            message = (
-                "the model was read again"
-                if reloaded.unread
-                else "the site file and the model were read again"
-            )
+            has_file = self._listener and not reloaded.unread
+            message = "the model was read again" + ", as was the site file" * bool(has_file)
             self._announcer.note("model_loaded", message, feeders=self._bases())
         self._count_time()
         self._could_see = [watch.can_see for watch in watches]

@@ -72,7 +72,8 @@ class Capture:
                 max(usual_s, time_s - self._settings.before_s),
                 self._settings.after_s,
             )
-        stop, oldest = self._frames(time_s + after_s), self._blocks[0][0]
+        stop = self._frames(time_s + after_s)
+        oldest = max(self._blocks[0][0], stop - self._kept)  # a block may be from before a long gap
         starts_s = [usual_s, *(each for each in replay_starts_s if each < usual_s), 0]
         starts = dict.fromkeys(min(max(self._frames(s), oldest), stop - 1) for s in starts_s)
         self._wanted.append(Wanted(name, event, now, list(starts), stop))

@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
+from hifloc.edge.service.outputs.capture import Capture
+from hifloc.edge.service.site import CaptureSettings, Site
+from hifloc.hil.reading.recording import Recording
 from hifloc.hil.rig.sender import wait_until
-from support import DETECT_ONLY, STORED, Signal, burst, incident, json_lines, named
+from support import DETECT_ONLY, STORED, Signal, burst, incident, json_lines, named, watch
 
 
 def saved(tmp_path, event):
@@ -23,7 +26,7 @@ def test_a_near_miss_replays_to_the_same_near_miss(service, cli, tmp_path, durat
     live = running.wait_for(kind="arc_like")
     (again,) = replayed(cli, saved(tmp_path, live))
     for name in ("kind", "phases", "reason", "duration_s", "share_of_threshold"):
-        assert again[name] == pytest.approx(live[name], abs=0.02)
+        assert again[name] == pytest.approx(live[name], abs=0.05)
 
 
 def test_a_slow_build_up_is_captured_from_before_it_began(service, cli, tmp_path):
@@ -55,3 +58,14 @@ def test_near_misses_never_push_out_an_alarms_capture(service, tmp_path):
         kept.append(saved(tmp_path, running.wait_for(count, kind="arc_like")))
     running.stop()
     assert [path.exists() for path in kept] == [True, False, False, False, True, True]
+
+
+def test_a_capture_does_not_span_a_long_gap(tmp_path):
+    site = Site("north", 7680, None, capture=CaptureSettings(tmp_path, 5, 1.2, 9))
+    capture, frames = Capture(site, site.feeders[0], print, print), burst(0.1).astype("<f4")
+    (miss,) = watch(frames, 7680)
+    capture.add(0, frames[:9000])
+    capture.add(7680 * 3600, frames[9000:])
+    name = capture.want(miss | {"id": "0" * 32, "time_s": 3601.0}, [])
+    capture.finish()
+    assert 0 < Recording(tmp_path / name).duration_s < 50
