@@ -99,9 +99,9 @@ def worst_block() -> Iterator[Row]:
 def start_up() -> Iterator[Row]:
     def ready_s(command: list[str]) -> float:
         with systemd(Path(folder)) as (notices, environment):
-            began_s = time.perf_counter()
+            quiet, began_s = subprocess.DEVNULL, time.perf_counter()
             with subprocess.Popen(
-                command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+                command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=environment
             ):
                 wait_until_ready(notices)
                 return time.perf_counter() - began_s

@@ -12,7 +12,7 @@ from hifloc.report.wording import distance
 
 WIRE, SENSOR_COLOUR = "#98a2b0", "#0b6e4f"
 AUTOMATIC = " The model has no coordinates, so the layout is automatic."
-_MARGIN, _SYMBOL_PX, _LETTER_PX, _LONGEST_SCALE_PX = 34, 12, 8, 120
+_MARGIN, _SYMBOL_PX, _LETTER_PX, _LINE_PX, _LONGEST_SCALE_PX = 34, 12, 8, 13, 120
 _LEAST_VIEW_SHARE = 0.04  # of the feeder, so that a short stretch has its surroundings
 
 
@@ -116,15 +116,17 @@ class MapView:
         ]
 
     def label(self, place: int, text: str = "") -> list[Markup]:
-        """Beside the place, if there is room."""
+        """Next to the place, or not at all: further off, it would seem to name another."""
         text = text or self._places[place].buses[0][:24]
         half = _LETTER_PX * len(text) / 2
         beside = half + _SYMBOL_PX + 2
-        spots = (0, -14), (0, 23), (beside, 4), (-beside, 4), (0, -29), (0, 38)
+        spots = [(0.0, -14), (0.0, 23)]
+        spots += [(side, down) for down in (4, -10, 18) for side in (beside, -beside)]
         for across, down in spots * self.shows(place):
             x = float(np.clip(self.points[place, 0] + across, half, self.size[0] - half))
             y = float(self.points[place, 1] + down)
-            if all(abs(x - a) > half + c or abs(y - b) > 13 for a, b, c in self._taken):
+            is_free = all(abs(x - a) > half + c or abs(y - b) > _LINE_PX for a, b, c in self._taken)
+            if is_free and _LINE_PX <= y <= self.size[1]:
                 self._taken.append((x, y, half))
                 return [tag("text", text, x=x, y=y, text_anchor="middle", class_="name")]
         return []

@@ -83,7 +83,7 @@ def read_newest(path: Path, of_any_kind: int, important: int) -> list[Event]:
 
 
 def read_days(path: Path) -> Days:
-    """None, of a journal that an earlier release wrote."""
+    """Empty for a journal that an earlier release wrote."""
     with suppress(*database.FAILURES), _opened(path) as connection:
         return dict(filter(None, map(day_in, connection.execute("SELECT * FROM days").fetchall())))
     return {}
