@@ -205,7 +205,8 @@ def training_conditions(
 ) -> Conditions:
     """In the field: most of its errors, a little larger, and sometimes others. Elsewhere: the model
     itself, as another program would simulate it, at times with all its lines too long or short.
-    Where it is studied, loads are OpenDSS's own: half series, and holding their power."""
+    Where it is studied, loads and PV are OpenDSS's own: both hold their power, loads are half
+    series, and PV damps the harmonics."""
     count = len(is_field)
     drawn = varied_conditions(circuit, count, rng, is_field)
     _in_the_field(drawn, circuit, lambda: is_field & (rng.random(count) < 0.8), rng, 1.15)
@@ -217,7 +218,8 @@ def training_conditions(
     kinds = np.where(
         is_field, rng.integers(3, size=count), rng.choice(3, count, p=[0.15, 0.65, 0.2])
     )
-    _set_inverters(drawn, kinds, rng.random(count) < 0.5, rng)
+    _set_inverters(drawn, np.where(is_studied, 1, kinds), rng.random(count) < 0.5, rng)
+    drawn.pv_damps[is_studied] = 1
     return drawn
 
 
