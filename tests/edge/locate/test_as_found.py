@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from counterparts.harmonic_study import study
 from hifloc.train.evaluate.detector.recorded import Recorded
 from hifloc.train.evaluate.field_benchmark import mix_of
 from hifloc.train.evaluate.locator_trial import run_mix, run_scenarios, summarise
@@ -66,6 +67,11 @@ def test_lists_hold_on_a_feeder_that_opendss_has_changed(bundled, tmp_path, swit
     assert scores["located"] > 0.9
     assert scores["in_list"] >= 0.84 * scores["located"]
     assert said_to_differ(outcomes) > 0.3
+
+
+def test_lists_hold_where_the_pv_of_opendss_damps_the_harmonics(bundled):
+    scores = study(BUNDLED_FEEDER, bundled, 100, 7)
+    assert scores["in_list"] >= 0.85 * scores["located"] > 0.5
 
 
 def test_the_words_say_that_the_feeder_differs(cli, tmp_path):

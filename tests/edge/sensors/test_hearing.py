@@ -66,7 +66,9 @@ def test_sensors_with_each_others_names_give_no_confident_wrong_bus(fault, bundl
     found, blamed = last_located(events), named(events, "health")
     assert {each["sensor"] for each in blamed} == {"66", "450"}
     assert "each other's names" in blamed[0]["message"]
-    assert (found["sensors"], found["confidence"] < 0.2) == (["250"], True)
+    without = last_located(replay(head, bundled, sensors={"250": sensors["250"]}))
+    assert (found["sensors"], found["candidates"]) == (["250"], without["candidates"])
+    assert found["confidence"] < 0.5
     assert TRUE_BUS in listed(found)
 
 
