@@ -14,6 +14,7 @@ from hifloc.edge.base.text import some_of
 from hifloc.train.network.circuit import GROUND
 from hifloc.train.network.request import Request, Step, Switching
 from hifloc.train.network.script.interpreter import Interpreter
+from hifloc.train.network.script.open_loads import disable_open_loads
 from hifloc.train.network.switching import switch
 
 MAX_NODES = 50_000
@@ -57,6 +58,7 @@ def _solve_snapshot(engine: Any, switching: Switching) -> list[str]:
     if not engine.Basic.NumCircuits():
         raise FeederError("defines no circuit; give the master file, with 'New Circuit'")
     switch(engine, switching)
+    disable_open_loads(engine)
     engine.Text.Command("set maxiterations=200 maxcontroliter=200")
     if engine.Vsources.First():  # at any other frequency, it gives nothing
         engine.Solution.Frequency(engine.Vsources.Frequency())

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from counterparts import opendss
+from hifloc import HiflocError
 from hifloc.train.network.circuit import ORDERS
 from hifloc.train.network.conditions import as_solved
 from hifloc.train.network.feeder import Feeder
@@ -23,7 +24,6 @@ TRAITS = {
     "delta loads": "Edit Load.end conn=delta\nNew Load.ab phases=1 bus1=n3.1.2 conn=delta kw=400",
     "a leading load": "New Load.others bus1=sub kv=12.47 kw=5000 pf=-0.98\n" + BANK,
     "an open conductor": "Open Line.s3 1 2",
-    "an open load": "Open Load.end 1",
     "an estimate": """
         New Load.z bus1=n3 kv=12.47 xfkva=1000 allocationfactor=0.3 pf=0.9
         New EnergyMeter.m Line.s1 peakcurrent=[150 150 150]
@@ -72,6 +72,37 @@ def test_the_state_is_the_engines(tmp_path, trait):
     check_head_current(feeder, engine)
     if trait in ("steps", "PV that absorbs", "a leading load", "geometry", "delta loads"):
         check_transfers(feeder, engine)
+
+
+FROZEN = BANK + (
+    "New CapControl.c Line.s1 1 bank current on=60 off=50 ctratio=1\nSolve\nSet controlmode=off\n"
+)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "{out}",
+        "Edit Load.end conn=delta\n{out}",
+        "Edit Load.end phases=1 bus1=n4.2 kv=7.2\n{out}",
+        "{out}" + FROZEN,
+        "{out}" + FROZEN + "{back}",
+        "{out}" + TRAITS["an estimate"],
+    ],
+    ids=["wye", "delta", "one phase", "frozen controls", "closed again", "an estimate"],
+)
+def test_an_open_load_is_as_one_that_is_disabled(tmp_path, monkeypatch, script):
+    monkeypatch.setenv("MALLOC_PERTURB_", "190")  # so that unset memory is not zero by luck
+    ours, theirs = tmp_path / "open.dss", tmp_path / "disabled.dss"
+    ours.write_text(RADIAL + script.format(out="Open Load.end 1\n", back="Close Load.end 1"))
+    theirs.write_text(RADIAL + script.format(out="Disable Load.end\n", back="Enable Load.end"))
+    check_head_current(Feeder.load(ours), opendss.solved(theirs, tmp_path))
+
+
+def test_a_load_that_is_open_in_part_is_refused(tmp_path):
+    (path := tmp_path / "Master.dss").write_text(RADIAL + "Open Load.end 1 2")
+    with pytest.raises(HiflocError, match=r"Master\.dss: Load\.end has only some.*each phase"):
+        Feeder.load(path)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ is never given a file, only the statements that are known to define the network.
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from hifloc.edge.base.text import guess_notes, some_of
 from hifloc.train.network.request import Request, Step
 from hifloc.train.network.script.elements import Elements, refusal
 from hifloc.train.network.script.files import Decoder, find_file
+from hifloc.train.network.script.open_loads import without_open_loads
 from hifloc.train.network.script.progress import Progress
 from hifloc.train.network.script.syntax import Line, Word, in_full, named, statements, words_of
 
@@ -126,7 +127,10 @@ class Interpreter:
         elif verb in _NETWORK_COMMANDS and not re.match(r"(?i)(fault|monitor)\.", argument):
             self._catch_up_if(verb in _NEED_A_SOLUTION or "control." in argument.lower())
             self._variables |= {word.name: word.plain for word in words if verb == "var"}
-            with suppress(*[FeederError] * (verb in _ONLY_FOR_REPORTS)):
+            with (
+                without_open_loads(self._engine) if verb == "allocateloads" else nullcontext(),
+                suppress(*[FeederError] * (verb in _ONLY_FOR_REPORTS)),
+            ):
                 self._run(line, " ".join([verb, *map(str, words)]))
 
     def _run(self, line: Line, command: str) -> None:
@@ -139,7 +143,8 @@ class Interpreter:
         """A script may solve to settle its taps and banks, and then freeze them."""
         if is_needed and self._owes_solution:
             self._owes_solution = False
-            with suppress(opendssdirect.DSSException):  # the last solution is the one to report
+            # If it fails, the last solution is the one to report.
+            with without_open_loads(self._engine), suppress(opendssdirect.DSSException):
                 self._engine.Solution.Solve()
 
     def _set(self, line: Line, words: list[Word]) -> None:

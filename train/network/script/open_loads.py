@@ -1,0 +1,38 @@
+"""Keeps loads that are open out of the engine's solutions.
+
+The engine never works out the current of a load with an open conductor. It injects whatever was
+in that memory, and still reports convergence.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hifloc.edge.base.errors import FeederError
+
+
+def disable_open_loads(engine: Any) -> list[str]:
+    """Returns their names. One that is open only in part is refused."""
+    names, element = [], engine.CktElement
+    more = engine.Loads.First()
+    while more:
+        if element.IsOpen(1, 0):
+            names.append(element.Name())
+            if sum(not element.IsOpen(1, k + 1) for k in range(element.NumConductors())) > 1:
+                raise FeederError(
+                    f"{element.Name()} has only some of its conductors open, which OpenDSS cannot "
+                    "solve; open them all, or define a load for each phase"
+                )
+        more = engine.Loads.Next()
+    for name in names:
+        engine.Circuit.Disable(name)
+    return names
+
+
+@contextmanager
+def without_open_loads(engine: Any) -> Iterator[None]:
+    """For a solution in the midst of a script, which may close them again."""
+    names = disable_open_loads(engine)
+    yield
+    for name in names:
+        engine.Circuit.Enable(name)
