@@ -116,10 +116,13 @@ def test_the_list_holds_on_waveforms_from_the_engines_own_harmonic_solution(tmp_
     (path := tmp_path / "Master.dss").write_text(
         RADIAL + "New Capacitor.bank bus1=n3 kv=12.47 kvar=900\nCalcVoltageBases"
     )
-    model = hifloc.train_from_feeder(path, faults=20_000, jobs=1)
-    scores = harmonic_study.study(path, model, 40)
-    assert scores["in_list"] >= 0.9
-    assert scores["list_length"] < 2.5
+    # So brief a training moves the share by several points from one seed to the next.
+    models = [
+        hifloc.train_from_feeder(path, Recipe(seed=seed), faults=20_000, jobs=1) for seed in (0, 1)
+    ]
+    scores = [harmonic_study.study(path, model, 150) for model in models]
+    assert np.mean([each["in_list"] for each in scores]) >= 0.9
+    assert max(each["list_length"] for each in scores) < 2.5
 
 
 def test_scores_count_a_miss_as_wrong(feeder):
