@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from hifloc.edge.base.arrays import Floats
-from hifloc.train.network.circuit import Branch, Circuit
-from hifloc.train.network.engine import (
+from hifloc.train.network.active_element import (
     admittance_of,
     as_complex,
     closed_conductors,
@@ -16,6 +15,7 @@ from hifloc.train.network.engine import (
     enabled,
     identity_of,
 )
+from hifloc.train.network.circuit import Branch, Circuit
 
 _SIMULATED_AS = {
     "generator": "generators are simulated as PV inverters, not as machines",

@@ -1,4 +1,4 @@
-"""An OpenDSS engine that holds a solved model, and small readers of its active element."""
+"""An OpenDSS engine that holds a solved model."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import opendssdirect
 
-from hifloc.edge.base.arrays import Integers, Phasors
 from hifloc.edge.base.errors import FeederError
 from hifloc.edge.base.text import some_of
-from hifloc.train.network.circuit import GROUND
+from hifloc.train.network.active_element import each
 from hifloc.train.network.request import Request, Step, Switching
 from hifloc.train.network.script.interpreter import Interpreter
 from hifloc.train.network.script.open_loads import disable_open_loads
@@ -111,43 +110,3 @@ def _place_buses(engine: Any, script: Interpreter) -> None:
 def solve(engine: Any) -> bool:
     engine.Solution.Solve()
     return bool(engine.Solution.Converged() and np.isfinite(engine.Circuit.YNodeVArray()).all())
-
-
-def each(collection: Any) -> Iterator[None]:
-    """Make each enabled member the active element in turn."""
-    more = collection.First()
-    while more:
-        yield
-        more = collection.Next()
-
-
-def enabled(engine: Any, kind: str) -> Iterator[str]:
-    """The names of that kind, each while it is the active element."""
-    engine.Circuit.SetActiveClass(kind)
-    for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else ():
-        engine.Circuit.SetActiveElement(f"{kind}.{name}")
-        if engine.CktElement.Enabled():
-            yield name
-
-
-def as_complex(values: Any) -> Phasors:
-    return np.asarray(values, np.float64).view(np.complex128)
-
-
-def admittance_of(engine: Any) -> Phasors:
-    values = as_complex(engine.CktElement.YPrim())
-    return values.reshape(round(len(values) ** 0.5), -1)
-
-
-def identity_of(engine: Any) -> tuple[str, tuple[str, ...], Integers]:
-    element = engine.CktElement
-    buses = tuple(bus.split(".")[0].lower() for bus in element.BusNames())
-    return element.Name().lower(), buses, np.array(element.NodeRef()) + GROUND
-
-
-def closed_conductors(engine: Any) -> list[int]:
-    """From 0: those that are open at no terminal."""
-    element = engine.CktElement
-    opened = [end for end in range(1, element.NumTerminals() + 1) if element.IsOpen(end, 0)]
-    conductors = range(element.NumConductors())
-    return [k for k in conductors if not any(element.IsOpen(end, k + 1) for end in opened)]

@@ -13,6 +13,14 @@ import opendssdirect
 from hifloc.edge.base.arrays import Phasors
 from hifloc.edge.base.errors import FeederError
 from hifloc.edge.base.text import counted, some_of
+from hifloc.train.network.active_element import (
+    admittance_of,
+    as_complex,
+    closed_conductors,
+    each,
+    enabled,
+    identity_of,
+)
 from hifloc.train.network.circuit import (
     COMPARED_ORDERS,
     ORDERS,
@@ -26,16 +34,7 @@ from hifloc.train.network.circuit import (
     Source,
 )
 from hifloc.train.network.customers import read_customers
-from hifloc.train.network.engine import (
-    admittance_of,
-    as_complex,
-    closed_conductors,
-    each,
-    enabled,
-    identity_of,
-    solve,
-    solved_engine,
-)
+from hifloc.train.network.engine import solve, solved_engine
 from hifloc.train.network.request import Request, Step
 from hifloc.train.network.switching import read_switches
 

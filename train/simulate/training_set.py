@@ -32,7 +32,7 @@ _CONDITIONS_PER_JOB = 128  # enough to pay for sending the feeder
 _BATCH_NODES = 20_000  # over all its conditions: more would take memory, and gain no time
 _FIELD_SHARE, _BROKEN_SHARE = 0.6, 0.15
 # Of conditions on the model itself: as a harmonic study has it, with OpenDSS's loads and PV, and a
-# current source for the arc. Resonances then stand far higher than any of those alone gives.
+# current source for the arc. With those loads, that arc gives far higher resonances.
 _STUDIED_SHARE = 0.06
 # Of steady arcs, erratic arcs and ground faults: on the model itself, and in the field.
 _CURRENT_SHARES = np.array([(0.84, 0.08, 0.08), (0.22, 0.48, 0.3)])

@@ -9,21 +9,20 @@ from contextlib import contextmanager
 from typing import Any
 
 from hifloc.edge.base.errors import FeederError
+from hifloc.train.network.active_element import closed_conductors, each
 
 
 def disable_open_loads(engine: Any) -> list[str]:
     """Returns their names. One that is open only in part is refused."""
     names, element = [], engine.CktElement
-    more = engine.Loads.First()
-    while more:
+    for _ in each(engine.Loads):
         if element.IsOpen(1, 0):
             names.append(element.Name())
-            if sum(not element.IsOpen(1, k + 1) for k in range(element.NumConductors())) > 1:
+            if len(closed_conductors(engine)) > 1:
                 raise FeederError(
                     f"{element.Name()} has only some of its conductors open, which OpenDSS cannot "
                     "solve; open them all, or define a load for each phase"
                 )
-        more = engine.Loads.Next()
     for name in names:
         engine.Circuit.Disable(name)
     return names
